@@ -1,0 +1,159 @@
+//! A Cholesky factor L, packed row by row so that it can grow, and its triangular solves.
+
+use ndarray::Array2;
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::backend;
+use crate::error::Error;
+use crate::simd::{WIDTH, dot};
+
+/// The jitters tried in turn, as shares of the mean prior variance.
+const JITTERS: [f64; 5] = [1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
+
+/// Factorises the upper triangle that `build` makes for a jitter, with the least jitter that works.
+pub(crate) fn cholesky_with_jitter(
+    mut build: impl FnMut(f64) -> Array2<f64>,
+) -> Result<(Array2<f64>, f64), Error> {
+    JITTERS
+        .into_iter()
+        .find_map(|jitter| {
+            let upper = backend::cholesky(build(jitter))?;
+            upper.diag().iter().all(|v| v.is_finite() && *v > 0.0).then_some((upper, jitter))
+        })
+        .ok_or(Error::NotPositiveDefinite)
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Factor {
+    packed: Vec<f64>,
+}
+
+impl Factor {
+    pub(crate) fn from_upper(upper: &Array2<f64>) -> Self {
+        let n = upper.nrows();
+        let mut packed = Vec::with_capacity(n * (n + 1) / 2);
+        for (i, column) in upper.columns().into_iter().enumerate() {
+            packed.extend((0..=i).map(|j| column[j]));
+        }
+        Self { packed }
+    }
+
+    /// Row `i` of L, up to and including the diagonal.
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> &[f64] {
+        &self.packed[i * (i + 1) / 2..][..=i]
+    }
+
+    pub(crate) fn push_row(&mut self, below: &[f64], diagonal: f64) {
+        self.packed.extend_from_slice(below);
+        self.packed.push(diagonal);
+    }
+
+    /// v ← L⁻¹v. Like the other solves, it uses as many leading rows of L as its argument has.
+    pub(crate) fn solve(&self, vector: &mut [f64]) {
+        Arch::new().dispatch(SolveVector(self, vector));
+    }
+
+    /// v ← L⁻ᵀv.
+    pub(crate) fn solve_transposed(&self, vector: &mut [f64]) {
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for i in (0..vector.len()).rev() {
+                    let row = self.row(i);
+                    vector[i] /= row[i];
+                    let solved = vector[i];
+                    vector[..i].iter_mut().zip(row).for_each(|(v, l)| *v -= solved * l);
+                }
+            },
+        );
+    }
+
+    /// P ← L⁻¹P, for rows of [`WIDTH`] values. Substitution costs the same as a product with an
+    /// explicit inverse, and stays accurate when the kernel matrix is nearly singular.
+    pub(crate) fn solve_panel(&self, panel: &mut [f64]) {
+        Arch::new().dispatch(SolvePanel(self, panel));
+    }
+}
+
+struct SolveVector<'a>(&'a Factor, &'a mut [f64]);
+
+impl WithSimd for SolveVector<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(factor, vector) = self;
+        for i in 0..vector.len() {
+            let row = factor.row(i);
+            vector[i] = (vector[i] - dot(simd, &row[..i], &vector[..i])) / row[i];
+        }
+    }
+}
+
+struct SolvePanel<'a>(&'a Factor, &'a mut [f64]);
+
+impl WithSimd for SolvePanel<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(factor, panel) = self;
+        let count = panel.len() / WIDTH;
+        let panel = S::as_mut_simd_f64s(panel).0;
+        let whole = count - count % 4;
+        for first in (0..whole).step_by(4) {
+            if S::REGISTER_COUNT >= 32 {
+                solve_rows::<S, 4, 4>(simd, factor, panel, first);
+            } else {
+                solve_rows::<S, 4, 2>(simd, factor, panel, first);
+            }
+        }
+        for first in whole..count {
+            solve_rows::<S, 1, 4>(simd, factor, panel, first);
+        }
+    }
+}
+
+/// Solves `ROWS` rows from `first` on, holding `ROWS` × `TILE` vectors in registers.
+#[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "constant index loops unroll into registers")]
+fn solve_rows<S: Simd, const ROWS: usize, const TILE: usize>(
+    simd: S,
+    factor: &Factor,
+    panel: &mut [S::f64s],
+    first: usize,
+) {
+    let stride = WIDTH / S::F64_LANES;
+    let (solved, open) = panel.split_at_mut(first * stride);
+    let rows: [&[f64]; ROWS] = std::array::from_fn(|r| &factor.row(first + r)[..first]);
+    for tile in (0..stride).step_by(TILE) {
+        let mut sums = [[simd.splat_f64s(0.0); TILE]; ROWS];
+        for r in 0..ROWS {
+            sums[r].copy_from_slice(&open[r * stride + tile..][..TILE]);
+        }
+        for (j, known) in (0..first).zip(solved.chunks_exact(stride)) {
+            let known = &known[tile..tile + TILE];
+            for r in 0..ROWS {
+                let entry = simd.splat_f64s(rows[r][j]);
+                for v in 0..TILE {
+                    sums[r][v] = simd.negate_mul_add_e_f64s(entry, known[v], sums[r][v]);
+                }
+            }
+        }
+        for r in 0..ROWS {
+            let corner = &factor.row(first + r)[first..];
+            for q in 0..r {
+                let entry = simd.splat_f64s(corner[q]);
+                for v in 0..TILE {
+                    sums[r][v] = simd.negate_mul_add_e_f64s(entry, sums[q][v], sums[r][v]);
+                }
+            }
+            let reciprocal = simd.splat_f64s(1.0 / corner[r]);
+            for v in 0..TILE {
+                sums[r][v] = simd.mul_f64s(sums[r][v], reciprocal);
+            }
+            open[r * stride + tile..][..TILE].copy_from_slice(&sums[r]);
+        }
+    }
+}

@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod backend;
+mod data;
+mod error;
+mod factor;
+mod fit;
+mod gp;
+mod kernel;
+mod likelihood;
+mod posterior;
+mod predict;
+mod simd;
+mod stationary;
+
+pub use data::{Data, MAX_OBSERVATIONS};
+pub use error::Error;
+pub use fit::{Fit, Hyperprior};
+pub use gp::Gp;
+pub use kernel::Kernel;
+pub use likelihood::Likelihood;
+pub use posterior::Posterior;
+pub use predict::Prediction;
+pub use stationary::{Family, Stationary};
