@@ -1,0 +1,19 @@
+#![doc = include_str!("../README.md")]
+
+mod nested;
+mod trusted_rand;
+
+pub use nested::Nested;
+pub use trusted_rand::TrustedRand;
+
+use bilbo_core::Axis;
+use rand::{Rng, RngExt};
+
+/// Observations of each function before a model is used.
+const INITIAL_POINTS: usize = 3;
+/// The width b of the confidence bounds, as for `bilbo`.
+const WIDTH: f64 = 2.0;
+
+fn uniform(axes: &[Axis], rng: &mut impl Rng) -> Vec<f64> {
+    axes.iter().map(|axis| axis.quantile(rng.random())).collect()
+}

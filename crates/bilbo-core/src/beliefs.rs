@@ -1,0 +1,174 @@
+//! The models of all functions, together.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView2};
+use rayon::prelude::*;
+
+use crate::error::{Error, at_most, require};
+use crate::failures::Failures;
+use crate::model::{Fitting, Model, ModelState, Policy, Surrogate};
+use crate::problem::{Description, Function};
+use crate::settings::{Part, Settings};
+use crate::space::Point;
+use crate::strategy::{Estimate, MAX_OBSERVATIONS, Query};
+
+/// What a [`Bilbo`](crate::Bilbo) believes of every function.
+#[derive(Clone)]
+pub struct Beliefs {
+    pub(crate) description: Arc<Description>,
+    /// One for each function, in the description's order.
+    pub(crate) models: Vec<Model>,
+    /// One for each evaluator.
+    pub(crate) failures: Vec<Arc<Failures>>,
+}
+
+/// One observation beside what all the others predict for it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct CrossCheck {
+    /// The value observed.
+    pub observed: f64,
+    /// The prediction, with the noise in its sd.
+    pub predicted: Estimate,
+    /// The error in sds, as the model sees it.
+    pub z_score: f64,
+}
+
+impl Beliefs {
+    /// The mean and sd of `function` at each of `points`, in the problem's units.
+    pub fn predict(&self, function: Function, points: &[Point]) -> Result<Vec<Estimate>, Error> {
+        let space = self.description.space();
+        points.iter().try_for_each(|point| space.check(point))?;
+        let flat = points.iter().flat_map(|point| point.x.iter().chain(&point.z)).copied().collect();
+        let rows = Array2::from_shape_vec((points.len(), space.dimensions()), flat);
+        self.predict_rows(function, rows.map_err(|e| Error::Invalid(e.to_string()))?.view())
+    }
+
+    /// As [`predict`](Self::predict), for points given as rows of x followed by z.
+    pub fn predict_rows(&self, function: Function, points: ArrayView2<f64>) -> Result<Vec<Estimate>, Error> {
+        let model = self.model(function)?;
+        let prediction = model.surrogate().predict(points)?;
+        Ok(prediction.mean.iter().zip(&prediction.variance).map(|(m, v)| model.estimate(*m, *v)).collect())
+    }
+
+    /// The spread that counts as one output scale of `function`, given or estimated.
+    pub fn scale(&self, function: Function) -> Result<f64, Error> {
+        Ok(self.model(function)?.scale())
+    }
+
+    /// The sd of the noise in `function`, given or learnt.
+    pub fn noise_sd(&self, function: Function) -> Result<f64, Error> {
+        let model = self.model(function)?;
+        Ok(model.surrogate().noise_sd() * model.scale())
+    }
+
+    /// A leave-one-out check of `function`'s model; empty if the surrogate offers none.
+    pub fn leave_one_out(&self, function: Function) -> Result<Vec<CrossCheck>, Error> {
+        let model = self.model(function)?;
+        let others = model.surrogate().leave_one_out().unwrap_or_default();
+        let check = |(&observed, (&mean, &variance)): (&f64, (&f64, &f64))| CrossCheck {
+            observed,
+            predicted: model.estimate(mean, variance),
+            z_score: (model.standard(observed) - mean) / variance.sqrt(),
+        };
+        Ok(model.values().iter().zip(others.mean.iter().zip(&others.variance)).map(check).collect())
+    }
+
+    pub(crate) fn new(
+        description: Description,
+        settings: &Settings,
+        mut surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
+    ) -> Result<Self, Error> {
+        let model = |(&function, &units): (&Function, &crate::problem::Units)| {
+            let (constraint, fixed) = (function.is_constraint(), settings.gp.fitting == Fitting::Fixed);
+            // Given standardised outputs, the published rule models them as they are.
+            let raw = settings.published.is_some() && units.scale.is_none();
+            let compress = !fixed && (raw || settings.has(Part::Compression));
+            let policy = Policy { units, constraint, centred: !constraint && !fixed, compress, refit_growth: settings.refit_growth };
+            Model::new(policy, description.space().dimensions(), surrogate(function))
+        };
+        let models = description.functions().iter().zip(description.units()).map(model).collect();
+        let failures = description.evaluators().map(|_| Failures::new(description.space()).map(Arc::new));
+        Ok(Self { models, failures: failures.collect::<Result<_, _>>()?, description: Arc::new(description) })
+    }
+
+    pub(crate) fn model(&self, function: Function) -> Result<&Model, Error> {
+        Ok(&self.models[self.description.index(function)?])
+    }
+
+    pub(crate) fn record(&mut self, point: &Point, values: &[(Function, f64)]) -> Result<(), Error> {
+        self.description.space().check(point)?;
+        for (i, &(function, value)) in values.iter().enumerate() {
+            require(value.is_finite(), "an observed value must be finite")?;
+            require(values[..i].iter().all(|(f, _)| *f != function), "a function is given twice")?;
+            let count = self.model(function)?.values().len() + 1;
+            at_most("observations of one function", count as u64, MAX_OBSERVATIONS as u64)?;
+        }
+        for &(function, value) in values {
+            self.models[self.description.index(function)?].record(point.coordinates(), value);
+            Arc::make_mut(&mut self.failures[self.description.evaluator_of(function)?.0]).record_success(point);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn record_failure(&mut self, query: &Query) -> Result<(), Error> {
+        self.check(query)?;
+        Arc::make_mut(&mut self.failures[query.evaluator.0]).record_failure(&query.point);
+        Ok(())
+    }
+
+    pub(crate) fn check(&self, query: &Query) -> Result<(), Error> {
+        require(query.evaluator.0 < self.failures.len(), "the problem has no such evaluator")?;
+        self.description.space().check(&query.point)
+    }
+
+    /// Brings every model up to date with its observations.
+    pub(crate) fn update(&mut self) -> Result<(), Error> {
+        let failing = self.failures.iter_mut().filter(|failures| failures.any());
+        let outcomes = failing.map(|failures| &mut Arc::make_mut(failures).outcomes);
+        let stale = |model: &&mut Model| model.state().seen < model.values().len();
+        let models: Vec<&mut Model> = self.models.iter_mut().chain(outcomes).filter(stale).collect();
+        models.into_par_iter().map(Model::update).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// These beliefs as if each pending query had returned its predicted mean: the means stay, and
+    /// the sds shrink where an answer is on its way.
+    pub(crate) fn imagine(&self, pending: &[Query]) -> Result<Self, Error> {
+        let mut imagined = self.clone();
+        for query in pending {
+            for &function in self.description.functions_of(query.evaluator) {
+                imagined.models[self.description.index(function)?].imagine(&query.point.coordinates())?;
+            }
+        }
+        Ok(imagined)
+    }
+
+    /// The functions' states, then those of the failure models in use.
+    pub(crate) fn states(&self) -> (Vec<ModelState>, Vec<(usize, ModelState)>) {
+        let failures = self.failures.iter().map(|failures| failures.outcomes.state().clone()).enumerate();
+        (self.models.iter().map(|m| m.state().clone()).collect(), failures.filter(|(_, s)| s.fitted > 0).collect())
+    }
+
+    pub(crate) fn restore(&mut self, models: &[ModelState], failures: &[(usize, ModelState)]) -> Result<(), Error> {
+        let mismatch = "the saved state belongs to another problem";
+        require(models.len() == self.models.len(), mismatch)?;
+        let restored: Vec<_> = self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
+        restored.into_iter().collect::<Result<(), _>>()?;
+        for (evaluator, state) in failures {
+            require(*evaluator < self.failures.len(), mismatch)?;
+            Arc::make_mut(&mut self.failures[*evaluator]).outcomes.restore(state)?;
+        }
+        Ok(())
+    }
+
+    /// Whether `query` could teach something: it is not pending, has not been given up on, and is
+    /// no repeat of a deterministic evaluation.
+    pub(crate) fn is_open(&self, query: &Query, pending: &[Query]) -> bool {
+        let key = query.point.key();
+        let known = |f: &Function| self.model(*f).is_ok_and(|m| m.is_deterministic() && m.has_seen(&key));
+        !pending.iter().any(|other| other.evaluator == query.evaluator && other.point.key() == key)
+            && !self.failures[query.evaluator.0].has_given_up(&key)
+            && !self.description.functions_of(query.evaluator).iter().all(known)
+    }
+}

@@ -1,0 +1,173 @@
+//! One step of the algorithm, and what happens when it finds nothing to ask.
+
+use super::{Bilbo, Decision};
+use crate::beliefs::Beliefs;
+use crate::design::Design;
+use crate::error::Error;
+use crate::problem::Function;
+use crate::rule::Wish;
+use crate::search::{Exhaustive, Finding, Found, Row, Searcher};
+use crate::settings::{Estimator, Part};
+use crate::space::Point;
+use crate::strategy::{Query, Step, Stop};
+
+/// An infeasibility verdict is checked at every point of a space up to this size.
+const VERDICT_EXHAUSTIVE: usize = 20_000_000;
+
+struct Choice {
+    query: Query,
+    found: Found,
+    wish: Wish,
+    width: f64,
+    /// Every wish is for something already known to within its noise.
+    stalled: bool,
+}
+
+enum Outcome {
+    Chosen(Box<Choice>),
+    /// Nothing is trusted, even at the greatest width. This is the nearest miss.
+    NothingTrusted(Finding),
+    /// All that the rule wishes for is known exactly, or on its way.
+    NothingToLearn,
+}
+
+impl Bilbo {
+    /// Only a step that yields a query changes the state, so that a log of the queries and their
+    /// states is all that an exact resume needs.
+    pub(super) fn step(&mut self, pending: &[Query]) -> Result<Step, Error> {
+        let design = Design { beliefs: &self.beliefs, settings: &self.settings, pending };
+        if let Some(query) = design.retry().or_else(|| design.initial()) {
+            self.decision = None;
+            return Ok(Step::Evaluate(query));
+        }
+        if self.beliefs.models.iter().any(|model| model.values().is_empty()) {
+            // Some evaluator has been tried at every point of the space.
+            return Ok(if pending.is_empty() { Step::Stop(Stop::Infeasible) } else { Step::Wait });
+        }
+        let mut beliefs = self.beliefs.clone();
+        beliefs.update()?;
+        if self.is_exhaustive() {
+            self.tables.refresh(&beliefs)?;
+        }
+        let imagined = beliefs.imagine(pending)?;
+        let mut outcome = self.choose(&imagined, &*self.search(&imagined, &self.tables, pending.len(), 1), pending, &self.widths()?)?;
+        if !matches!(outcome, Outcome::Chosen(_)) && pending.is_empty() && !self.is_exhaustive() {
+            outcome = self.choose_thoroughly(&beliefs, outcome)?;
+        }
+        let (fallback, stop) = match outcome {
+            Outcome::Chosen(choice) if self.is_within_tolerance(&beliefs, &choice.wish)? => (None, Stop::Converged),
+            Outcome::Chosen(choice) => return Ok(Step::Evaluate(self.commit(beliefs, *choice))),
+            Outcome::NothingTrusted(miss) => (self.seek_evidence(&imagined, &miss, pending)?, Stop::Infeasible),
+            Outcome::NothingToLearn => (None, Stop::Converged),
+        };
+        Ok(match fallback {
+            Some(query) => {
+                (self.beliefs, self.decision) = (beliefs, None);
+                Step::Evaluate(query)
+            }
+            None if pending.is_empty() => Step::Stop(stop),
+            None => Step::Wait,
+        })
+    }
+
+    /// The algorithm proper: the query point, then the function to evaluate and where.
+    fn choose(&self, beliefs: &Beliefs, search: &dyn Searcher, pending: &[Query], widths: &[f64]) -> Result<Outcome, Error> {
+        let rule = self.rule();
+        let mut outcome = Outcome::NothingToLearn;
+        for &width in widths {
+            let found = rule.query_point(search, width)?;
+            if !found.best.is_trusted() {
+                outcome = Outcome::NothingTrusted(found.best);
+                continue;
+            }
+            outcome = Outcome::NothingToLearn;
+            let mut wishes = rule.function_query(beliefs, search, &found.best.place, width)?;
+            let is_known = |wish: &Wish| beliefs.model(wish.function).is_ok_and(|m| wish.sd < crate::knob("stall", 0.7) * m.surrogate().noise_sd() + 1e-4);
+            let stalled = wishes.iter().all(is_known);
+            if self.settings.published.is_none() && crate::knob("rel", 0.0) > 0.0 {
+                for wish in &mut wishes {
+                    let n = beliefs.model(wish.function)?.surrogate().noise_sd();
+                    wish.priority *= (wish.sd / (wish.sd.powi(2) + n * n + 1e-20).sqrt()).powf(crate::knob("rel", 0.0));
+                }
+            }
+            wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
+            for wish in wishes {
+                let point = Point::new(&found.best.place.x, &wish.z);
+                let query = Query::new(point, beliefs.description.evaluator_of(wish.function)?);
+                if beliefs.is_open(&query, pending) {
+                    return Ok(Outcome::Chosen(Box::new(Choice { query, found, wish, width, stalled })));
+                }
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// A verdict must not rest on a thin sample, so the space is searched again with far more care.
+    fn choose_thoroughly(&self, beliefs: &Beliefs, outcome: Outcome) -> Result<Outcome, Error> {
+        if matches!(&outcome, Outcome::NothingTrusted(miss) if self.seek_evidence(beliefs, miss, &[])?.is_some()) {
+            return Ok(outcome);
+        }
+        let (space, widths) = (self.description().space(), self.widths()?);
+        let widest = &widths[widths.len() - 1..];
+        if space.size().is_some_and(|size| size <= VERDICT_EXHAUSTIVE) && Exhaustive::check(space).is_ok() {
+            self.choose(beliefs, &Exhaustive::new(beliefs, &self.tables), &[], widest)
+        } else {
+            self.choose(beliefs, &*self.search(beliefs, &self.tables, 0, 16), &[], widest)
+        }
+    }
+
+    /// A model fitted to a few points can be sure and wrong. Before a verdict, each constraint that
+    /// blocks the nearest miss must have been observed at enough points across the space.
+    fn seek_evidence(&self, beliefs: &Beliefs, miss: &Finding, pending: &[Query]) -> Result<Option<Query>, Error> {
+        let description = self.description();
+        let design = Design { beliefs, settings: &self.settings, pending };
+        let enough = 10 + 5 * description.space().dimensions();
+        let row = Row::new(beliefs, &miss.place.x, &miss.place.leads.pick);
+        let mut blocking = Vec::new();
+        for &function in description.functions().iter().filter(|function| function.is_constraint()) {
+            if row.column(function, &[0])?.mean[0] < 0.0 {
+                blocking.push(function);
+            }
+        }
+        let mut evaluators = Vec::new();
+        for function in blocking.iter().copied() {
+            if beliefs.model(function)?.distinct_points() < enough {
+                evaluators.push(description.evaluator_of(function)?);
+            }
+        }
+        if blocking.is_empty() {
+            // Failures alone rule everything out, and they prove nothing about untried points.
+            evaluators.extend(description.evaluators().filter(|evaluator| beliefs.failures[evaluator.0].any()));
+        }
+        Ok(evaluators.into_iter().find_map(|evaluator| design.unseen(evaluator)))
+    }
+
+    fn is_within_tolerance(&self, beliefs: &Beliefs, wish: &Wish) -> Result<bool, Error> {
+        let Some(tolerance) = self.settings.tolerance else { return Ok(false) };
+        // Bounds from a handful of points are not to be believed, and the bound is costly: it is
+        // skipped while the query point itself is plainly too uncertain.
+        let enough = (4 + 3 * self.description().space().dimensions()).min(self.description().space().size().unwrap_or(usize::MAX));
+        let observed = |function| beliefs.model(function).map(|model| model.values().len());
+        if wish.sd > 2.0 * tolerance || observed(Function::Upper)?.min(observed(Function::Lower)?) < enough {
+            return Ok(false);
+        }
+        Ok(self.answer(beliefs)?.and_then(|answer| answer.regret_bound).is_some_and(|bound| bound < tolerance))
+    }
+
+    fn commit(&mut self, beliefs: Beliefs, choice: Choice) -> Query {
+        let Choice { query, found: Found { best, memory }, wish, width, stalled } = choice;
+        let (query_point, progress) = (best.place.point(), &mut self.progress);
+        progress.steps = progress.steps.saturating_add(1);
+        progress.memory = memory;
+        progress.widenings = progress.widenings.saturating_add(u32::from(stalled && self.settings.has(Part::Widening)));
+        if self.settings.published.is_some_and(|options| options.estimator == Estimator::LeastRegret)
+            && progress.least_regret.as_ref().is_none_or(|(_, least)| wish.priority < *least)
+        {
+            progress.least_regret = Some((query_point.clone(), wish.priority));
+        }
+        let (function, priority, z_bar) = (wish.function, wish.priority, best.place.leads.z_bar);
+        self.decision = Some(Decision { query_point, upper_bound: best.score, z_bar, function, priority, width });
+        self.beliefs = beliefs;
+        query
+    }
+}

@@ -1,0 +1,70 @@
+//! The queries that no rule chooses: retries, the initial design and space-filling fallbacks.
+
+use rand::RngExt;
+
+use crate::beliefs::Beliefs;
+use crate::problem::EvaluatorId;
+use crate::random::{sobol, stream};
+use crate::settings::Settings;
+use crate::strategy::Query;
+
+/// Names this module's random streams.
+const DESIGN: usize = usize::MAX;
+
+pub(crate) struct Design<'a> {
+    pub beliefs: &'a Beliefs,
+    pub settings: &'a Settings,
+    pub pending: &'a [Query],
+}
+
+impl Design<'_> {
+    /// A failed query that is due another try.
+    pub(crate) fn retry(&self) -> Option<Query> {
+        let due = self.beliefs.description.evaluators().flat_map(|evaluator| {
+            let points = self.beliefs.failures[evaluator.0].retries().iter();
+            points.map(move |point| Query::new(point.clone(), evaluator))
+        });
+        let axes = || self.beliefs.description.space().axes();
+        let inside = |query: &Query| axes().zip(query.point.coordinates()).all(|(a, c)| (a.snap(c) - c).abs() < 1e-9);
+        due.filter(inside).find(|query| self.beliefs.is_open(query, self.pending))
+    }
+
+    /// The next point of the initial design, for the evaluator that is furthest behind.
+    pub(crate) fn initial(&self) -> Option<Query> {
+        let dimensions = self.beliefs.description.space().dimensions();
+        let own = if self.settings.published.is_some() { 3 } else { (crate::knob("i0", 3.0) + crate::knob("id", 0.5) * dimensions as f64) as usize };
+        let wanted = self.settings.initial_points.unwrap_or(own);
+        // While answers are slow to come, the design simply goes on.
+        let unready = self.beliefs.models.iter().any(|model| model.values().len() < wanted.min(2));
+        let mut behind: Vec<_> = self.beliefs.description.evaluators().map(|e| (self.progress(e), e)).collect();
+        behind.sort_by_key(|(progress, _)| *progress);
+        let due = |(progress, _): &&(usize, _)| *progress < wanted || (unready && !self.pending.is_empty());
+        behind.iter().filter(due).find_map(|&(_, evaluator)| self.unseen(evaluator))
+    }
+
+    fn progress(&self, evaluator: EvaluatorId) -> usize {
+        let models = self.beliefs.description.functions_of(evaluator).iter().flat_map(|f| self.beliefs.model(*f));
+        let observed = models.map(|model| model.distinct_points()).min().unwrap_or(0);
+        observed + self.pending.iter().filter(|query| query.evaluator == evaluator).count()
+    }
+
+    /// The first point of a space-filling sequence that `evaluator` has not been run at, if the
+    /// space has one.
+    pub(crate) fn unseen(&self, evaluator: EvaluatorId) -> Option<Query> {
+        let (space, seed) = (self.beliefs.description.space(), self.settings.seed);
+        let scramble = stream(seed, [DESIGN, 0, 0]).random();
+        let draw = |index| match self.settings.published {
+            Some(_) => {
+                let mut rng = stream(seed, [DESIGN, 1 + evaluator.0, index]);
+                space.axes().map(|axis| axis.quantile(rng.random())).collect()
+            }
+            None => sobol(space.axes(), index, scramble),
+        };
+        let tries = space.size().map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16));
+        (0..tries).map(|index| Query::new(space.split(&draw(index)), evaluator)).find(|query| {
+            let seen = |f| self.beliefs.model(f).is_ok_and(|model| model.has_seen(&query.point.key()));
+            let functions = self.beliefs.description.functions_of(evaluator);
+            !functions.iter().copied().all(seen) && self.beliefs.is_open(query, self.pending)
+        })
+    }
+}

@@ -1,0 +1,248 @@
+//! One function's observations, their standardisation, and when its surrogate is refitted.
+
+mod gp;
+mod scaling;
+mod surrogate;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use bilbo_gp::Data;
+use ndarray::{Axis, aview1};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use gp::GpSurrogate;
+pub use gp::{Fitting, GpSettings};
+use scaling::{Fences, Scaling};
+pub use surrogate::Surrogate;
+
+use crate::error::{Error, require};
+use crate::problem::Units;
+use crate::space::{Key, key};
+use crate::strategy::Estimate;
+
+/// An observation this many sds from its prediction prompts a refit.
+const SURPRISE: f64 = 6.0;
+
+/// How one function is to be modelled.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Policy {
+    pub units: Units,
+    pub constraint: bool,
+    pub centred: bool,
+    pub compress: bool,
+    pub refit_growth: f64,
+}
+
+/// With the observations, this determines a model exactly.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ModelState {
+    /// Observations at the last fit.
+    pub fitted: usize,
+    /// Observations that the surrogate holds.
+    pub seen: usize,
+    scaling: Scaling,
+    parameters: Vec<f64>,
+}
+
+impl ModelState {
+    pub(crate) fn same_fit(&self, other: &Self) -> bool {
+        (self.fitted, self.scaling, &self.parameters) == (other.fitted, other.scaling, &other.parameters)
+    }
+}
+
+/// The raw observations of one function.
+#[derive(Clone, Default)]
+struct Record {
+    inputs: Vec<Vec<f64>>,
+    values: Vec<f64>,
+    first_values: HashMap<Key, f64>,
+    /// Repeated points that gave the same value again, and that gave another.
+    same_again: usize,
+    different_again: usize,
+}
+
+/// Clones share their data until one of them changes, so trying a step on a copy is cheap.
+#[derive(Clone)]
+pub(crate) struct Model {
+    policy: Policy,
+    dimensions: usize,
+    record: Arc<Record>,
+    surrogate: Arc<Box<dyn Surrogate>>,
+    state: ModelState,
+    /// The surrogate holds guesses for pending queries.
+    imagined: bool,
+}
+
+impl Model {
+    pub(crate) fn new(policy: Policy, dimensions: usize, surrogate: Box<dyn Surrogate>) -> Self {
+        let state = ModelState { fitted: 0, seen: 0, scaling: Scaling::IDENTITY, parameters: Vec::new() };
+        Self { policy, dimensions, record: Arc::default(), surrogate: Arc::new(surrogate), state, imagined: false }
+    }
+
+    pub(crate) fn record(&mut self, input: Vec<f64>, value: f64) {
+        let record = Arc::make_mut(&mut self.record);
+        match record.first_values.get(&key(&input)) {
+            Some(first) if *first == value => record.same_again += 1,
+            Some(_) => record.different_again += 1,
+            None => drop(record.first_values.insert(key(&input), value)),
+        }
+        record.inputs.push(input);
+        record.values.push(value);
+    }
+
+    pub(crate) fn inputs(&self) -> &[Vec<f64>] {
+        &self.record.inputs
+    }
+
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.record.values
+    }
+
+    pub(crate) fn has_seen(&self, point: &Key) -> bool {
+        self.record.first_values.contains_key(point)
+    }
+
+    pub(crate) fn distinct_points(&self) -> usize {
+        self.record.first_values.len()
+    }
+
+    /// Declared free of noise, or found to be so by repeats.
+    pub(crate) fn is_deterministic(&self) -> bool {
+        match self.policy.units.noise {
+            Some(sd) => sd == 0.0,
+            None => {
+                // Counts and flags can agree by chance, so they need more proof.
+                let whole = self.values().iter().all(|value| value.fract() == 0.0);
+                self.record.different_again == 0 && self.record.same_again >= if whole { 8 } else { 2 }
+            }
+        }
+    }
+
+    pub(crate) fn surrogate(&self) -> &dyn Surrogate {
+        &**self.surrogate
+    }
+
+    pub(crate) fn state(&self) -> &ModelState {
+        &self.state
+    }
+
+    pub(crate) fn is_imagined(&self) -> bool {
+        self.imagined
+    }
+
+    /// One standard unit, in the function's own.
+    pub(crate) fn scale(&self) -> f64 {
+        self.state.scaling.scale()
+    }
+
+    pub(crate) fn standard(&self, value: f64) -> f64 {
+        self.state.scaling.standard(value)
+    }
+
+    pub(crate) fn estimate(&self, mean: f64, variance: f64) -> Estimate {
+        let mean = self.state.scaling.original(mean);
+        Estimate { mean, sd: variance.sqrt() * self.scale() / self.state.scaling.slope(mean) }
+    }
+
+    /// Hands new observations to the surrogate, by a refit if one is due.
+    pub(crate) fn update(&mut self) -> Result<(), Error> {
+        let count = self.values().len();
+        if count == self.state.seen {
+            return Ok(());
+        }
+        if count as f64 >= self.state.fitted as f64 * (1.0 + self.policy.refit_growth) {
+            return self.refit();
+        }
+        while self.state.seen < count {
+            if self.next_is_surprising()? || self.absorb_next().is_err() {
+                return self.refit();
+            }
+        }
+        Ok(())
+    }
+
+    /// Pretends that `input` has been observed at its predicted mean.
+    pub(crate) fn imagine(&mut self, input: &[f64]) -> Result<(), Error> {
+        let (mean, _) = self.predict_one(input)?;
+        self.imagined = true;
+        Arc::make_mut(&mut self.surrogate).observe(input, mean, 0.0)
+    }
+
+    pub(crate) fn restore(&mut self, state: &ModelState) -> Result<(), Error> {
+        let counts_fit = state.fitted <= state.seen && state.seen <= self.values().len();
+        require(counts_fit && state.scaling.is_valid(), "the saved state does not fit the observations")?;
+        if state.fitted > 0 {
+            let (data, noise) = (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
+            Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
+            self.state = ModelState { seen: state.fitted, ..state.clone() };
+            (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
+        }
+        Ok(())
+    }
+
+    fn predict_one(&self, input: &[f64]) -> Result<(f64, f64), Error> {
+        let prediction = self.surrogate.predict(aview1(input).insert_axis(Axis(0)))?;
+        let first = prediction.mean.into_iter().zip(prediction.variance).next();
+        first.ok_or_else(|| Error::Model("it predicted nothing".into()))
+    }
+
+    fn next_is_surprising(&self) -> Result<bool, Error> {
+        let (scaling, value) = (&self.state.scaling, self.values()[self.state.seen]);
+        let (mean, variance) = self.predict_one(&self.inputs()[self.state.seen])?;
+        let variance = variance + self.surrogate.noise_sd().powi(2) + scaling.extra_variance(value);
+        Ok((scaling.standard(value) - mean).abs() > SURPRISE * variance.sqrt() + 0.01)
+    }
+
+    fn absorb_next(&mut self) -> Result<(), Error> {
+        let (scaling, next) = (&self.state.scaling, self.state.seen);
+        let (input, value) = (&self.record.inputs[next], self.record.values[next]);
+        Arc::make_mut(&mut self.surrogate).observe(input, scaling.standard(value), scaling.extra_variance(value))?;
+        self.state.seen += 1;
+        Ok(())
+    }
+
+    fn data(&self, scaling: &Scaling, count: usize) -> Result<Data, Error> {
+        let mut data = Data::empty(self.dimensions);
+        for (input, &value) in self.inputs().iter().zip(self.values()).take(count) {
+            data.push(input, scaling.standard(value), scaling.extra_variance(value))?;
+        }
+        Ok(data)
+    }
+
+    fn noise(&self, scaling: &Scaling) -> Option<f64> {
+        let sd = if self.is_deterministic() { Some(0.0) } else { self.policy.units.noise };
+        sd.map(|sd| (sd / scaling.scale()).min(1e50))
+    }
+
+    /// Fits the plain outputs and each compression of them, and keeps the likeliest.
+    fn refit(&mut self) -> Result<(), Error> {
+        let (policy, values) = (self.policy, self.values());
+        let fences = if policy.compress { Fences::candidates(values, policy.constraint) } else { Vec::new() };
+        let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
+        let mut plain_scale = 1.0;
+        for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
+            let scaling = Scaling::fit(values, fences, policy.centred, policy.units.scale);
+            let mut surrogate = (*self.surrogate).clone();
+            let evidence = surrogate.fit(&self.data(&scaling, values.len())?, self.noise(&scaling))?;
+            if fences.is_none() {
+                plain_scale = scaling.scale();
+            }
+            // The Jacobian turns each evidence into a density of the same, plain values.
+            let jacobian = |v: &f64| (scaling.slope(*v) * (plain_scale / scaling.scale())).ln();
+            let score = evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - if fences.is_some() { crate::knob("wpen", 3.0) } else { 0.0 };
+            if best.as_ref().is_none_or(|(best, ..)| score > *best) {
+                best = Some((score, scaling, surrogate));
+            }
+            if evidence.is_none() {
+                break;
+            }
+        }
+        if let Some((_, scaling, surrogate)) = best {
+            let count = values.len();
+            self.state = ModelState { fitted: count, seen: count, scaling, parameters: surrogate.parameters() };
+            self.surrogate = Arc::new(surrogate);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! From a function's own units to standard ones, and back.
+//!
+//! The map is linear between two fences. Beyond them it may compress, so that a penalty value
+//! thousands of times the rest neither sets the scale nor wrecks a smooth model.
+
+use serde::{Deserialize, Serialize};
+
+use crate::knob;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Scaling {
+    /// The compressed value that becomes 0. For a constraint it is 0, which keeps the boundary.
+    centre: f64,
+    scale: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fences: Option<Fences>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Fences {
+    low: f64,
+    high: f64,
+    /// The distance beyond a fence over which compression sets in.
+    reach: f64,
+}
+
+impl Fences {
+    /// The fences worth trying on `values`: none unless some lie far from the bulk.
+    pub(crate) fn candidates(values: &[f64], constraint: bool) -> Vec<Self> {
+        let mut sorted: Vec<f64> = values.iter().map(|v| if constraint { -v.abs() } else { *v }).collect();
+        sorted.sort_by(f64::total_cmp);
+        sorted.dedup();
+        if sorted.len() < 4 {
+            return Vec::new();
+        }
+        let quantile = |q: f64| sorted[(q * (sorted.len() - 1) as f64).round() as usize];
+        let (least, greatest) = (quantile(0.0), quantile(1.0));
+        let mut candidates: Vec<Self> = Vec::new();
+        for bulk in [quantile(knob("q1", 0.2)), quantile(knob("q2", 0.5))] {
+            // The best values are what the search is after, so only freakish ones are compressed.
+            let freakish = greatest - quantile(0.7) > 50.0 * (quantile(0.7) - bulk);
+            let top = if constraint { 0.0 } else if freakish { quantile(0.7) } else { greatest };
+            let reach = top - bulk;
+            let low = top - knob("fence", 1.5) * reach;
+            let high = if constraint { -low } else if freakish { top + 3.0 * reach } else { f64::MAX };
+            let distinct = candidates.last().is_none_or(|wider| reach < 0.5 * wider.reach);
+            let extreme = least < top - knob("far", 3.0) * reach || greatest > high;
+            if reach.is_normal() && low.is_finite() && high.is_finite() && distinct && extreme {
+                candidates.push(Self { low, high, reach });
+            }
+        }
+        candidates
+    }
+
+    /// The nearest value between the fences, and the signed distance from it in reaches.
+    fn split(&self, value: f64) -> (f64, f64) {
+        let inside = value.max(self.low).min(self.high);
+        (inside, ((value - inside) / self.reach).clamp(-1e300, 1e300))
+    }
+}
+
+/// Slope 1 at 0, and below 7 for any float.
+fn squeeze(excess: f64) -> f64 {
+    excess.abs().ln_1p().ln_1p().copysign(excess)
+}
+
+impl Scaling {
+    pub(crate) const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, fences: None };
+
+    /// Every step commutes with multiplying by a power of two, so such a change of units gives
+    /// the very same standard values.
+    pub(crate) fn fit(values: &[f64], fences: Option<Fences>, centred: bool, scale: Option<f64>) -> Self {
+        let compress = Self { fences, ..Self::IDENTITY };
+        let values: Vec<f64> = values.iter().map(|v| compress.compressed(*v)).collect();
+        let count = values.len() as f64;
+        // Working in units of the largest value keeps the squares from overflowing.
+        let largest = values.iter().fold(0.0_f64, |largest, v| largest.max(v.abs()));
+        let unit = if largest.is_normal() { largest } else { 1.0 };
+        let mean = values.iter().map(|v| v / unit).sum::<f64>() / count.max(1.0);
+        let variance = values.iter().map(|v| (v / unit - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0);
+        let spread = variance.sqrt() * unit;
+        let estimated = if variance > 1e-28 && spread.is_normal() { spread } else { unit };
+        Self { centre: if centred { mean * unit } else { 0.0 }, scale: scale.unwrap_or(estimated), fences }
+    }
+
+    pub(crate) fn is_valid(&self) -> bool {
+        self.scale.is_normal() && self.scale > 0.0 && self.fences.is_none_or(|f| f.reach > 0.0)
+    }
+
+    pub(crate) fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    fn excess(&self, value: f64) -> f64 {
+        self.fences.map_or(0.0, |fences| fences.split(value).1)
+    }
+
+    fn compressed(&self, value: f64) -> f64 {
+        self.fences.map_or(value, |fences| {
+            let (inside, excess) = fences.split(value);
+            inside + fences.reach * squeeze(excess)
+        })
+    }
+
+    pub(crate) fn standard(&self, value: f64) -> f64 {
+        ((self.compressed(value) - self.centre) / self.scale).clamp(-1e100, 1e100)
+    }
+
+    /// A compressed value says "far out" and little more, so the model need not pass through it.
+    pub(crate) fn extra_variance(&self, value: f64) -> f64 {
+        let reach = self.fences.map_or(0.0, |fences| fences.reach / self.scale);
+        (knob("xn", 0.2) * reach * squeeze(self.excess(value))).powi(2).min(1e100)
+    }
+
+    /// The slope of the compression at `value`.
+    pub(crate) fn slope(&self, value: f64) -> f64 {
+        let excess = self.excess(value).abs();
+        ((1.0 + excess) * (1.0 + excess.ln_1p())).recip()
+    }
+
+    pub(crate) fn original(&self, standard: f64) -> f64 {
+        let compressed = self.centre + self.scale * standard;
+        self.fences.map_or(compressed, |fences| {
+            let (inside, excess) = fences.split(compressed);
+            inside + fences.reach * excess.abs().min(5.0).exp_m1().exp_m1().copysign(excess)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VALUES: [f64; 8] = [-1e6, -3.0, -2.0, -1.0, 0.5, 1.0, 2.0, 2.5];
+
+    #[test]
+    fn compression_keeps_order_and_the_boundary_and_can_be_undone() {
+        let fences = Fences::candidates(&VALUES, true);
+        let scaling = Scaling::fit(&VALUES, Some(fences[0]), false, None);
+        assert!(VALUES.map(|v| scaling.standard(v)).is_sorted_by(|a, b| a < b));
+        assert_eq!(scaling.standard(0.0), 0.0);
+        assert!(scaling.scale() < 10.0);
+        for value in VALUES {
+            assert!((scaling.original(scaling.standard(value)) / value - 1.0).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn ordinary_values_get_no_fences() {
+        assert!(Fences::candidates(&VALUES[1..], false).is_empty());
+    }
+}

@@ -1,0 +1,62 @@
+use bilbo_gp::{Data, Prediction};
+use dyn_clone::DynClone;
+use ndarray::ArrayView2;
+
+use crate::error::Error;
+
+/// A probabilistic model of one function. The built-in one is a Gaussian process.
+///
+/// Inputs are x followed by z, in unit coordinates. Outputs arrive standardised. An implementation
+/// must be `Clone` and deterministic.
+pub trait Surrogate: DynClone + Send + Sync {
+    /// Replaces the data, and relearns whatever is learnt from them. `noise_sd` is `None` when the
+    /// noise is unknown.
+    ///
+    /// It may return the log evidence for the data. That is what decides whether extreme outputs
+    /// are compressed; without it they never are.
+    fn fit(&mut self, data: &Data, noise_sd: Option<f64>) -> Result<Option<f64>, Error>;
+
+    /// Adds one observation, cheaply. Its noise variance exceeds the rest's by `extra_variance`.
+    fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error>;
+
+    /// The mean and variance of the noise-free function at each row of `points`.
+    fn predict(&self, points: ArrayView2<f64>) -> Result<Prediction, Error>;
+
+    /// The sd of the observation noise, given or learnt.
+    fn noise_sd(&self) -> f64;
+
+    /// The covariance of each of `points` with `reference`. With the default, 0 throughout,
+    /// `bilbo-plus` compares the follower's choices more cautiously.
+    fn covariance_with(&self, points: ArrayView2<f64>, reference: &[f64]) -> Result<Vec<f64>, Error> {
+        let _ = reference;
+        Ok(vec![0.0; points.nrows()])
+    }
+
+    /// Brings stored predictions up to date. They were made after the last fit, from `seen`
+    /// observations; with `None` they hold nothing. Override it where an update is cheaper.
+    fn refresh(&self, seen: Option<usize>, points: ArrayView2<f64>, stored: &mut Prediction) -> Result<(), Error> {
+        let _ = seen;
+        *stored = self.predict(points)?;
+        Ok(())
+    }
+
+    /// What [`fit`](Self::fit) learnt, for a [`State`](crate::State).
+    fn parameters(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Returns to how a [`fit`](Self::fit) on `data` left the model, given its
+    /// [`parameters`](Self::parameters) then. The default fits again, which is exact unless a fit
+    /// depends on earlier ones.
+    fn restore(&mut self, parameters: &[f64], data: &Data, noise_sd: Option<f64>) -> Result<(), Error> {
+        let _ = parameters;
+        self.fit(data, noise_sd).map(drop)
+    }
+
+    /// For each observation, what the others predict for it, noise included, if that is cheap.
+    fn leave_one_out(&self) -> Option<Prediction> {
+        None
+    }
+}
+
+dyn_clone::clone_trait_object!(Surrogate);

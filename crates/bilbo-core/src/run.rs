@@ -1,0 +1,48 @@
+use std::ops::ControlFlow;
+
+use crate::error::Error;
+use crate::problem::Problem;
+use crate::strategy::{Query, Step, Stop, Strategy};
+
+/// How a [`run`] ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Why.
+    pub stop: Stop,
+    /// The evaluations made, failed ones included.
+    pub evaluations: usize,
+}
+
+/// Lets `strategy` make up to `budget` evaluations of `problem`, one at a time.
+///
+/// After each, `observe` gets the strategy, the query and the count so far, and may end the run.
+pub fn run<S: Strategy + ?Sized>(
+    strategy: &mut S,
+    problem: &mut (impl Problem + ?Sized),
+    budget: usize,
+    mut observe: impl FnMut(&S, &Query, usize) -> ControlFlow<()>,
+) -> Result<Summary, Error> {
+    for evaluations in 0..budget {
+        let query = match strategy.ask(&[])? {
+            Step::Evaluate(query) => query,
+            Step::Stop(stop) => return Ok(Summary { stop, evaluations }),
+            Step::Wait => return Err(Error::Invalid("the strategy waits, with nothing pending".into())),
+        };
+        let functions = problem.description().functions_of(query.evaluator).to_vec();
+        match problem.evaluate(&query) {
+            Some(values) if values.len() != functions.len() => {
+                let (found, expected) = (values.len(), functions.len());
+                return Err(Error::Invalid(format!("an evaluator gave {found} values for {expected} functions")));
+            }
+            Some(values) if values.iter().all(|value| value.is_finite()) => {
+                strategy.tell(&query.point, &functions.into_iter().zip(values).collect::<Vec<_>>())?;
+            }
+            _ => strategy.tell_failure(&query)?,
+        }
+        if observe(strategy, &query, evaluations + 1).is_break() {
+            return Ok(Summary { stop: Stop::Interrupted, evaluations: evaluations + 1 });
+        }
+    }
+    Ok(Summary { stop: Stop::Budget, evaluations: budget })
+}

@@ -1,0 +1,264 @@
+//! The search for spaces too large to enumerate.
+//!
+//! It keeps a pool of rows, each summed up by its three leads, and improves a row by judging its
+//! leads together with steps around them. A thinly sampled row tends to look better than it is,
+//! since the follower's true threshold has not been found yet. So effort always goes to whichever
+//! rows lead, and only a row that has been settled can win.
+
+use std::collections::HashSet;
+
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::exhaustive::every_z;
+use super::moves::{distance, extend, scatter, snapped, step};
+use super::{Finding, Found, Judge, Leads, Place, Row, Searcher};
+use crate::beliefs::Beliefs;
+use crate::error::Error;
+use crate::knob;
+use crate::random::{sobol, stream};
+use crate::space::{Axis, Key, key};
+
+/// Choices of z judged at a time: one block of the Gaussian process's vector code.
+const BATCH: usize = 32;
+/// With no more z than this, every row is judged in full.
+const SHORT_ROW: usize = 2 * BATCH;
+/// With no more z than this, the winning rows are judged in full.
+const LONG_ROW: usize = 20_000;
+/// Rows carried to the next step.
+const MEMORY: usize = 4;
+
+pub(crate) struct Adaptive<'a> {
+    beliefs: &'a Beliefs,
+    memory: &'a [Place],
+    seed: u64,
+    step: usize,
+    /// A multiple of the usual work.
+    effort: usize,
+    /// Every z, unless there are more than [`LONG_ROW`].
+    all_z: Option<Vec<f64>>,
+}
+
+/// A row in the pool.
+struct Climber {
+    finding: Finding,
+    /// Where each lead was before it last moved, and how far to step from it.
+    trail: [(Vec<f64>, f64); 3],
+    rounds: usize,
+    settled: bool,
+    rng: ChaCha8Rng,
+}
+
+impl<'a> Adaptive<'a> {
+    pub(crate) fn new(beliefs: &'a Beliefs, memory: &'a [Place], seed: u64, step: usize, effort: usize) -> Self {
+        let space = beliefs.description.space();
+        let all_z = space.lower_size().filter(|size| *size <= LONG_ROW).map(|_| every_z(space));
+        Self { beliefs, memory, seed, step, effort: effort * knob("effort", 1.0) as usize, all_z }
+    }
+
+    fn upper(&self) -> &[Axis] {
+        self.beliefs.description.space().upper()
+    }
+
+    fn lower(&self) -> &[Axis] {
+        self.beliefs.description.space().lower()
+    }
+
+    /// The rounds that bring a row near its final score.
+    fn climb_rounds(&self) -> usize {
+        2 + self.lower().len()
+    }
+
+    /// Starts a row from its given leads, the z observed nearest to its x, and scattered ones.
+    fn start(&self, place: &Place, radius: f64, number: usize, judge: Judge) -> Result<Climber, Error> {
+        let mut rng = stream(self.seed, [self.step, 1, number]);
+        let short = self.all_z.as_ref().filter(|all| all.len() <= SHORT_ROW * self.lower().len());
+        let zs = short.cloned().unwrap_or_else(|| {
+            let remembered = self.memory.iter().map(|other| &other.leads.anchor);
+            let mut zs: Vec<f64> = place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
+            let observed = self.beliefs.models[1].inputs();
+            let mut near: Vec<_> = observed.iter().map(|point| (distance(&place.x, point), point)).collect();
+            let count = near.len().min(8);
+            if count > 0 {
+                near.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
+            }
+            near[..count].iter().for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[place.x.len()..])));
+            while zs.len() < BATCH * self.lower().len() {
+                scatter(self.lower(), &mut rng, &mut zs);
+            }
+            zs
+        });
+        let finding = Finding::of(&Row::new(self.beliefs, &place.x, &zs), judge)?;
+        let trail = finding.place.leads.each().map(|lead| (lead.clone(), radius));
+        Ok(Climber { finding, trail, rounds: 0, settled: short.is_some(), rng })
+    }
+
+    /// Judges a row's leads against steps from them, `rounds` times.
+    fn climb(&self, row: &mut Climber, rounds: usize, judge: Judge) -> Result<(), Error> {
+        let axes = self.lower();
+        for _ in 0..if row.settled { 0 } else { rounds } {
+            let Place { x, leads } = &row.finding.place;
+            let leads = leads.each();
+            let mut zs: Vec<f64> = leads.into_iter().flatten().copied().collect();
+            for (lead, (behind, _)) in leads.iter().zip(&row.trail) {
+                extend(axes, lead, behind, row.rng.random_range(0.3..2.0), &mut zs);
+            }
+            // The best trusted z usually lies on the edge of a region around the anchor.
+            extend(axes, leads[0], leads[2], row.rng.random_range(-0.5..0.0), &mut zs);
+            extend(axes, leads[0], leads[2], row.rng.random_range(0.0..0.5), &mut zs);
+            (0..3).for_each(|_| scatter(axes, &mut row.rng, &mut zs));
+            for which in (0..3).cycle().take(BATCH - zs.len() / axes.len()) {
+                step(axes, leads[which], row.trail[which].1, &mut row.rng, &mut zs);
+            }
+            let next = Finding::of(&Row::new(self.beliefs, x, &zs), judge)?;
+            for ((old, new), (behind, radius)) in leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail) {
+                if old == new {
+                    *radius = (*radius * 0.5).max(1e-4);
+                } else {
+                    *radius = (*radius * 1.5 * distance(old, new)).sqrt().clamp(1e-4, 0.5);
+                    behind.clone_from(old);
+                }
+            }
+            row.finding = next;
+        }
+        row.rounds += rounds;
+        Ok(())
+    }
+
+    /// Makes a row's verdict final: exact where the row can be enumerated.
+    fn settle(&self, row: &mut Climber, judge: Judge) -> Result<(), Error> {
+        match &self.all_z {
+            _ if row.settled => {}
+            Some(zs) => row.finding = Finding::of(&Row::new(self.beliefs, &row.finding.place.x, zs), judge)?,
+            None => {
+                for radius in [0.2, 0.03] {
+                    row.trail.iter_mut().for_each(|(_, own)| *own = radius);
+                    self.climb(row, 2 * self.climb_rounds(), judge)?;
+                }
+            }
+        }
+        row.settled = true;
+        Ok(())
+    }
+
+    /// Remembered rows, those of recent observations, and fresh ones.
+    fn first_places(&self, rng: &mut ChaCha8Rng) -> Vec<Place> {
+        let space = self.beliefs.description.space();
+        let mut places = self.memory.to_vec();
+        for model in &self.beliefs.models[..2] {
+            let inputs = model.inputs();
+            let recent = inputs.iter().rev().take(4 * self.effort);
+            let older = (0..inputs.len().min(4 * self.effort)).map(|_| &inputs[rng.random_range(0..inputs.len())]);
+            for point in recent.chain(older).map(|input| space.split(input)) {
+                places.push(Place { x: snapped(self.upper(), &point.x), leads: Leads::all(snapped(self.lower(), &point.z)) });
+            }
+        }
+        let (fresh, scramble) = (48 * self.effort, rng.random());
+        let few = space.upper_size().filter(|size| *size <= 2 * fresh);
+        for index in 0..few.unwrap_or(fresh) {
+            let (mut x, mut z) = (Vec::new(), Vec::new());
+            match few {
+                Some(_) => x = space.upper_at(index),
+                None if index % 3 == 0 => scatter(self.upper(), rng, &mut x),
+                None => x = sobol(self.upper(), index, scramble),
+            }
+            scatter(self.lower(), rng, &mut z);
+            places.push(Place { x, leads: Leads::all(z) });
+        }
+        places
+    }
+
+    /// Adds the places whose x is new to the pool, each with a radius for its first steps.
+    fn admit(&self, pool: &mut Pool, places: Vec<(Place, f64)>, judge: Judge) -> Result<(), Error> {
+        let new: Vec<_> = places.into_iter().filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
+        let first = pool.rows.len();
+        let started = new.par_iter().enumerate().map(|(index, (place, radius))| {
+            let mut row = self.start(place, *radius, first + index, judge)?;
+            self.climb(&mut row, 2, judge).map(|()| row)
+        });
+        pool.rows.extend(started.collect::<Result<Vec<_>, _>>()?);
+        Ok(())
+    }
+
+    /// Steps in x from the best rows that have been climbed.
+    fn offspring(&self, pool: &Pool, rng: &mut ChaCha8Rng) -> Vec<(Place, f64)> {
+        let climbed = |row: &&Climber| row.settled || row.rounds >= self.climb_rounds();
+        let parents: Vec<&Place> = pool.rows.iter().filter(climbed).take(4).map(|row| &row.finding.place).collect();
+        let child = |index: usize| {
+            // Half of them come from the very best.
+            let parent = *parents.get([0, 1, 0, 2, 0, 3][index % 6]).or(parents.first())?;
+            let (mut x, radius) = (Vec::new(), rng.random_range(-5.0..-1.0_f64).exp());
+            step(self.upper(), &parent.x, radius, rng, &mut x);
+            let radius = distance(&x, &parent.x).clamp(0.01, 0.3);
+            Some((Place { x, leads: parent.leads.clone() }, radius))
+        };
+        (0..12).filter_map(child).collect()
+    }
+}
+
+#[derive(Default)]
+struct Pool {
+    rows: Vec<Climber>,
+    seen: HashSet<Key>,
+}
+
+impl Pool {
+    fn sort(&mut self) {
+        self.rows.sort_by(|a, b| a.finding.order(&b.finding));
+    }
+
+    /// Works on the first `count` rows that are not settled, then puts the pool in order again.
+    fn improve(&mut self, count: usize, work: impl Fn(&mut Climber) -> Result<(), Error> + Sync) -> Result<(), Error> {
+        let open: Vec<_> = self.rows.iter_mut().filter(|row| !row.settled).take(count).collect();
+        open.into_par_iter().try_for_each(&work)?;
+        self.sort();
+        Ok(())
+    }
+}
+
+impl Searcher for Adaptive<'_> {
+    fn best(&self, judge: Judge) -> Result<Found, Error> {
+        let mut rng = stream(self.seed, [self.step, 0, 0]);
+        let climb = |row: &mut Climber| self.climb(row, self.climb_rounds(), judge);
+        let mut pool = Pool::default();
+        self.admit(&mut pool, self.first_places(&mut rng).into_iter().map(|place| (place, 0.2)).collect(), judge)?;
+        // Remembered rows stand first. They were good a step ago, whatever thin rows now claim.
+        pool.improve(self.memory.len(), climb)?;
+        for _ in 0..(2 + self.upper().len().min(6)) * self.effort {
+            pool.improve(6, climb)?;
+            let offspring = self.offspring(&pool, &mut rng);
+            self.admit(&mut pool, offspring, judge)?;
+            pool.sort();
+        }
+        for _ in 0..8 * self.effort {
+            if pool.rows.iter().take(2).all(|row| row.settled || row.rounds >= 2 * self.climb_rounds()) {
+                break;
+            }
+            pool.improve(4, climb)?;
+        }
+        for _ in 0..2 + self.effort {
+            pool.improve(2, |row| self.settle(row, judge))?;
+            if pool.rows[0].settled {
+                break;
+            }
+        }
+        let winner = pool.rows.iter().position(|row| row.settled).unwrap_or(0);
+        let best = pool.rows.remove(winner).finding;
+        // Runners-up are worth remembering only if they lie elsewhere.
+        let mut memory = vec![best.place.clone()];
+        for row in &pool.rows {
+            let place = &row.finding.place;
+            if memory.len() < MEMORY && memory.iter().all(|kept| distance(&kept.x, &place.x) > 0.1) {
+                memory.push(place.clone());
+            }
+        }
+        Ok(Found { best, memory })
+    }
+
+    fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {
+        let mut row = self.start(place, 0.2, usize::MAX, judge)?;
+        self.settle(&mut row, judge)?;
+        Ok(row.finding)
+    }
+}

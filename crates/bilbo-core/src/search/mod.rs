@@ -1,0 +1,122 @@
+//! Finding the best point under a rule.
+//!
+//! A rule only ever judges a *row*: one x with some of the follower's choices. A search decides
+//! which rows and which choices, so each rule is written once for both searches.
+
+mod adaptive;
+mod exhaustive;
+mod moves;
+mod row;
+mod tables;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use adaptive::Adaptive;
+pub(crate) use exhaustive::Exhaustive;
+pub(crate) use row::{Column, Row};
+pub(crate) use tables::Tables;
+
+use crate::error::Error;
+use crate::space::Point;
+
+/// How far a row gets. Ranking the failures too lets a search climb towards a small feasible region.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Tier {
+    /// No z may meet the follower's constraints.
+    NoResponse,
+    /// No possible response may meet the leader's constraints.
+    NoneFeasible,
+    Trusted,
+}
+
+/// The three choices of z that decide a row.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Leads<Z> {
+    /// The best trusted z or, in a lower tier, the nearest miss.
+    pub pick: Z,
+    pub z_bar: Z,
+    /// The z that others are measured against.
+    pub anchor: Z,
+}
+
+impl<Z> Leads<Z> {
+    pub(crate) fn all(z: Z) -> Self
+    where
+        Z: Clone,
+    {
+        Self { pick: z.clone(), z_bar: z.clone(), anchor: z }
+    }
+
+    pub(crate) fn each(&self) -> [&Z; 3] {
+        [&self.pick, &self.z_bar, &self.anchor]
+    }
+
+    fn map<T>(&self, convert: impl Fn(&Z) -> T) -> Leads<T> {
+        Leads { pick: convert(&self.pick), z_bar: convert(&self.z_bar), anchor: convert(&self.anchor) }
+    }
+}
+
+/// A rule's view of one row, with leads as indices into it.
+pub(crate) struct Verdict {
+    pub tier: Tier,
+    pub score: f64,
+    pub leads: Leads<usize>,
+}
+
+pub(crate) type Judge<'a> = &'a (dyn Fn(&Row) -> Result<Verdict, Error> + Sync);
+
+/// An x with the leads of its row.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Place {
+    pub x: Vec<f64>,
+    pub leads: Leads<Vec<f64>>,
+}
+
+impl Place {
+    pub(crate) fn point(&self) -> Point {
+        Point::new(&self.x, &self.leads.pick)
+    }
+}
+
+/// A judged row.
+#[derive(Debug, Clone)]
+pub(crate) struct Finding {
+    pub tier: Tier,
+    pub score: f64,
+    pub place: Place,
+}
+
+impl Finding {
+    pub(crate) fn of(row: &Row, judge: Judge) -> Result<Self, Error> {
+        let Verdict { tier, score, leads } = judge(row)?;
+        Ok(Self { tier, score, place: Place { x: row.x.to_vec(), leads: leads.map(|&z| row.z(z).to_vec()) } })
+    }
+
+    pub(crate) fn is_trusted(&self) -> bool {
+        self.tier == Tier::Trusted
+    }
+
+    /// Better findings sort first.
+    fn order(&self, other: &Self) -> std::cmp::Ordering {
+        other.tier.cmp(&self.tier).then(other.score.total_cmp(&self.score))
+    }
+}
+
+/// A search's best row, and others worth starting from next time.
+pub(crate) struct Found {
+    pub best: Finding,
+    pub memory: Vec<Place>,
+}
+
+pub(crate) trait Searcher {
+    /// The best row under `judge`.
+    fn best(&self, judge: Judge) -> Result<Found, Error>;
+
+    /// The row of `place`, judged as completely as this search can.
+    fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error>;
+}
+
+/// The index with the greatest score, the first on a tie, and that score.
+pub(crate) fn greatest(scores: impl IntoIterator<Item = (usize, f64)>) -> Option<(usize, f64)> {
+    scores.into_iter().reduce(|best, next| if next.1 > best.1 { next } else { best })
+}

@@ -1,0 +1,119 @@
+//! One x with some choices of z, and the models' predictions there, computed on demand.
+
+use bilbo_sets::Bounds;
+use ndarray::Array2;
+
+use super::Tables;
+use crate::beliefs::Beliefs;
+use crate::error::Error;
+use crate::problem::Function;
+
+/// One function's means and sds at some of a row's z, in standard units.
+pub(crate) struct Column {
+    pub mean: Vec<f64>,
+    pub sd: Vec<f64>,
+    pub noise_sd: f64,
+}
+
+impl Column {
+    pub(crate) fn bounds(&self, width: f64) -> Result<Bounds<'_>, Error> {
+        Ok(Bounds::new(&self.mean, &self.sd, width)?)
+    }
+
+    /// μ + `width` σ at one index.
+    pub(crate) fn at(&self, index: usize, width: f64) -> f64 {
+        self.mean[index] + width * self.sd[index]
+    }
+}
+
+pub(crate) struct Row<'a> {
+    pub beliefs: &'a Beliefs,
+    pub x: &'a [f64],
+    /// The choices of z, one after another.
+    zs: &'a [f64],
+    /// Stored predictions, and this row's number in them.
+    stored: Option<(&'a Tables, usize)>,
+}
+
+impl<'a> Row<'a> {
+    pub(crate) fn new(beliefs: &'a Beliefs, x: &'a [f64], zs: &'a [f64]) -> Self {
+        Self { beliefs, x, zs, stored: None }
+    }
+
+    pub(super) fn with_tables(self, tables: &'a Tables, number: usize) -> Self {
+        Self { stored: Some((tables, number)), ..self }
+    }
+
+    fn z_len(&self) -> usize {
+        self.beliefs.description.space().lower().len()
+    }
+
+    pub(crate) fn indices(&self) -> Vec<usize> {
+        (0..self.zs.len() / self.z_len()).collect()
+    }
+
+    pub(crate) fn z(&self, index: usize) -> &'a [f64] {
+        &self.zs[index * self.z_len()..][..self.z_len()]
+    }
+
+    pub(super) fn points(&self, at: &[usize]) -> Array2<f64> {
+        let width = self.x.len() + self.z_len();
+        let mut flat = Vec::with_capacity(at.len() * width);
+        for &index in at {
+            flat.extend(self.x.iter().chain(self.z(index)));
+        }
+        Array2::from_shape_vec((at.len(), width), flat).expect("each point has x and z")
+    }
+
+    pub(crate) fn column(&self, function: Function, at: &[usize]) -> Result<Column, Error> {
+        let index = self.beliefs.description.index(function)?;
+        let model = &self.beliefs.models[index];
+        let (mean, mut sd) = match self.stored.and_then(|(tables, row)| tables.row(index, model, row)) {
+            Some(stored) => at.iter().map(|&z| (stored.mean[z], stored.variance[z])).unzip(),
+            None if at.is_empty() => (Vec::new(), Vec::new()),
+            None => {
+                let prediction = model.surrogate().predict(self.points(at).view())?;
+                (prediction.mean, prediction.variance)
+            }
+        };
+        sd.iter_mut().for_each(|variance| *variance = variance.sqrt());
+        let finite = mean.iter().chain(&sd).fold(true, |finite, value| finite & value.is_finite());
+        if !finite || mean.len() != at.len() || sd.len() != at.len() {
+            return Err(Error::Model(format!("{function:?} needs a finite mean and variance at each point")));
+        }
+        Ok(Column { mean, sd, noise_sd: model.surrogate().noise_sd() })
+    }
+
+    /// One level's constraints. A region where an evaluator fails counts as one more, known for
+    /// certain, at the follower's level if the evaluator yields any of the follower's functions.
+    pub(crate) fn constraints(&self, lower_level: bool, at: &[usize]) -> Result<Vec<Column>, Error> {
+        let description = &self.beliefs.description;
+        let own = description.functions().iter().filter(|f| f.is_constraint() && f.is_lower_level() == lower_level);
+        let mut columns = own.map(|&function| self.column(function, at)).collect::<Result<Vec<_>, _>>()?;
+        for (evaluator, failures) in description.evaluators().zip(&self.beliefs.failures) {
+            if failures.any() && description.functions_of(evaluator).iter().any(|f| f.is_lower_level()) == lower_level {
+                let mean = failures.margins(self.points(at).view())?;
+                columns.push(Column { mean, sd: vec![0.0; at.len()], noise_sd: 0.0 });
+            }
+        }
+        Ok(columns)
+    }
+
+    /// s(z, reference): the sd of f(x, z) - f(x, reference), for each z in `at`. `objective` is
+    /// f's column over the whole row.
+    pub(crate) fn difference_sds(&self, objective: &Column, at: &[usize], reference: usize) -> Result<Vec<f64>, Error> {
+        if at.iter().all(|&z| z == reference) {
+            return Ok(vec![0.0; at.len()]);
+        }
+        let surrogate = self.beliefs.model(Function::Lower)?.surrogate();
+        let covariances = surrogate.covariance_with(self.points(at).view(), &[self.x, self.z(reference)].concat())?;
+        if covariances.len() != at.len() {
+            return Err(Error::Model("it must give one covariance for each point".into()));
+        }
+        let sd = |(&z, covariance): (&usize, f64)| match self.z(z) == self.z(reference) {
+            true => 0.0,
+            false => (objective.sd[z].powi(2) + objective.sd[reference].powi(2) - 2.0 * covariance).max(0.0).sqrt(),
+        };
+        Ok(at.iter().zip(covariances).map(sd).collect())
+    }
+}

@@ -1,0 +1,148 @@
+//! The choices that a [`Bilbo`](crate::Bilbo) is made with.
+
+use bilbo_sets::{Beta, Threshold};
+
+use crate::model::GpSettings;
+
+/// How the space is searched for the best point under a rule.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Search {
+    /// Exhaustive up to 100,000 points, adaptive beyond.
+    #[default]
+    Auto,
+    /// Scores every point: exact. Takes finite spaces of up to 2³² points, with up to 2²⁰ choices
+    /// for the follower.
+    Exhaustive,
+    /// Scores a sample and refines the most promising parts. Takes any space.
+    Adaptive,
+}
+
+/// Which of the follower's choices the published rule trusts.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TrustedSet {
+    /// P⁺, or P^ε if the problem has an epsilon.
+    #[default]
+    PPlus,
+    /// P̄, falling back to P⁺ when no point of it may be feasible.
+    PBar,
+}
+
+/// What the published rule recommends.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Estimator {
+    /// The trusted point with the greatest μ_F, as in the paper's experiments.
+    #[default]
+    GreatestMean,
+    /// The past query point with the least estimated regret, as in its simple-regret lemma.
+    LeastRegret,
+}
+
+/// The options of the rule as published.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Published {
+    /// The schedule for β. `None` is the constant b = 2, at which the paper's results appear.
+    pub beta: Option<Beta>,
+    /// The set that queries come from.
+    pub set: TrustedSet,
+    /// The threshold of that set. A certified one has its η in output scales.
+    pub threshold: Threshold,
+    /// What is recommended.
+    pub estimator: Estimator,
+}
+
+impl Default for Published {
+    fn default() -> Self {
+        Self { beta: None, set: TrustedSet::PPlus, threshold: Threshold::Published, estimator: Estimator::GreatestMean }
+    }
+}
+
+/// A part of `bilbo-plus` that an experiment can turn off.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Part {
+    /// Using the covariance of f when two z are compared.
+    Differences,
+    /// Anchoring on a z whose constraints are certified.
+    Certification,
+    /// Evaluating f at the strongest rival.
+    Rival,
+    /// Widening the bounds once they hold nothing to learn.
+    Widening,
+    /// Recommending by expected regret.
+    ExpectedRegret,
+    /// Compressing extreme outputs.
+    Compression,
+}
+
+/// The settings of a [`Bilbo`](crate::Bilbo), checked when that is made.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// All randomness derives from this.
+    pub seed: u64,
+    /// How the space is searched.
+    pub search: Search,
+    /// Stop once the recommendation's regret bound, in output scales, is below this.
+    pub tolerance: Option<f64>,
+    /// Observations of each function before the rule takes over. `None` leaves it to the rule.
+    pub initial_points: Option<usize>,
+    /// Refit a model when its data have grown by this share (0.05), or at every step if 0.
+    pub refit_growth: f64,
+    /// The built-in surrogate.
+    pub gp: GpSettings,
+    /// `None` is `bilbo-plus`.
+    pub(crate) published: Option<Published>,
+    pub(crate) without: Option<Part>,
+}
+
+impl Settings {
+    /// `bilbo-plus`, which needs no tuning.
+    pub fn plus() -> Self {
+        Self {
+            seed: 0,
+            search: Search::Auto,
+            tolerance: None,
+            initial_points: None,
+            refit_growth: 0.05,
+            gp: GpSettings::default(),
+            published: None,
+            without: None,
+        }
+    }
+
+    /// `bilbo`: the rule as published.
+    pub fn published(options: Published) -> Self {
+        Self { published: Some(options), ..Self::plus() }
+    }
+
+    /// Sets [`seed`](Self::seed).
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Sets [`search`](Self::search).
+    pub fn with_search(self, search: Search) -> Self {
+        Self { search, ..self }
+    }
+
+    /// Turns one part of `bilbo-plus` off.
+    #[cfg(feature = "unstable-ablation")]
+    #[doc(hidden)]
+    pub fn without(self, part: Part) -> Self {
+        Self { without: Some(part), ..self }
+    }
+
+    pub(crate) fn has(&self, part: Part) -> bool {
+        self.published.is_none() && self.without != Some(part)
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self::plus()
+    }
+}

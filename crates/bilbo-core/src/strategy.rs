@@ -1,0 +1,93 @@
+//! The ask-and-tell contract that BILBO and its baselines share.
+
+use crate::error::Error;
+use crate::problem::{EvaluatorId, Function};
+use crate::space::Point;
+
+/// The most observations of one function.
+pub const MAX_OBSERVATIONS: usize = bilbo_gp::MAX_OBSERVATIONS / 2;
+
+/// A request to run one evaluator at one point.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Query {
+    /// Where.
+    pub point: Point,
+    /// What to run.
+    pub evaluator: EvaluatorId,
+}
+
+impl Query {
+    /// A request for `evaluator` at `point`.
+    pub fn new(point: Point, evaluator: EvaluatorId) -> Self {
+        Self { point, evaluator }
+    }
+}
+
+/// What a strategy wants next.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Step {
+    /// This evaluation.
+    Evaluate(Query),
+    /// Nothing until a pending query is answered.
+    Wait,
+    /// Nothing more.
+    Stop(Stop),
+}
+
+/// Why a run ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The budget is spent.
+    Budget,
+    /// The regret bound is within the tolerance, or nothing is left to learn.
+    Converged,
+    /// No point can both be a best response and meet the constraints.
+    Infeasible,
+    /// The caller's observer asked to stop.
+    Interrupted,
+}
+
+/// What is believed of one function at one point, in the problem's units.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Estimate {
+    /// The expected value.
+    pub mean: f64,
+    /// The uncertainty of that value, without the noise of a single evaluation.
+    pub sd: f64,
+}
+
+/// A strategy's best answer so far.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Recommendation {
+    /// The leader's choice and the follower's response.
+    pub point: Point,
+    /// What is believed there of each function that the strategy models.
+    pub estimates: Vec<(Function, Estimate)>,
+    /// The model's bound on the summed regret, in output scales, if it has one.
+    pub regret_bound: Option<f64>,
+}
+
+impl Recommendation {
+    /// A recommendation with no regret bound.
+    pub fn new(point: Point, estimates: Vec<(Function, Estimate)>) -> Self {
+        Self { point, estimates, regret_bound: None }
+    }
+}
+
+/// A way to choose evaluations.
+pub trait Strategy {
+    /// The next step, given the queries that have been asked and not yet answered.
+    fn ask(&mut self, pending: &[Query]) -> Result<Step, Error>;
+
+    /// Records values measured at `point`, asked for or not. On an error none is recorded.
+    fn tell(&mut self, point: &Point, values: &[(Function, f64)]) -> Result<(), Error>;
+
+    /// Records that an evaluation gave no values.
+    fn tell_failure(&mut self, query: &Query) -> Result<(), Error>;
+
+    /// The best answer so far, if there is one. It has no effect on later queries.
+    fn recommend(&self) -> Result<Option<Recommendation>, Error>;
+}
