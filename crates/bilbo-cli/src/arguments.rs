@@ -1,0 +1,156 @@
+use std::path::PathBuf;
+
+use bilbo_bench::Method;
+use bilbo_core::Search;
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::{Args, Parser};
+
+/// Bilevel Bayesian optimisation: find the leader's best choice, given that a follower will answer
+/// with its own, when every evaluation is expensive.
+#[derive(Parser)]
+#[command(name = "bilbo", version, after_help = "Exit status: 0 done, 1 could not finish, 2 bad input, 130 interrupted.")]
+pub enum Command {
+    /// Solve a built-in problem, show the answer and write a report
+    Demo {
+        /// Where the report goes
+        #[arg(long, value_name = "FILE", default_value = "bilbo-demo.html")]
+        output: PathBuf,
+    },
+    /// Write a commented study file and a small evaluator, ready to run
+    Init {
+        /// The folder for them, made if need be
+        dir: PathBuf,
+    },
+    /// Run or resume a study, then print its status
+    Run {
+        /// The study file
+        study: PathBuf,
+        /// Go on until the study holds this many evaluations [default: the study file's]
+        #[arg(long, value_name = "N")]
+        budget: Option<usize>,
+        /// Use this seed from now on [default: the study file's]
+        #[arg(long, value_name = "S")]
+        seed: Option<u64>,
+        /// Evaluations to run at once
+        #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
+        workers: usize,
+        /// Print JSON alone
+        #[arg(long)]
+        json: bool,
+    },
+    /// Record and print the next queries, one JSON line each
+    Ask {
+        /// The study file
+        study: PathBuf,
+        /// How many
+        #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
+        count: usize,
+        /// Print the queries that still await an answer, and ask nothing new
+        #[arg(long, conflicts_with = "count")]
+        pending: bool,
+        /// Print JSON alone, as this command always does
+        #[arg(long)]
+        json: bool,
+    },
+    /// Record the answer to a query
+    Tell {
+        /// The study file
+        study: PathBuf,
+        /// The query's id
+        id: u64,
+        /// Each output that the query asked for
+        #[arg(value_name = "NAME=VALUE", required_unless_present = "failed")]
+        values: Vec<String>,
+        /// The evaluation gave no values
+        #[arg(long, value_name = "REASON", conflicts_with = "values", num_args = 0..=1, require_equals = true, default_missing_value = "told as failed")]
+        failed: Option<String>,
+    },
+    /// Add observations from a CSV file with a column for each variable and output
+    Import {
+        /// The study file
+        study: PathBuf,
+        /// The CSV file
+        file: PathBuf,
+    },
+    /// Print the observations as CSV
+    Export {
+        /// The study file
+        study: PathBuf,
+        /// Write them to this file, marked so that Excel reads accents correctly
+        #[arg(long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+    /// Show where a study stands
+    Status {
+        /// The study file
+        study: PathBuf,
+        /// Print JSON alone
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write one self-contained HTML page about a study
+    Report {
+        /// The study file
+        study: PathBuf,
+        /// Where it goes [default: beside the study file, ending in .report.html]
+        #[arg(long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+    /// List the built-in problems
+    Problems,
+    /// Run a method on a built-in problem against its ground truth
+    Bench(Bench),
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// A name from `bilbo problems`
+    pub problem: String,
+    /// What to run
+    #[arg(long, value_name = "M", default_value = "bilbo-plus", value_parser = method())]
+    pub method: Method,
+    /// How many runs
+    #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(100_000))]
+    pub seeds: usize,
+    /// The seed of the first run
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub first_seed: u64,
+    /// Queries in each run
+    #[arg(long, value_name = "N", default_value_t = 150, value_parser = up_to(bilbo_core::MAX_OBSERVATIONS as u64))]
+    pub budget: usize,
+    /// Queries between entries of the trace
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = up_to(u32::MAX.into()))]
+    pub every: usize,
+    /// Grid points on each axis [default: the problem's own]
+    #[arg(long, value_name = "M", conflicts_with = "continuous")]
+    pub points: Option<u64>,
+    /// Use no grid
+    #[arg(long)]
+    pub continuous: bool,
+    /// How the space is searched
+    #[arg(long, default_value = "auto", value_parser = search())]
+    pub search: Search,
+    /// Give the method outputs in their own units, and no noise level
+    #[arg(long)]
+    pub raw: bool,
+    /// Print JSON alone, one line for each seed
+    #[arg(long)]
+    pub json: bool,
+}
+
+fn up_to(most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=most)
+}
+
+fn method() -> impl TypedValueParser<Value = Method> {
+    PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name()))
+        .try_map(|name| Method::ALL.iter().copied().find(|method| method.name() == name).ok_or("no such method"))
+}
+
+fn search() -> impl TypedValueParser<Value = Search> {
+    PossibleValuesParser::new(["auto", "exhaustive", "adaptive"]).map(|name| match name.as_str() {
+        "exhaustive" => Search::Exhaustive,
+        "adaptive" => Search::Adaptive,
+        _ => Search::Auto,
+    })
+}

@@ -1,0 +1,40 @@
+//! A study's status, for a person.
+
+use bilbo_report::{significant, with_uncertainty};
+use bilbo_study::{State, Status, StudyFile, Value};
+
+use crate::terminal::{plain, table};
+
+pub fn describe(status: &Status, file: &StudyFile) -> String {
+    let headline = match status.state {
+        State::Budget => "Budget spent",
+        State::Converged => "Converged",
+        State::Infeasible => "Infeasible",
+        _ => "Running",
+    };
+    let Status { evaluations, budget, failed, pending, .. } = status;
+    let mut text = format!("{headline}: {evaluations} of {budget} evaluations, {failed} failed, {pending} pending\n\n");
+    match &status.recommendation {
+        Some(answer) => {
+            let mut rows = Vec::new();
+            for (who, names) in ["leader", "follower"].into_iter().zip(file.variables()) {
+                let shown = |name: &str| match &answer.point[name] {
+                    Value::Real(number) => significant(*number, 7),
+                    other => other.to_string(),
+                };
+                rows.extend(names.into_iter().map(|name| vec![format!("  {name}"), shown(name), format!("{who}'s choice")]));
+            }
+            let outputs = answer.outputs.iter();
+            rows.extend(outputs.map(|(name, e)| vec![format!("  {name}"), with_uncertainty(e.mean, e.sd), file.roles(name).join("; ")]));
+            text += &format!("Recommendation\n{}", table(&rows));
+            text.extend(answer.regret_bound.map(|bound| format!("\nRegret bound: {} of the outputs' typical spread\n", significant(bound, 2))));
+        }
+        None if status.state == State::Infeasible => text += "No choice of the leader draws a response that meets the constraints.\n",
+        None => text += "There is no recommendation yet.\n",
+    }
+    if *pending > 0 {
+        text += "\nPending\n";
+        text.extend(status.pending_queries.iter().map(|query| format!("  {}\n", serde_json::json!(query))));
+    }
+    plain(&text)
+}

@@ -1,0 +1,89 @@
+//! Reading an evaluator's answer from its standard output.
+
+use serde_json::Value as Json;
+
+use crate::error::excerpt;
+use crate::text;
+use crate::value::Values;
+
+/// The last non-empty line: a JSON object with `outputs`, or a bare number if there is one output.
+pub(super) fn read(stdout: &[u8], outputs: &[String]) -> Result<Values, String> {
+    let mut attempts = text::readings(stdout).map(|text| {
+        let line = text.lines().map(str::trim).rfind(|line| !line.is_empty());
+        parse(line.ok_or("it printed no answer")?, outputs)
+    });
+    let first = attempts.next().unwrap_or(Err(String::new()));
+    first.or_else(|cause| attempts.find_map(Result::ok).ok_or(cause))
+}
+
+fn parse(line: &str, outputs: &[String]) -> Result<Values, String> {
+    let finite = |name: &String, number: Option<f64>| match number.filter(|number| number.is_finite()) {
+        Some(number) => Ok((name.clone(), number)),
+        None => Err(format!("`{name}` is not a finite number in `{}`", excerpt(line))),
+    };
+    if let ([output], Ok(number)) = (outputs, line.parse::<f64>()) {
+        return finite(output, Some(number)).map(|entry| Values::from([entry]));
+    }
+    let Ok(Json::Object(object)) = serde_json::from_str(&nulled(line)) else {
+        let shape = if outputs.len() == 1 { "a number or a JSON object" } else { "a JSON object" };
+        return Err(format!("its last line must be {shape} with {}, not `{}`", outputs.join(", "), excerpt(line)));
+    };
+    let entry = |name: &String| finite(name, object.get(name).ok_or_else(|| format!("`{name}` is missing from `{}`", excerpt(line)))?.as_f64());
+    outputs.iter().map(entry).collect()
+}
+
+/// Python and C print NaN and infinities, which JSON lacks. Under a key that is ignored they must
+/// not spoil the answer, so they become null.
+fn nulled(line: &str) -> String {
+    const WORDS: [&str; 7] = ["-Infinity", "Infinity", "NaN", "-nan", "nan", "-inf", "inf"];
+    let (mut result, mut rest) = (String::with_capacity(line.len()), line);
+    let (mut in_string, mut escaped) = (false, false);
+    while let Some(next) = rest.chars().next() {
+        if let Some(after) = WORDS.iter().find_map(|word| rest.strip_prefix(word)).filter(|_| !in_string) {
+            result += "null";
+            rest = after;
+            continue;
+        }
+        in_string ^= next == '"' && !escaped;
+        escaped = next == '\\' && !escaped;
+        result.push(next);
+        rest = &rest[next.len_utf8()..];
+    }
+    result
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn one(stdout: &[u8]) -> Result<f64, String> {
+        read(stdout, &["coût".to_owned()]).map(|values| values[0])
+    }
+
+    #[test]
+    fn answers_are_read_in_any_encoding() {
+        let utf16: Vec<u8> = "\u{feff}chatter\r\n{\"coût\": 2.5}\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let extra = "{\"info\": \"\\\"nan\", \"spare\": NaN, \"coût\": 2.5}";
+        for stdout in [b"50%\r100%\r 2.5 \r\n\n", &b"{\"co\xfbt\": 25e-1}"[..], b"\xff\n+2.5", &utf16, extra.as_bytes()] {
+            assert_eq!(one(stdout), Ok(2.5));
+        }
+    }
+
+    #[test]
+    fn anything_else_is_a_failure_with_its_cause() {
+        for (stdout, cause) in [("", "no answer"), ("nan", "finite"), ("{\"coût\": -Infinity}", "finite"), ("{}", "missing"), ("1\ndone", "`done`"), ("2,5", "`2,5`")] {
+            assert!(one(stdout.as_bytes()).unwrap_err().contains(cause), "{stdout}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(0), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_bytes_give_a_finite_value_or_an_error(bytes: Vec<u8>, near in "[{}\":, 0-9e.NaIinf\\\\coût-]{0,24}") {
+            prop_assert!([&bytes, near.as_bytes()].iter().all(|stdout| one(stdout).map_or(true, f64::is_finite)));
+        }
+    }
+}

@@ -1,0 +1,189 @@
+//! The journal file: JSON Lines, append-only, locked while in use, and synced after each write.
+
+mod history;
+mod record;
+
+use std::fs::{File, OpenOptions, TryLockError};
+use std::io::{BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub(crate) use history::{Event, History};
+pub(crate) use record::Record;
+use record::VERSION;
+
+use crate::error::Error;
+
+/// How long a writer waits for its turn.
+const PATIENCE: Duration = Duration::from_secs(60);
+const MAX_LINE_MEGABYTES: u64 = 256;
+
+pub(crate) struct Journal {
+    path: PathBuf,
+    /// The bytes and lines that have been read or written.
+    length: u64,
+    lines: usize,
+    /// The file, while this process holds its lock.
+    locked: Option<File>,
+}
+
+impl Journal {
+    pub(crate) fn new(path: PathBuf) -> Self {
+        Self { path, length: 0, lines: 0, locked: None }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Waits for the sole right to write.
+    pub(crate) fn lock(&mut self) -> Result<(), Error> {
+        let file = open_to_append(&self.path)?;
+        let start = Instant::now();
+        while !try_lock(&file, &self.path)? {
+            if start.elapsed() > PATIENCE {
+                return Err(Error::Busy(format!("writing to {}", self.path.display())));
+            }
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        self.locked = Some(file);
+        Ok(())
+    }
+
+    pub(crate) fn unlock(&mut self) {
+        // Closing is not enough while a child that is being started still shares the descriptor.
+        if let Some(file) = self.locked.take() {
+            let _ = file.unlock();
+        }
+    }
+
+    /// The sole right to run evaluators, which lasts as long as the claim.
+    pub(crate) fn claim_run(&self) -> Result<Claim, Error> {
+        let path = self.path.with_extension("lock");
+        let file = open_to_append(&path)?;
+        let held = try_lock(&file, &path)?;
+        held.then(|| Claim(file)).ok_or_else(|| Error::Busy(format!("running the study of {}", self.path.display())))
+    }
+
+    /// Applies the records that this process has not seen, and says whether there were any.
+    pub(crate) fn catch_up(&mut self, history: &mut History, notices: &mut Vec<String>) -> Result<bool, Error> {
+        let path = self.path.clone();
+        let mut file = match File::open(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound && self.length == 0 => return Ok(false),
+            file => file.map_err(Error::io("read", &path))?,
+        };
+        // Where locks are mandatory, only the handle that holds the lock may read.
+        if let Some(locked) = &self.locked {
+            file = locked.try_clone().map_err(Error::io("read", &path))?;
+        }
+        if file.metadata().map_err(Error::io("read", &path))?.len() < self.length {
+            return Err(Error::Invalid(format!("{} has shrunk while the study was open", path.display())));
+        }
+        file.seek(SeekFrom::Start(self.length)).map_err(Error::io("read", &path))?;
+        let (mut reader, mut line, before) = (BufReader::new(file), Vec::new(), self.length);
+        loop {
+            line.clear();
+            let limit = MAX_LINE_MEGABYTES << 20;
+            reader.by_ref().take(limit).read_until(b'\n', &mut line).map_err(Error::io("read", &path))?;
+            let damaged = |cause: String| Error::at(self.lines + 1, cause).in_file(&path);
+            if line.len() as u64 == limit {
+                return Err(damaged(format!("the record is longer than {MAX_LINE_MEGABYTES} MB")));
+            }
+            let text = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line).trim_ascii();
+            let ended = line.ends_with(b"\n");
+            match serde_json::from_slice(text) {
+                _ if text.is_empty() => {}
+                Ok(record) => history.apply(record).map_err(damaged)?,
+                Err(_) if !ended => {
+                    self.set_aside(&line, notices)?;
+                    break;
+                }
+                Err(error) => {
+                    let cause = error.to_string().replace("at line 1 column", "at column");
+                    return Err(damaged(format!("the record is damaged ({cause}); the file was left as it is")));
+                }
+            }
+            self.length += line.len() as u64;
+            self.lines += usize::from(ended);
+            if !ended {
+                break;
+            }
+        }
+        Ok(self.length > before)
+    }
+
+    /// A last line that is cut short was never acknowledged. A writer moves it to another file, so
+    /// that the next record does not fuse with it; a reader only passes over it.
+    fn set_aside(&mut self, torn: &[u8], notices: &mut Vec<String>) -> Result<(), Error> {
+        let aside = self.path.with_extension("torn");
+        let notice = format!("line {} of {} is an incomplete (torn) record, and is set aside", self.lines + 1, self.path.display());
+        match &self.locked {
+            Some(file) => {
+                open_to_append(&aside)?.write_all(&[torn, b"\n"].concat()).map_err(Error::io("write to", &aside))?;
+                file.set_len(self.length).map_err(Error::io("write to", &self.path))?;
+                notices.retain(|earlier| *earlier != notice);
+                notices.push(format!("{notice} in {}", aside.display()));
+            }
+            // It may just be that another process is in the middle of writing it.
+            None if File::open(&self.path).is_ok_and(|file| file.try_lock_shared().is_err()) => {}
+            None if notices.contains(&notice) => {}
+            None => notices.push(notice),
+        }
+        Ok(())
+    }
+
+    /// Writes `records` and returns once they are on the disk. After an error the file is as it was.
+    pub(crate) fn append(&mut self, records: &[Record]) -> Result<(), Error> {
+        let mut file = self.locked.as_ref().ok_or_else(|| Error::Invalid("the journal is not locked".into()))?;
+        let mut bytes = Vec::new();
+        let mut write = || -> std::io::Result<()> {
+            if self.length > 0 {
+                let mut last = [0];
+                file.seek(SeekFrom::Start(self.length - 1))?;
+                file.read_exact(&mut last)?;
+                bytes.extend((last != *b"\n").then_some(b'\n'));
+            }
+            for record in records {
+                serde_json::to_writer(&mut bytes, record)?;
+                bytes.push(b'\n');
+            }
+            file.write_all(&bytes)?;
+            file.sync_data()
+        };
+        if let Err(error) = write() {
+            let _ = file.set_len(self.length);
+            return Err(Error::io("write to", &self.path)(error));
+        }
+        if self.length == 0 {
+            // A new file survives a crash only once its folder is synced, where the system allows that.
+            let _ = self.path.parent().map(|folder| File::open(folder.join(".")).and_then(|folder| folder.sync_all()));
+        }
+        self.length += bytes.len() as u64;
+        self.lines += bytes.iter().filter(|byte| **byte == b'\n').count();
+        Ok(())
+    }
+}
+
+pub(crate) struct Claim(File);
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+pub(crate) fn header() -> Record {
+    Record::Journal { version: VERSION }
+}
+
+fn open_to_append(path: &Path) -> Result<File, Error> {
+    OpenOptions::new().read(true).append(true).create(true).open(path).map_err(Error::io("write to", path))
+}
+
+fn try_lock(file: &File, path: &Path) -> Result<bool, Error> {
+    match file.try_lock() {
+        Ok(()) => Ok(true),
+        Err(TryLockError::WouldBlock) => Ok(false),
+        Err(TryLockError::Error(error)) => Err(Error::io("lock", path)(error)),
+    }
+}

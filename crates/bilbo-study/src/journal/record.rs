@@ -1,0 +1,35 @@
+//! The lines of a journal. This is a file format: every later release must read what is written here.
+
+use serde::{Deserialize, Serialize};
+
+use crate::file::Definition;
+use crate::study::State;
+use crate::value::{Observation, Point, Values};
+
+pub(crate) const VERSION: u64 = 1;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub(crate) enum Record {
+    /// The first line.
+    Journal { version: u64 },
+    /// What the following records were made under, and the seed in force.
+    Study { seed: u64, definition: Box<Definition> },
+    Ask {
+        id: u64,
+        outputs: Vec<String>,
+        point: Point,
+        /// The optimiser's state after this ask. It stays plain JSON here, because a release that
+        /// cannot use it must still read the data.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        state: Option<serde_json::Value>,
+    },
+    Tell { id: u64, values: Values },
+    Fail { id: u64, error: String },
+    /// One line for a whole import, which makes it all or nothing.
+    Import { observations: Vec<Observation> },
+    /// A run gave up on a broken evaluator. These failures say nothing about their points.
+    Halt { ids: Vec<u64> },
+    /// The optimiser's verdict, which stands until the next record.
+    Stop { state: State },
+}

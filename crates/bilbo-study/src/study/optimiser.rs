@@ -1,0 +1,63 @@
+//! The optimiser as a function of the study file and the history.
+
+use bilbo_core::{Bilbo, EvaluatorId, Strategy};
+
+use super::Study;
+use crate::error::Error;
+use crate::file::Definition;
+use crate::journal::Event;
+use crate::units::measurements;
+use crate::value::Query;
+
+pub(super) struct Optimiser {
+    pub bilbo: Bilbo,
+    /// How many of the history's events it has been told.
+    told: usize,
+}
+
+/// `None` if an edit of the study file has left the query with no meaning.
+pub(super) fn core_query(definition: &Definition, query: &Query) -> Option<bilbo_core::Query> {
+    Some(bilbo_core::Query::new(definition.to_unit(&query.point).ok()?, EvaluatorId(definition.evaluator_of(&query.outputs)?)))
+}
+
+impl Study {
+    /// The optimiser, told everything so far. Put it back to spare the next call a rebuild.
+    pub(super) fn take_optimiser(&mut self) -> Result<Optimiser, Error> {
+        let count = self.history.events.len();
+        if let Some(mut optimiser) = self.optimiser.take() {
+            return self.inform(&mut optimiser, count).map(|()| optimiser);
+        }
+        let mut optimiser = self.fresh_optimiser(count)?;
+        if let Some(state) = self.history.state.clone().filter(|_| self.is_recorded()) {
+            let restored = serde_json::from_value(state).is_ok_and(|state| optimiser.bilbo.restore(&state).is_ok());
+            if !restored {
+                self.notices.push("the saved models cannot be used, so they are fitted again from the data".into());
+            }
+        }
+        Ok(optimiser)
+    }
+
+    /// An optimiser that has been told the first `count` events, and has fitted nothing.
+    pub(super) fn fresh_optimiser(&self, count: usize) -> Result<Optimiser, Error> {
+        let definition = &self.file.definition;
+        // After a halt the design moves on, in case it was the points that were at fault after all.
+        let seed = self.seed().wrapping_add(self.history.halts << 32);
+        let mut optimiser = Optimiser { bilbo: Bilbo::new(definition.description()?, definition.settings(seed))?, told: 0 };
+        self.inform(&mut optimiser, count).map(|()| optimiser)
+    }
+
+    /// Points always go by way of the user's values, as they must after a resume.
+    fn inform(&self, optimiser: &mut Optimiser, count: usize) -> Result<(), Error> {
+        let definition = &self.file.definition;
+        let roles = definition.roles();
+        for event in &self.history.events[optimiser.told..count] {
+            match event {
+                Event::Observed(seen) => optimiser.bilbo.tell(&definition.to_unit(&seen.point)?, &measurements(&roles, &seen.values))?,
+                Event::Failed(query, _) if self.history.excused.contains(&query.id) => {}
+                Event::Failed(query, _) => core_query(definition, query).map_or(Ok(()), |query| optimiser.bilbo.tell_failure(&query))?,
+            }
+        }
+        optimiser.told = count;
+        Ok(())
+    }
+}

@@ -1,0 +1,111 @@
+//! The sections that say how far to believe a study, and what its evaluations went on.
+
+use bilbo_core::{Bilbo, CrossCheck};
+use bilbo_report::{Axis, Chart, Marker, Page, significant};
+
+use super::shown;
+use crate::error::Error;
+use crate::study::Study;
+
+/// With fewer measurements a leave-one-out check says little.
+const ENOUGH: usize = 8;
+const MAX_CHARTS: usize = 8;
+const MAX_FAILURES: usize = 20;
+
+struct ModelCheck {
+    output: String,
+    noise_sd: f64,
+    /// Each measurement, with what the others predict for it.
+    pairs: Vec<(f64, f64)>,
+    /// The share of errors within 2 sds.
+    covered: f64,
+    complaint: Option<&'static str>,
+}
+
+pub(super) struct ModelChecks(Vec<ModelCheck>);
+
+impl ModelChecks {
+    pub(super) fn of(study: &Study, bilbo: &mut Bilbo) -> Result<Self, Error> {
+        let (beliefs, mut all) = (bilbo.beliefs()?, Vec::<ModelCheck>::new());
+        for role in study.file.definition.roles() {
+            if all.iter().all(|check| check.output != role.output) {
+                let checks = beliefs.leave_one_out(role.function)?;
+                let covered = checks.iter().filter(|check| check.z_score.abs() <= 2.0).count() as f64 / checks.len() as f64;
+                all.push(ModelCheck {
+                    output: role.output.to_owned(),
+                    noise_sd: beliefs.noise_sd(role.function)?,
+                    pairs: checks.iter().map(|check| (role.to_output(check.observed), role.to_output(check.predicted.mean))).collect(),
+                    covered,
+                    complaint: complaint(&checks, covered),
+                });
+            }
+        }
+        Ok(Self(all))
+    }
+
+    pub(super) fn warnings(&self, page: Page) -> Page {
+        self.0.iter().fold(page, |page, check| match check.complaint {
+            Some(complaint) => page.warning(&format!("The model of {} fits badly: {complaint}. Treat the answer with caution.", check.output)),
+            None => page,
+        })
+    }
+
+    pub(super) fn section(&self, page: Page) -> Result<Page, Error> {
+        let row = |check: &ModelCheck| {
+            let reading = check.complaint.unwrap_or(if check.pairs.len() < ENOUGH { "too few measurements to judge" } else { "fits" });
+            let share = format!("{:.0}%", 100.0 * check.covered);
+            vec![check.output.clone(), check.pairs.len().to_string(), significant(check.noise_sd, 2), share, reading.into()]
+        };
+        let chart = |check: &ModelCheck| {
+            let ends = [f64::min, f64::max].map(|pick| check.pairs.iter().map(|pair| pair.0).reduce(pick).unwrap_or(0.0));
+            Chart::new(&check.output, Axis::linear("measured"), Axis::linear("predicted from the others"))
+                .line("perfect prediction", 5, &ends.map(|end| (end, end)))
+                .points("measurement", 0, Marker::Disc, &check.pairs)
+        };
+        Ok(page
+            .heading("Do the models fit?")
+            .text("Each measurement is left out in turn and predicted from the rest. A sound model has about 95% of its errors within 2 sds.")
+            .table(&["Output", "Measurements", "Noise sd", "Within 2 sds", "Reading"], &self.0.iter().map(row).collect::<Vec<_>>())
+            .charts(&self.0.iter().take(MAX_CHARTS).map(chart).collect::<Vec<_>>())?)
+    }
+}
+
+fn complaint(checks: &[CrossCheck], covered: f64) -> Option<&'static str> {
+    let mean = checks.iter().map(|check| check.observed).sum::<f64>() / checks.len() as f64;
+    let spread: f64 = checks.iter().map(|check| (check.observed - mean).abs()).sum();
+    let error: f64 = checks.iter().map(|check| (check.observed - check.predicted.mean).abs()).sum();
+    match checks.len() {
+        ..ENOUGH => None,
+        _ if covered < 0.75 => Some("it is surer than its errors allow"),
+        _ if error > 0.8 * spread && spread > 1e-9 * mean.abs() => Some("it predicts little better than the average does"),
+        _ => None,
+    }
+}
+
+pub(super) fn spending(page: Page, study: &Study) -> Page {
+    let pending = study.pending();
+    let row = |evaluator: &crate::file::Evaluator| {
+        let outputs = &evaluator.outputs;
+        let worked = study.history.observations().filter(|seen| outputs.iter().any(|output| seen.values.contains_key(output))).count();
+        let failed = study.history.failures().filter(|(query, _)| query.outputs == *outputs).count();
+        let waiting = pending.iter().filter(|query| query.outputs == *outputs).count();
+        let cost = significant(evaluator.cost * (worked + failed) as f64, 6);
+        vec![outputs.join(", "), worked.to_string(), failed.to_string(), waiting.to_string(), cost]
+    };
+    let rows: Vec<_> = study.file.definition.evaluators.iter().map(row).collect();
+    page.heading("Where the evaluations went").table(&["Evaluator of", "Worked", "Failed", "Pending", "Cost spent"], &rows)
+}
+
+pub(super) fn failures(page: Page, study: &Study) -> Page {
+    let (page, failures) = (page.heading("Failures"), study.history.failures().collect::<Vec<_>>());
+    let latest = failures[failures.len().saturating_sub(MAX_FAILURES)..].iter().map(|(query, error)| {
+        let point: Vec<String> = query.point.iter().map(|(name, value)| format!("{name} = {}", shown(value))).collect();
+        vec![query.id.to_string(), query.outputs.join("\n"), point.join("\n"), error.to_string()]
+    });
+    let page = match failures.len() {
+        0 => return page.text("No evaluation has failed."),
+        count if count > MAX_FAILURES => page.text(&format!("These are the last {MAX_FAILURES} of {count}. The journal has them all.")),
+        _ => page,
+    };
+    page.table(&["Query", "Outputs", "Point", "Error"], &latest.collect::<Vec<_>>())
+}

@@ -1,0 +1,129 @@
+//! What goes into a study's HTML report.
+
+mod diagnostics;
+mod slices;
+
+use bilbo_report::{Axis, Chart, Marker, Page, significant, with_uncertainty};
+
+use super::{Recommendation, State, Status, Study};
+use crate::error::Error;
+use crate::journal::Event;
+use crate::value::Value;
+
+/// Moments of the study at which the recommendation is worked out afresh, to show its progress.
+const CHECKPOINTS: usize = 8;
+
+impl From<bilbo_report::Error> for Error {
+    fn from(error: bilbo_report::Error) -> Self {
+        Self::Invalid(error.to_string())
+    }
+}
+
+impl Study {
+    /// One self-contained HTML page about the study, for a reader who did not run it.
+    pub fn report(&mut self, title: &str) -> Result<String, Error> {
+        let status = self.status()?;
+        let mut page = Page::new(title).text(&self.task()).text(&standing(&status));
+        page = self.answer_section(page, &status);
+        if let Some(answer) = &status.recommendation {
+            // Drawing brings the models up to date, which the study's own optimiser must not feel.
+            let optimiser = self.take_optimiser()?;
+            let mut bilbo = optimiser.bilbo.clone();
+            self.optimiser = Some(optimiser);
+            let checks = diagnostics::ModelChecks::of(self, &mut bilbo)?;
+            page = self.progress_section(checks.warnings(page), answer)?;
+            page = slices::sections(page, self, &mut bilbo, answer)?;
+            page = checks.section(page)?;
+        }
+        Ok(diagnostics::failures(diagnostics::spending(page, self), self).html())
+    }
+
+    fn task(&self) -> String {
+        let [upper, lower] = self.file.definition.levels().map(|(_, level)| {
+            let names: Vec<&str> = level.variables.iter().map(|(name, _)| name.as_str()).collect();
+            format!("{} to {} {}", names.join(", "), if level.maximize { "maximise" } else { "minimise" }, level.objective)
+        });
+        format!("The leader chooses {upper}, knowing that the follower will then choose {lower}.")
+    }
+
+    fn answer_section(&self, page: Page, status: &Status) -> Page {
+        let (page, definition) = (page.heading("Recommendation"), &self.file.definition);
+        let Some(answer) = &status.recommendation else {
+            let unmeasured = |role: &crate::units::Role| !self.history.observations().any(|seen| seen.values.contains_key(role.output));
+            return page.text(match status.state {
+                State::Infeasible => "There is none: no choice of the leader draws a response that meets the constraints.",
+                _ if definition.roles().iter().any(unmeasured) => "There is none yet: every output must be measured first.",
+                _ => "There is none yet: no point seems to meet the constraints.",
+            });
+        };
+        let choosers = [("leader", &definition.upper), ("follower", &definition.lower)];
+        let choices = choosers.iter().flat_map(|(who, level)| level.variables.iter().map(|(name, _)| vec![name.clone(), shown(&answer.point[name]), who.to_string()]));
+        let outputs = answer.outputs.iter().map(|(name, e)| vec![name.clone(), with_uncertainty(e.mean, e.sd), self.file.roles(name).join("; ")]);
+        let mut page = page
+            .table(&["Variable", "Value", "Chosen by"], &choices.collect::<Vec<_>>())
+            .table(&["Output", "Expected (± 1 sd)", "Role"], &outputs.collect::<Vec<_>>());
+        let margins = definition.upper.constraints.iter().chain(&definition.lower.constraints).map(|constraint| {
+            let estimate = answer.outputs[&constraint.output];
+            let margin = (estimate.mean - constraint.bound) * if constraint.at_least { 1.0 } else { -1.0 };
+            let reading = match margin / estimate.sd {
+                sds if sds >= 2.0 => "met",
+                sds if sds <= -2.0 => "not met",
+                _ => "at its limit, within the uncertainty",
+            };
+            vec![format!("{} {}", constraint.output, constraint.condition()), with_uncertainty(margin, estimate.sd), reading.into()]
+        });
+        let margins: Vec<_> = margins.collect();
+        if !margins.is_empty() {
+            page = page.table(&["Constraint", "Margin (± 1 sd)", "Reading"], &margins);
+        }
+        match answer.regret_bound {
+            Some(bound) => page.text(&format!(
+                "The models bound its regret at {}. That adds up what the leader and the follower might still gain and how far \
+                 the constraints might be broken, each as a share of that output's typical spread.",
+                significant(bound, 2)
+            )),
+            None => page,
+        }
+    }
+
+    fn progress_section(&self, page: Page, answer: &Recommendation) -> Result<Page, Error> {
+        let (objective, count) = (&self.file.definition.upper.objective, self.history.events.len());
+        let mut moments: Vec<usize> = (1..CHECKPOINTS).map(|step| count * step / CHECKPOINTS).collect();
+        moments.dedup();
+        let mut expected = Vec::new();
+        for moment in moments {
+            let earlier = self.recommendation(&self.fresh_optimiser(moment)?.bilbo)?;
+            expected.extend(earlier.map(|earlier| (moment as f64, earlier.outputs[objective])));
+        }
+        expected.push((count as f64, answer.outputs[objective]));
+        let measured = self.history.events.iter().zip(1..).filter_map(|(event, number)| match event {
+            Event::Observed(seen) => Some((f64::from(number), *seen.values.get(objective)?)),
+            Event::Failed(..) => None,
+        });
+        let line: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean)).collect();
+        let band: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean - 2.0 * e.sd, e.mean + 2.0 * e.sd)).collect();
+        let chart = |title| Chart::new(title, Axis::linear("results recorded").between(0.0, 1.02 * count as f64), Axis::linear(objective));
+        let charts = [
+            chart("Expected at the recommendation").line("mean", 0, &line).band("± 2 sd", 0, &band).points("", 0, Marker::Disc, &line),
+            chart("Each measurement").points("", 1, Marker::Dot, &measured.collect::<Vec<_>>()),
+        ];
+        let note = "A line that has levelled off in a narrow band means that the answer has settled. Single measurements can \
+                    look better than the answer, because some are made at choices that the follower would not take.";
+        Ok(page.heading("Progress").text(note).charts(&charts)?)
+    }
+}
+
+fn standing(status: &Status) -> String {
+    let verdict = match status.state {
+        State::Running => "The study is not finished.",
+        State::Budget => "The budget is spent.",
+        State::Converged => "The study has converged.",
+        State::Infeasible => "The study found the problem infeasible.",
+    };
+    let Status { evaluations, budget, failed, pending, .. } = status;
+    format!("{verdict} It holds {evaluations} of {budget} evaluations, with {failed} failed and {pending} more pending.")
+}
+
+fn shown(value: &Value) -> String {
+    if let Value::Real(number) = value { significant(*number, 7) } else { value.to_string() }
+}
