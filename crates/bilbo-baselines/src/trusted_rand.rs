@@ -1,4 +1,7 @@
-use bilbo_core::{Bilbo, Description, Error, EvaluatorId, Function, Point, Query, Recommendation, Settings, Step, Strategy};
+use bilbo_core::{
+    Bilbo, Description, Error, EvaluatorId, Function, Point, Query, Recommendation, Settings, Step,
+    Strategy,
+};
 use bilbo_sets::Bounds;
 use ndarray::Array2;
 use rand::seq::{IndexedRandom, SliceRandom};
@@ -36,12 +39,13 @@ impl TrustedRand {
 
     fn trusted_point(&mut self) -> Result<Option<Point>, Error> {
         let space = self.models.description().space().clone();
-        let mut choices = |size: Option<usize>, axes, nth: &dyn Fn(usize) -> Vec<f64>| -> Vec<Vec<f64>> {
-            match size.filter(|size| *size <= MOST_CHOICES) {
-                Some(size) => (0..size).map(nth).collect(),
-                None => (0..SAMPLED_CHOICES).map(|_| uniform(axes, &mut self.rng)).collect(),
-            }
-        };
+        let mut choices =
+            |size: Option<usize>, axes, nth: &dyn Fn(usize) -> Vec<f64>| -> Vec<Vec<f64>> {
+                match size.filter(|size| *size <= MOST_CHOICES) {
+                    Some(size) => (0..size).map(nth).collect(),
+                    None => (0..SAMPLED_CHOICES).map(|_| uniform(axes, &mut self.rng)).collect(),
+                }
+            };
         let mut xs = choices(space.upper_size(), space.upper(), &|index| space.upper_at(index));
         let zs = choices(space.lower_size(), space.lower(), &|index| space.lower_at(index));
         xs.shuffle(&mut self.rng);
@@ -64,20 +68,39 @@ impl TrustedRand {
         let description = self.models.description().clone();
         let beliefs = self.models.beliefs()?;
         let predict = |function, at: &[usize]| {
-            let coordinate = |(i, axis): (usize, usize)| x.get(axis).copied().unwrap_or_else(|| zs[at[i]][axis - x.len()]);
-            beliefs.predict_rows(function, Array2::from_shape_fn((at.len(), description.space().dimensions()), coordinate).view())
+            let coordinate = |(i, axis): (usize, usize)| {
+                x.get(axis).copied().unwrap_or_else(|| zs[at[i]][axis - x.len()])
+            };
+            beliefs.predict_rows(
+                function,
+                Array2::from_shape_fn((at.len(), description.space().dimensions()), coordinate)
+                    .view(),
+            )
         };
         let feasible = |mut at: Vec<usize>, lower_level: bool| {
-            for &function in description.functions().iter().filter(|f| f.is_constraint() && f.is_lower_level() == lower_level) {
-                at = at.iter().zip(predict(function, &at)?).filter(|(_, c)| c.mean >= 0.0).map(|(z, _)| *z).collect();
+            for &function in description
+                .functions()
+                .iter()
+                .filter(|f| f.is_constraint() && f.is_lower_level() == lower_level)
+            {
+                at = at
+                    .iter()
+                    .zip(predict(function, &at)?)
+                    .filter(|(_, c)| c.mean >= 0.0)
+                    .map(|(z, _)| *z)
+                    .collect();
             }
             Ok(at)
         };
         let s_lo = feasible((0..zs.len()).collect(), true)?;
-        let (mean, sd): (Vec<f64>, Vec<f64>) = predict(Function::Lower, &s_lo)?.iter().map(|f| (f.mean, f.sd)).unzip();
+        let (mean, sd): (Vec<f64>, Vec<f64>) =
+            predict(Function::Lower, &s_lo)?.iter().map(|f| (f.mean, f.sd)).unzip();
         let lower = Bounds::new(&mean, &sd, WIDTH)?.lower();
-        let Some((_, threshold)) = mean.iter().zip(lower).max_by(|a, b| a.0.total_cmp(b.0)) else { return Ok(s_lo) };
-        let responses = s_lo.iter().zip(&mean).filter(|(_, mean)| **mean + description.epsilon() >= threshold);
+        let Some((_, threshold)) = mean.iter().zip(lower).max_by(|a, b| a.0.total_cmp(b.0)) else {
+            return Ok(s_lo);
+        };
+        let responses =
+            s_lo.iter().zip(&mean).filter(|(_, mean)| **mean + description.epsilon() >= threshold);
         feasible(responses.map(|(z, _)| *z).collect(), false)
     }
 }
@@ -87,9 +110,14 @@ impl Strategy for TrustedRand {
         if self.queue.is_empty() && pending.is_empty() {
             let trusted = if self.drawn < INITIAL_POINTS { None } else { self.trusted_point()? };
             let (space, rng) = (self.models.description().space(), &mut self.rng);
-            let point = trusted.unwrap_or_else(|| Point { x: uniform(space.upper(), rng), z: uniform(space.lower(), rng) });
+            let point = trusted.unwrap_or_else(|| Point {
+                x: uniform(space.upper(), rng),
+                z: uniform(space.lower(), rng),
+            });
             let evaluators = (0..self.models.description().evaluators().len()).rev();
-            self.queue = evaluators.map(|evaluator| Query::new(point.clone(), EvaluatorId(evaluator))).collect();
+            self.queue = evaluators
+                .map(|evaluator| Query::new(point.clone(), EvaluatorId(evaluator)))
+                .collect();
             self.drawn += 1;
         }
         Ok(self.queue.pop().map_or(Step::Wait, Step::Evaluate))

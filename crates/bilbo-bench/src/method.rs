@@ -41,11 +41,16 @@ impl Method {
             options.set = TrustedSet::PBar;
         }
         let mut settings = Settings::published(options);
-        settings.gp.length_scale = paper.map_or(settings.gp.length_scale, |paper| paper.length_scale);
+        settings.gp.length_scale =
+            paper.map_or(settings.gp.length_scale, |paper| paper.length_scale);
         settings
     }
 
-    pub(crate) fn strategy(self, description: Description, settings: Settings) -> Result<Box<dyn Strategy>, Error> {
+    pub(crate) fn strategy(
+        self,
+        description: Description,
+        settings: Settings,
+    ) -> Result<Box<dyn Strategy>, Error> {
         Ok(match self {
             Self::Bilbo | Self::BilboPlus => Box::new(Bilbo::new(description, settings)?),
             Self::TrustedRand => Box::new(TrustedRand::new(description, settings)?),

@@ -81,20 +81,39 @@ impl<P: Problem> Problem for Timed<'_, P> {
 impl Trial {
     /// A trial of `method` with the defaults above.
     pub fn new(method: Method, budget: usize) -> Self {
-        Self { method, budget, seed: 0, every: 10, search: Search::Auto, outputs: Outputs::Standardised, settings: None }
+        Self {
+            method,
+            budget,
+            seed: 0,
+            every: 10,
+            search: Search::Auto,
+            outputs: Outputs::Standardised,
+            settings: None,
+        }
     }
 
     /// Runs it, telling `progress` the number of queries after each.
-    pub fn run(&self, truth: &Truth, mut progress: impl FnMut(usize)) -> Result<TrialResult, Error> {
+    pub fn run(
+        &self,
+        truth: &Truth,
+        mut progress: impl FnMut(usize),
+    ) -> Result<TrialResult, Error> {
         let outside = std::cell::Cell::default();
         let mut problem = Timed(truth.noisy(self.seed, self.outputs)?, &outside);
-        let settings = self.settings.clone().unwrap_or_else(|| self.method.settings(truth.benchmark().paper_setup()));
+        let settings = self
+            .settings
+            .clone()
+            .unwrap_or_else(|| self.method.settings(truth.benchmark().paper_setup()));
         let settings = settings.with_seed(self.seed).with_search(self.search);
         let start = Instant::now();
         let inside = || start.elapsed().saturating_sub(outside.get()).as_secs_f64();
         let mut strategy = self.method.strategy(problem.description().clone(), settings)?;
-        let recommend = |strategy: &dyn Strategy| Ok::<_, Error>(strategy.recommend()?.map(|answer| answer.point));
-        let regret = |point: Option<&Point>| point.map(|point| Ok::<_, Error>(truth.regret(point)?.sum())).transpose();
+        let recommend = |strategy: &dyn Strategy| {
+            Ok::<_, Error>(strategy.recommend()?.map(|answer| answer.point))
+        };
+        let regret = |point: Option<&Point>| {
+            point.map(|point| Ok::<_, Error>(truth.regret(point)?.sum())).transpose()
+        };
 
         let (mut trace, mut failure) = (Vec::new(), None);
         let summary = run(&mut *strategy, &mut problem, self.budget, |strategy, _, queries| {

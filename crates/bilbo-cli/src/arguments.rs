@@ -8,7 +8,11 @@ use clap::{Args, Parser};
 /// Bilevel Bayesian optimisation: find the leader's best choice, given that a follower will answer
 /// with its own, when every evaluation is expensive.
 #[derive(Parser)]
-#[command(name = "bilbo", version, after_help = "Exit status: 0 done, 1 could not finish, 2 bad input, 130 interrupted.")]
+#[command(
+    name = "bilbo",
+    version,
+    after_help = "Exit status: 0 done, 1 could not finish, 2 bad input, 130 interrupted."
+)]
 pub enum Command {
     /// Solve a built-in problem, show the answer and write a report
     Demo {
@@ -143,8 +147,9 @@ fn up_to(most: u64) -> RangedU64ValueParser<usize> {
 }
 
 fn method() -> impl TypedValueParser<Value = Method> {
-    PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name()))
-        .try_map(|name| Method::ALL.iter().copied().find(|method| method.name() == name).ok_or("no such method"))
+    PossibleValuesParser::new(Method::ALL.iter().map(|method| method.name())).try_map(|name| {
+        Method::ALL.iter().copied().find(|method| method.name() == name).ok_or("no such method")
+    })
 }
 
 fn search() -> impl TypedValueParser<Value = Search> {

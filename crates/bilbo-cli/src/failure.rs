@@ -24,7 +24,9 @@ impl Failure {
         let (status, message) = match self {
             Self::BadInput(message) => (2, format!("error: {message}")),
             Self::Unfinished(message) => (1, format!("error: {message}")),
-            Self::Interrupted => (INTERRUPTED, "interrupted; run the same command again to go on".into()),
+            Self::Interrupted => {
+                (INTERRUPTED, "interrupted; run the same command again to go on".into())
+            }
             Self::OutputClosed => return ExitCode::SUCCESS,
         };
         notice(&message);
@@ -45,8 +47,12 @@ impl From<bilbo_study::Error> for Failure {
 impl From<bilbo_problems::Error> for Failure {
     fn from(error: bilbo_problems::Error) -> Self {
         match error {
-            bilbo_problems::Error::Core(bilbo_core::Error::Model(_)) => Self::Unfinished(error.to_string()),
-            bilbo_problems::Error::Unknown(_) => Self::BadInput(format!("{error}; `bilbo problems` lists them")),
+            bilbo_problems::Error::Core(bilbo_core::Error::Model(_)) => {
+                Self::Unfinished(error.to_string())
+            }
+            bilbo_problems::Error::Unknown(_) => {
+                Self::BadInput(format!("{error}; `bilbo problems` lists them"))
+            }
             _ => Self::BadInput(error.to_string()),
         }
     }

@@ -26,7 +26,9 @@ fn dispatch(command: Command) -> Result<(), Failure> {
     match command {
         Command::Demo { output } => starter::demo(&output),
         Command::Init { dir } => starter::init(&dir),
-        Command::Run { study, budget, seed, workers, json } => study::run(&study, budget, seed, workers, json),
+        Command::Run { study, budget, seed, workers, json } => {
+            study::run(&study, budget, seed, workers, json)
+        }
         Command::Ask { study, count, pending, json: _ } => study::ask(&study, count, pending),
         Command::Tell { study, id, values, failed } => study::tell(&study, id, &values, failed),
         Command::Import { study, file } => study::import(&study, &file),

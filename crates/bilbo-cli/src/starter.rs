@@ -12,8 +12,10 @@ use crate::terminal::{print, print_line, progress_bar};
 const STUDY: &str = include_str!("../templates/study.toml");
 
 fn traffic(query: &Query) -> Values {
-    let [toll, share] = ["toll", "share"].map(|name| query.point[name].as_f64().unwrap_or(f64::NAN));
-    let trip_cost = share * (10.0 + 20.0 * share + toll) + (1.0 - share) * (25.0 + 5.0 * (1.0 - share));
+    let [toll, share] =
+        ["toll", "share"].map(|name| query.point[name].as_f64().unwrap_or(f64::NAN));
+    let trip_cost =
+        share * (10.0 + 20.0 * share + toll) + (1.0 - share) * (25.0 + 5.0 * (1.0 - share));
     Values::from([("revenue".into(), 1000.0 * share * toll), ("trip_cost".into(), trip_cost)])
 }
 
@@ -30,22 +32,50 @@ pub fn demo(report: &Path) -> Result<(), Failure> {
     }
     drop(bar);
     print(&describe(&study.status()?, study.file()))?;
-    std::fs::write(report, study.report("Demo: pricing a toll road")?).map_err(Failure::writing(report))?;
-    print_line(&format!("\nThe report is in {}. To start on a problem of your own: bilbo init DIR", report.display()))
+    std::fs::write(report, study.report("Demo: pricing a toll road")?)
+        .map_err(Failure::writing(report))?;
+    print_line(&format!(
+        "\nThe report is in {}. To start on a problem of your own: bilbo init DIR",
+        report.display()
+    ))
 }
 
 pub fn init(folder: &Path) -> Result<(), Failure> {
-    let works = |python: &&str| Command::new(python).arg("--version").stdout(Stdio::null()).stderr(Stdio::null()).status().is_ok_and(|status| status.success());
+    let works = |python: &&str| {
+        Command::new(python)
+            .arg("--version")
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .status()
+            .is_ok_and(|status| status.success())
+    };
     let (name, script, command) = match ["python3", "python"].into_iter().find(works) {
-        Some(python) => ("traffic.py", include_str!("../templates/traffic.py"), format!(r#"["{python}", "traffic.py"]"#)),
-        None => ("traffic.sh", include_str!("../templates/traffic.sh"), r#"["sh", "traffic.sh", "{toll}", "{share}"]"#.into()),
+        Some(python) => (
+            "traffic.py",
+            include_str!("../templates/traffic.py"),
+            format!(r#"["{python}", "traffic.py"]"#),
+        ),
+        None => (
+            "traffic.sh",
+            include_str!("../templates/traffic.sh"),
+            r#"["sh", "traffic.sh", "{toll}", "{share}"]"#.into(),
+        ),
     };
     let (study, evaluator) = (folder.join("study.toml"), folder.join(name));
-    if let Some(taken) = [&study, &evaluator, &Study::journal_path(&study)].into_iter().find(|path| path.exists()) {
-        return Err(Failure::BadInput(format!("{} already exists; choose another folder", taken.display())));
+    if let Some(taken) =
+        [&study, &evaluator, &Study::journal_path(&study)].into_iter().find(|path| path.exists())
+    {
+        return Err(Failure::BadInput(format!(
+            "{} already exists; choose another folder",
+            taken.display()
+        )));
     }
     std::fs::create_dir_all(folder).map_err(Failure::writing(folder))?;
     std::fs::write(&evaluator, script).map_err(Failure::writing(&evaluator))?;
     std::fs::write(&study, STUDY.replace("COMMAND", &command)).map_err(Failure::writing(&study))?;
-    print_line(&format!("Wrote {0} and {1}. Next: bilbo run {0}", study.display(), evaluator.display()))
+    print_line(&format!(
+        "Wrote {0} and {1}. Next: bilbo run {0}",
+        study.display(),
+        evaluator.display()
+    ))
 }

@@ -12,7 +12,11 @@ use crate::summary::describe;
 use crate::terminal::{interruption, notice, print, print_line, progress_bar};
 
 /// Does `work` on the study, and passes on its notices whether or not the work succeeds.
-fn with_study(path: &Path, file: StudyFile, work: impl FnOnce(&mut Study) -> Result<(), Failure>) -> Result<(), Failure> {
+fn with_study(
+    path: &Path,
+    file: StudyFile,
+    work: impl FnOnce(&mut Study) -> Result<(), Failure>,
+) -> Result<(), Failure> {
     let mut study = Study::with_journal(file, Study::journal_path(path))?;
     let result = work(&mut study);
     pass_on_notices(&mut study);
@@ -25,25 +29,43 @@ fn pass_on_notices(study: &mut Study) {
 
 fn print_status(study: &mut Study, json: bool) -> Result<(), Failure> {
     let status = study.status()?;
-    if json { print_line(&json!(status).to_string()) } else { print(&describe(&status, study.file())) }
+    if json {
+        print_line(&json!(status).to_string())
+    } else {
+        print(&describe(&status, study.file()))
+    }
 }
 
-pub fn run(path: &Path, budget: Option<usize>, seed: Option<u64>, workers: usize, json: bool) -> Result<(), Failure> {
+pub fn run(
+    path: &Path,
+    budget: Option<usize>,
+    seed: Option<u64>,
+    workers: usize,
+    json: bool,
+) -> Result<(), Failure> {
     let file = StudyFile::read(path)?;
     let budget = budget.unwrap_or(file.budget());
     let file = seed.into_iter().fold(file.with_budget(budget)?, StudyFile::with_seed);
     with_study(path, file, |study| {
         let interrupted = interruption()?;
-        let (mut commands, bar) = (Commands::new(study.file(), interrupted.clone()), progress_bar(budget));
+        let (mut commands, bar) =
+            (Commands::new(study.file(), interrupted.clone()), progress_bar(budget));
         let earlier_failures = study.failures()?.len();
         study.run(&mut commands, workers, |progress| {
             bar.set_position(progress.evaluations as u64);
             bar.set_message(format!("{} running, {} failed", progress.running, progress.failed));
-            if interrupted.load(Ordering::SeqCst) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if interrupted.load(Ordering::SeqCst) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         })?;
         drop(bar);
         if let Some(last) = study.failures()?[earlier_failures..].last() {
-            notice(&format!("note: the last evaluation to fail was query {}: {}", last.query.id, last.error));
+            notice(&format!(
+                "note: the last evaluation to fail was query {}: {}",
+                last.query.id, last.error
+            ));
         }
         print_status(study, json)
     })
@@ -51,13 +73,16 @@ pub fn run(path: &Path, budget: Option<usize>, seed: Option<u64>, workers: usize
 
 pub fn ask(path: &Path, count: usize, only_pending: bool) -> Result<(), Failure> {
     with_study(path, StudyFile::read(path)?, |study| {
-        let pending = study.pending();
+        let pending = study.pending()?;
         if only_pending {
             return pending.iter().try_for_each(|query| print_line(&json!(query).to_string()));
         }
         if !pending.is_empty() {
             let ids: Vec<String> = pending.iter().map(|query| query.id.to_string()).collect();
-            notice(&format!("note: earlier queries are still pending ({}); `bilbo ask --pending` prints them", ids.join(", ")));
+            notice(&format!(
+                "note: earlier queries are still pending ({}); `bilbo ask --pending` prints them",
+                ids.join(", ")
+            ));
         }
         for _ in 0..count {
             let Some(query) = study.ask()? else {
@@ -65,7 +90,9 @@ pub fn ask(path: &Path, count: usize, only_pending: bool) -> Result<(), Failure>
                 let reason = match status.state {
                     State::Converged => "the study has converged",
                     State::Infeasible => "the problem is infeasible",
-                    _ if status.evaluations + status.pending >= status.budget => "the budget is taken up; raise it in the study file to go on",
+                    _ if status.evaluations + status.pending >= status.budget => {
+                        "the budget is taken up; raise it in the study file to go on"
+                    }
                     _ => "a pending query must be answered first",
                 };
                 notice(&format!("note: there is nothing more to ask: {reason}"));
@@ -77,11 +104,22 @@ pub fn ask(path: &Path, count: usize, only_pending: bool) -> Result<(), Failure>
     })
 }
 
-pub fn tell(path: &Path, id: u64, assignments: &[String], failed: Option<String>) -> Result<(), Failure> {
+pub fn tell(
+    path: &Path,
+    id: u64,
+    assignments: &[String],
+    failed: Option<String>,
+) -> Result<(), Failure> {
     let mut values = Values::new();
     for assignment in assignments {
-        let parsed = assignment.split_once('=').and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
-        let (name, value) = parsed.ok_or_else(|| Failure::BadInput(format!("`{assignment}` must read NAME=NUMBER, with a point as the decimal mark")))?;
+        let parsed = assignment
+            .split_once('=')
+            .and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
+        let (name, value) = parsed.ok_or_else(|| {
+            Failure::BadInput(format!(
+                "`{assignment}` must read NAME=NUMBER, with a point as the decimal mark"
+            ))
+        })?;
         if values.insert(name.to_owned(), value).is_some() {
             return Err(Failure::BadInput(format!("`{name}` is given twice")));
         }
@@ -97,7 +135,10 @@ pub fn tell(path: &Path, id: u64, assignments: &[String], failed: Option<String>
 pub fn import(path: &Path, sheet: &Path) -> Result<(), Failure> {
     with_study(path, StudyFile::read(path)?, |study| {
         let imported = study.import_csv(sheet)?;
-        print_line(&format!("Rows imported: {}. Already in the study: {}.", imported.added, imported.known))
+        print_line(&format!(
+            "Rows imported: {}. Already in the study: {}.",
+            imported.added, imported.known
+        ))
     })
 }
 
@@ -105,7 +146,10 @@ pub fn export(path: &Path, output: Option<&Path>) -> Result<(), Failure> {
     with_study(path, StudyFile::read(path)?, |study| {
         let csv = study.export_csv()?;
         let mark = if csv.is_ascii() { "" } else { "\u{feff}" };
-        output.map_or_else(|| print(&csv), |output| write_beside(path, output, &format!("{mark}{csv}")))
+        output.map_or_else(
+            || print(&csv),
+            |output| write_beside(path, output, &format!("{mark}{csv}")),
+        )
     })
 }
 
@@ -117,7 +161,10 @@ pub fn report(path: &Path, output: Option<PathBuf>) -> Result<(), Failure> {
     with_study(path, StudyFile::read(path)?, |study| {
         let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         // Most study files have the same name, and their folder tells them apart.
-        let named = whole.parent().filter(|_| whole.file_stem().is_some_and(|stem| stem == "study")).and_then(Path::file_name);
+        let named = whole
+            .parent()
+            .filter(|_| whole.file_stem().is_some_and(|stem| stem == "study"))
+            .and_then(Path::file_name);
         let name = named.or(whole.file_stem()).unwrap_or_default().to_string_lossy();
         let output = output.unwrap_or_else(|| path.with_extension("report.html"));
         write_beside(path, &output, &study.report(&format!("Study: {name}"))?)?;
@@ -128,8 +175,13 @@ pub fn report(path: &Path, output: Option<PathBuf>) -> Result<(), Failure> {
 /// Writes `output`, unless a slip of the hand has aimed it at the study file or its journal.
 fn write_beside(study: &Path, output: &Path, content: &str) -> Result<(), Failure> {
     let target = output.canonicalize().ok();
-    if target.is_some() && [study, &Study::journal_path(study)].iter().any(|own| own.canonicalize().ok() == target) {
-        return Err(Failure::BadInput(format!("{} belongs to the study, and will not be overwritten", output.display())));
+    if target.is_some()
+        && [study, &Study::journal_path(study)].iter().any(|own| own.canonicalize().ok() == target)
+    {
+        return Err(Failure::BadInput(format!(
+            "{} belongs to the study, and will not be overwritten",
+            output.display()
+        )));
     }
     std::fs::write(output, content).map_err(Failure::writing(output))
 }

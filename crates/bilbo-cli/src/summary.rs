@@ -13,7 +13,9 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
         _ => "Running",
     };
     let Status { evaluations, budget, failed, pending, .. } = status;
-    let mut text = format!("{headline}: {evaluations} of {budget} evaluations, {failed} failed, {pending} pending\n\n");
+    let mut text = format!(
+        "{headline}: {evaluations} of {budget} evaluations, {failed} failed, {pending} pending\n\n"
+    );
     match &status.recommendation {
         Some(answer) => {
             let mut rows = Vec::new();
@@ -22,19 +24,38 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
                     Value::Real(number) => significant(*number, 7),
                     other => other.to_string(),
                 };
-                rows.extend(names.into_iter().map(|name| vec![format!("  {name}"), shown(name), format!("{who}'s choice")]));
+                rows.extend(
+                    names.into_iter().map(|name| {
+                        vec![format!("  {name}"), shown(name), format!("{who}'s choice")]
+                    }),
+                );
             }
             let outputs = answer.outputs.iter();
-            rows.extend(outputs.map(|(name, e)| vec![format!("  {name}"), with_uncertainty(e.mean, e.sd), file.roles(name).join("; ")]));
+            rows.extend(outputs.map(|(name, e)| {
+                vec![
+                    format!("  {name}"),
+                    with_uncertainty(e.mean, e.sd),
+                    file.roles(name).join("; "),
+                ]
+            }));
             text += &format!("Recommendation\n{}", table(&rows));
-            text.extend(answer.regret_bound.map(|bound| format!("\nRegret bound: {} of the outputs' typical spread\n", significant(bound, 2))));
+            text.extend(answer.regret_bound.map(|bound| {
+                format!(
+                    "\nRegret bound: {} of the outputs' typical spread\n",
+                    significant(bound, 2)
+                )
+            }));
         }
-        None if status.state == State::Infeasible => text += "No choice of the leader draws a response that meets the constraints.\n",
+        None if status.state == State::Infeasible => {
+            text += "No choice of the leader draws a response that meets the constraints.\n"
+        }
         None => text += "There is no recommendation yet.\n",
     }
     if *pending > 0 {
         text += "\nPending\n";
-        text.extend(status.pending_queries.iter().map(|query| format!("  {}\n", serde_json::json!(query))));
+        text.extend(
+            status.pending_queries.iter().map(|query| format!("  {}\n", serde_json::json!(query))),
+        );
     }
     plain(&text)
 }

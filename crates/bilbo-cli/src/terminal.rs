@@ -34,7 +34,8 @@ pub fn plain(text: &str) -> String {
 
 /// A bar that shows only on a terminal, and clears itself when dropped.
 pub fn progress_bar(length: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{bar:32} {pos}/{len} {elapsed} {msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    let style = ProgressStyle::with_template("{bar:32} {pos}/{len} {elapsed} {msg}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
     ProgressBar::new(length as u64).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
@@ -43,7 +44,8 @@ pub fn progress_bar(length: usize) -> ProgressBar {
 pub fn interruption() -> Result<Arc<AtomicBool>, Failure> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, flag.clone()).map_err(|error| Failure::Unfinished(format!("cannot catch Ctrl-C: {error}")))?;
+        signal_hook::flag::register(signal, flag.clone())
+            .map_err(|error| Failure::Unfinished(format!("cannot catch Ctrl-C: {error}")))?;
     }
     let watched = flag.clone();
     std::thread::spawn(move || {
@@ -60,10 +62,19 @@ pub fn interruption() -> Result<Arc<AtomicBool>, Failure> {
 
 /// Rows of cells, with each column padded to its widest.
 pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0);
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell| cell.chars().count())
+            .max()
+            .unwrap_or(0)
+    };
     let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
     let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell}{}", " ".repeat(width - cell.chars().count())));
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell}{}", " ".repeat(width - cell.chars().count())));
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()

@@ -7,9 +7,9 @@ use rayon::prelude::*;
 
 use crate::error::{Error, at_most, require};
 use crate::failures::Failures;
-use crate::model::{Fitting, Model, ModelState, Policy, Surrogate};
+use crate::model::{Model, ModelState, Policy, Surrogate};
 use crate::problem::{Description, Function};
-use crate::settings::{Part, Settings};
+use crate::settings::{Fitting, Part, Settings};
 use crate::space::Point;
 use crate::strategy::{Estimate, MAX_OBSERVATIONS, Query};
 
@@ -40,16 +40,26 @@ impl Beliefs {
     pub fn predict(&self, function: Function, points: &[Point]) -> Result<Vec<Estimate>, Error> {
         let space = self.description.space();
         points.iter().try_for_each(|point| space.check(point))?;
-        let flat = points.iter().flat_map(|point| point.x.iter().chain(&point.z)).copied().collect();
+        let flat =
+            points.iter().flat_map(|point| point.x.iter().chain(&point.z)).copied().collect();
         let rows = Array2::from_shape_vec((points.len(), space.dimensions()), flat);
         self.predict_rows(function, rows.map_err(|e| Error::Invalid(e.to_string()))?.view())
     }
 
     /// As [`predict`](Self::predict), for points given as rows of x followed by z.
-    pub fn predict_rows(&self, function: Function, points: ArrayView2<f64>) -> Result<Vec<Estimate>, Error> {
+    pub fn predict_rows(
+        &self,
+        function: Function,
+        points: ArrayView2<f64>,
+    ) -> Result<Vec<Estimate>, Error> {
         let model = self.model(function)?;
         let prediction = model.surrogate().predict(points)?;
-        Ok(prediction.mean.iter().zip(&prediction.variance).map(|(m, v)| model.estimate(*m, *v)).collect())
+        Ok(prediction
+            .mean
+            .iter()
+            .zip(&prediction.variance)
+            .map(|(m, v)| model.estimate(*m, *v))
+            .collect())
     }
 
     /// The spread that counts as one output scale of `function`, given or estimated.
@@ -81,23 +91,39 @@ impl Beliefs {
         mut surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
     ) -> Result<Self, Error> {
         let model = |(&function, &units): (&Function, &crate::problem::Units)| {
-            let (constraint, fixed) = (function.is_constraint(), settings.gp.fitting == Fitting::Fixed);
+            let (constraint, fixed) =
+                (function.is_constraint(), settings.gp.fitting == Fitting::Fixed);
             // Given standardised outputs, the published rule models them as they are.
             let raw = settings.published.is_some() && units.scale.is_none();
             let compress = !fixed && (raw || settings.has(Part::Compression));
-            let policy = Policy { units, constraint, centred: !constraint && !fixed, compress, refit_growth: settings.refit_growth };
+            let policy = Policy {
+                units,
+                constraint,
+                centred: !constraint && !fixed,
+                compress,
+                refit_growth: settings.refit_growth,
+            };
             Model::new(policy, description.space().dimensions(), surrogate(function))
         };
         let models = description.functions().iter().zip(description.units()).map(model).collect();
-        let failures = description.evaluators().map(|_| Failures::new(description.space()).map(Arc::new));
-        Ok(Self { models, failures: failures.collect::<Result<_, _>>()?, description: Arc::new(description) })
+        let failures =
+            description.evaluators().map(|_| Failures::new(description.space()).map(Arc::new));
+        Ok(Self {
+            models,
+            failures: failures.collect::<Result<_, _>>()?,
+            description: Arc::new(description),
+        })
     }
 
     pub(crate) fn model(&self, function: Function) -> Result<&Model, Error> {
         Ok(&self.models[self.description.index(function)?])
     }
 
-    pub(crate) fn record(&mut self, point: &Point, values: &[(Function, f64)]) -> Result<(), Error> {
+    pub(crate) fn record(
+        &mut self,
+        point: &Point,
+        values: &[(Function, f64)],
+    ) -> Result<(), Error> {
         self.description.space().check(point)?;
         for (i, &(function, value)) in values.iter().enumerate() {
             require(value.is_finite(), "an observed value must be finite")?;
@@ -107,7 +133,8 @@ impl Beliefs {
         }
         for &(function, value) in values {
             self.models[self.description.index(function)?].record(point.coordinates(), value);
-            Arc::make_mut(&mut self.failures[self.description.evaluator_of(function)?.0]).record_success(point);
+            Arc::make_mut(&mut self.failures[self.description.evaluator_of(function)?.0])
+                .record_success(point);
         }
         Ok(())
     }
@@ -128,7 +155,8 @@ impl Beliefs {
         let failing = self.failures.iter_mut().filter(|failures| failures.any());
         let outcomes = failing.map(|failures| &mut Arc::make_mut(failures).outcomes);
         let stale = |model: &&mut Model| model.state().seen < model.values().len();
-        let models: Vec<&mut Model> = self.models.iter_mut().chain(outcomes).filter(stale).collect();
+        let models: Vec<&mut Model> =
+            self.models.iter_mut().chain(outcomes).filter(stale).collect();
         models.into_par_iter().map(Model::update).collect::<Vec<_>>().into_iter().collect()
     }
 
@@ -138,7 +166,8 @@ impl Beliefs {
         let mut imagined = self.clone();
         for query in pending {
             for &function in self.description.functions_of(query.evaluator) {
-                imagined.models[self.description.index(function)?].imagine(&query.point.coordinates())?;
+                imagined.models[self.description.index(function)?]
+                    .imagine(&query.point.coordinates())?;
             }
         }
         Ok(imagined)
@@ -146,14 +175,23 @@ impl Beliefs {
 
     /// The functions' states, then those of the failure models in use.
     pub(crate) fn states(&self) -> (Vec<ModelState>, Vec<(usize, ModelState)>) {
-        let failures = self.failures.iter().map(|failures| failures.outcomes.state().clone()).enumerate();
-        (self.models.iter().map(|m| m.state().clone()).collect(), failures.filter(|(_, s)| s.fitted > 0).collect())
+        let failures =
+            self.failures.iter().map(|failures| failures.outcomes.state().clone()).enumerate();
+        (
+            self.models.iter().map(|m| m.state().clone()).collect(),
+            failures.filter(|(_, s)| s.fitted > 0).collect(),
+        )
     }
 
-    pub(crate) fn restore(&mut self, models: &[ModelState], failures: &[(usize, ModelState)]) -> Result<(), Error> {
+    pub(crate) fn restore(
+        &mut self,
+        models: &[ModelState],
+        failures: &[(usize, ModelState)],
+    ) -> Result<(), Error> {
         let mismatch = "the saved state belongs to another problem";
         require(models.len() == self.models.len(), mismatch)?;
-        let restored: Vec<_> = self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
+        let restored: Vec<_> =
+            self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
         restored.into_iter().collect::<Result<(), _>>()?;
         for (evaluator, state) in failures {
             require(*evaluator < self.failures.len(), mismatch)?;
@@ -166,7 +204,8 @@ impl Beliefs {
     /// no repeat of a deterministic evaluation.
     pub(crate) fn is_open(&self, query: &Query, pending: &[Query]) -> bool {
         let key = query.point.key();
-        let known = |f: &Function| self.model(*f).is_ok_and(|m| m.is_deterministic() && m.has_seen(&key));
+        let known =
+            |f: &Function| self.model(*f).is_ok_and(|m| m.is_deterministic() && m.has_seen(&key));
         !pending.iter().any(|other| other.evaluator == query.evaluator && other.point.key() == key)
             && !self.failures[query.evaluator.0].has_given_up(&key)
             && !self.description.functions_of(query.evaluator).iter().all(known)

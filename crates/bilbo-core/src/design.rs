@@ -25,25 +25,35 @@ impl Design<'_> {
             points.map(move |point| Query::new(point.clone(), evaluator))
         });
         let axes = || self.beliefs.description.space().axes();
-        let inside = |query: &Query| axes().zip(query.point.coordinates()).all(|(a, c)| (a.snap(c) - c).abs() < 1e-9);
+        let inside = |query: &Query| {
+            axes().zip(query.point.coordinates()).all(|(a, c)| (a.snap(c) - c).abs() < 1e-9)
+        };
         due.filter(inside).find(|query| self.beliefs.is_open(query, self.pending))
     }
 
     /// The next point of the initial design, for the evaluator that is furthest behind.
     pub(crate) fn initial(&self) -> Option<Query> {
         let dimensions = self.beliefs.description.space().dimensions();
-        let own = if self.settings.published.is_some() { 3 } else { (crate::knob("i0", 3.0) + crate::knob("id", 0.5) * dimensions as f64) as usize };
+        let own = if self.settings.published.is_some() { 3 } else { 3 + dimensions / 2 };
         let wanted = self.settings.initial_points.unwrap_or(own);
         // While answers are slow to come, the design simply goes on.
         let unready = self.beliefs.models.iter().any(|model| model.values().len() < wanted.min(2));
-        let mut behind: Vec<_> = self.beliefs.description.evaluators().map(|e| (self.progress(e), e)).collect();
+        let mut behind: Vec<_> =
+            self.beliefs.description.evaluators().map(|e| (self.progress(e), e)).collect();
         behind.sort_by_key(|(progress, _)| *progress);
-        let due = |(progress, _): &&(usize, _)| *progress < wanted || (unready && !self.pending.is_empty());
+        let due = |(progress, _): &&(usize, _)| {
+            *progress < wanted || (unready && !self.pending.is_empty())
+        };
         behind.iter().filter(due).find_map(|&(_, evaluator)| self.unseen(evaluator))
     }
 
     fn progress(&self, evaluator: EvaluatorId) -> usize {
-        let models = self.beliefs.description.functions_of(evaluator).iter().flat_map(|f| self.beliefs.model(*f));
+        let models = self
+            .beliefs
+            .description
+            .functions_of(evaluator)
+            .iter()
+            .flat_map(|f| self.beliefs.model(*f));
         let observed = models.map(|model| model.distinct_points()).min().unwrap_or(0);
         observed + self.pending.iter().filter(|query| query.evaluator == evaluator).count()
     }
@@ -62,7 +72,8 @@ impl Design<'_> {
         };
         let tries = space.size().map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16));
         (0..tries).map(|index| Query::new(space.split(&draw(index)), evaluator)).find(|query| {
-            let seen = |f| self.beliefs.model(f).is_ok_and(|model| model.has_seen(&query.point.key()));
+            let seen =
+                |f| self.beliefs.model(f).is_ok_and(|model| model.has_seen(&query.point.key()));
             let functions = self.beliefs.description.functions_of(evaluator);
             !functions.iter().copied().all(seen) && self.beliefs.is_open(query, self.pending)
         })

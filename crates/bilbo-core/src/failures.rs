@@ -5,8 +5,9 @@ use std::collections::{HashMap, HashSet};
 use ndarray::ArrayView2;
 
 use crate::error::Error;
-use crate::model::{GpSettings, GpSurrogate, Model, Policy};
+use crate::model::{GpSurrogate, Model, Policy};
 use crate::problem::Units;
+use crate::settings::{Published, Settings};
 use crate::space::{Key, Point, Space, key};
 use crate::strategy::MAX_OBSERVATIONS;
 
@@ -25,8 +26,11 @@ pub(crate) struct Failures {
 impl Failures {
     pub(crate) fn new(space: &Space) -> Result<Self, Error> {
         let units = Units { noise: Some(0.1), scale: Some(1.0) };
-        let policy = Policy { units, constraint: true, centred: false, compress: false, refit_growth: 0.05 };
-        let surrogate = Box::new(GpSurrogate::new(GpSettings::default(), space)?);
+        let policy =
+            Policy { units, constraint: true, centred: false, compress: false, refit_growth: 0.05 };
+        // The plain Matérn model: a step from success to failure is anything but smooth.
+        let surrogate =
+            Box::new(GpSurrogate::new(&Settings::published(Published::default()), space)?);
         Ok(Self {
             outcomes: Model::new(policy, space.dimensions(), surrogate),
             retries: Vec::new(),

@@ -58,7 +58,11 @@ pub struct Description {
 
 impl Description {
     /// A problem with this many constraints, in which each function has its own evaluator.
-    pub fn new(space: Space, upper_constraints: usize, lower_constraints: usize) -> Result<Self, Error> {
+    pub fn new(
+        space: Space,
+        upper_constraints: usize,
+        lower_constraints: usize,
+    ) -> Result<Self, Error> {
         let constraints = upper_constraints.saturating_add(lower_constraints);
         at_most("constraints", constraints as u64, MAX_CONSTRAINTS as u64)?;
         let mut functions = vec![Function::Upper, Function::Lower];
@@ -79,9 +83,13 @@ impl Description {
     pub fn with_evaluators(self, evaluators: Vec<(Vec<Function>, f64)>) -> Result<Self, Error> {
         let (groups, costs): (Vec<Vec<Function>>, Vec<f64>) = evaluators.into_iter().unzip();
         let listed = groups.concat();
-        let each_once = listed.len() == self.functions.len() && self.functions.iter().all(|f| listed.contains(f));
+        let each_once = listed.len() == self.functions.len()
+            && self.functions.iter().all(|f| listed.contains(f));
         require(each_once, "every function must belong to exactly one evaluator")?;
-        require(groups.iter().all(|group| !group.is_empty()), "an evaluator must yield a function")?;
+        require(
+            groups.iter().all(|group| !group.is_empty()),
+            "an evaluator must yield a function",
+        )?;
         require(costs.iter().all(|c| c.is_finite() && *c > 0.0), "a cost must be above 0")?;
         Ok(Self { groups, costs, ..self })
     }

@@ -12,7 +12,11 @@ pub(crate) fn stream(seed: u64, name: [usize; 3]) -> ChaCha8Rng {
 }
 
 /// Point `index` of a scrambled Sobol sequence over `axes`.
-pub(crate) fn sobol<'a>(axes: impl IntoIterator<Item = &'a Axis>, index: usize, scramble: u32) -> Vec<f64> {
+pub(crate) fn sobol<'a>(
+    axes: impl IntoIterator<Item = &'a Axis>,
+    index: usize,
+    scramble: u32,
+) -> Vec<f64> {
     // The crate's sequences hold 2^16 points; later indices move on to another scramble.
     let (index, scramble) = ((index & 0xffff) as u32, scramble.wrapping_add((index >> 16) as u32));
     let coordinate = |(axis, dimension): (&Axis, u32)| {

@@ -27,16 +27,21 @@ pub fn run<S: Strategy + ?Sized>(
         let query = match strategy.ask(&[])? {
             Step::Evaluate(query) => query,
             Step::Stop(stop) => return Ok(Summary { stop, evaluations }),
-            Step::Wait => return Err(Error::Invalid("the strategy waits, with nothing pending".into())),
+            Step::Wait => {
+                return Err(Error::Invalid("the strategy waits, with nothing pending".into()));
+            }
         };
         let functions = problem.description().functions_of(query.evaluator).to_vec();
         match problem.evaluate(&query) {
             Some(values) if values.len() != functions.len() => {
                 let (found, expected) = (values.len(), functions.len());
-                return Err(Error::Invalid(format!("an evaluator gave {found} values for {expected} functions")));
+                return Err(Error::Invalid(format!(
+                    "an evaluator gave {found} values for {expected} functions"
+                )));
             }
             Some(values) if values.iter().all(|value| value.is_finite()) => {
-                strategy.tell(&query.point, &functions.into_iter().zip(values).collect::<Vec<_>>())?;
+                strategy
+                    .tell(&query.point, &functions.into_iter().zip(values).collect::<Vec<_>>())?;
             }
             _ => strategy.tell_failure(&query)?,
         }

@@ -2,8 +2,6 @@
 
 use bilbo_sets::{Beta, Threshold};
 
-use crate::model::GpSettings;
-
 /// How the space is searched for the best point under a rule.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -56,7 +54,44 @@ pub struct Published {
 
 impl Default for Published {
     fn default() -> Self {
-        Self { beta: None, set: TrustedSet::PPlus, threshold: Threshold::Published, estimator: Estimator::GreatestMean }
+        Self {
+            beta: None,
+            set: TrustedSet::PPlus,
+            threshold: Threshold::Published,
+            estimator: Estimator::GreatestMean,
+        }
+    }
+}
+
+/// How the hyperparameters are chosen.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fitting {
+    /// By likelihood, with weak priors that keep a fit on few points sensible.
+    #[default]
+    Priors,
+    /// By likelihood alone, as in the paper.
+    Likelihood,
+    /// Not at all: mean 0, an sd of one output scale and the initial length scale, for functions
+    /// known to come from that prior.
+    Fixed,
+}
+
+/// The options of the built-in Gaussian process.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct GpSettings {
+    /// The initial length scale, and the centre of its prior, in unit coordinates (0.4).
+    pub length_scale: f64,
+    /// Whether each axis has its own length scale (true).
+    pub per_axis: bool,
+    /// How the hyperparameters are chosen.
+    pub fitting: Fitting,
+}
+
+impl Default for GpSettings {
+    fn default() -> Self {
+        Self { length_scale: 0.4, per_axis: true, fitting: Fitting::Priors }
     }
 }
 
@@ -76,6 +111,28 @@ pub enum Part {
     ExpectedRegret,
     /// Compressing extreme outputs.
     Compression,
+    /// Bending the input axes.
+    Warping,
+    /// Choosing the kernel by its evidence.
+    KernelChoice,
+    /// Evaluating constraints that already look certain.
+    Verification,
+}
+
+#[cfg(feature = "unstable-ablation")]
+impl Part {
+    /// Every part.
+    pub const ALL: [Self; 9] = [
+        Self::Differences,
+        Self::Certification,
+        Self::Rival,
+        Self::Verification,
+        Self::Widening,
+        Self::ExpectedRegret,
+        Self::Compression,
+        Self::Warping,
+        Self::KernelChoice,
+    ];
 }
 
 /// The settings of a [`Bilbo`](crate::Bilbo), checked when that is made.

@@ -85,7 +85,8 @@ impl Axis {
             Kind::Ordered(positions) => {
                 let above = positions.partition_point(|p| *p < coordinate).min(positions.len() - 1);
                 let below = above.saturating_sub(1);
-                let lower_is_nearer = coordinate - positions[below] <= positions[above] - coordinate;
+                let lower_is_nearer =
+                    coordinate - positions[below] <= positions[above] - coordinate;
                 (if lower_is_nearer { below } else { above }) as u64
             }
             _ => (coordinate.clamp(0.0, 1.0) * self.last_level() as f64 + 0.5) as u64,

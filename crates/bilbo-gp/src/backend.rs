@@ -21,8 +21,14 @@ mod chosen {
         let needs = llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default());
         let mut memory = MemBuffer::new(needs);
         let stack = MemStack::new(&mut memory);
-        llt::factor::cholesky_in_place(lower, Default::default(), Par::Seq, stack, Default::default())
-            .ok()?;
+        llt::factor::cholesky_in_place(
+            lower,
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
         Some(matrix)
     }
 

@@ -120,7 +120,9 @@ fn minimise<K: Kernel>(problem: Scaled<K>, position: Vec<f64>) -> Result<(), arg
     let solver = LBFGS::new(MoreThuenteLineSearch::new(), 10)
         .with_tolerance_grad(1e-2 * problem.1)?
         .with_tolerance_cost(1e-3 * problem.1)?;
-    Executor::new(problem, solver).configure(|state| state.param(position).max_iters(1000)).run()?;
+    Executor::new(problem, solver)
+        .configure(|state| state.param(position).max_iters(1000))
+        .run()?;
     Ok(())
 }
 
@@ -155,11 +157,17 @@ impl<K: Kernel> Objective<'_, K> {
             return Ok(known.clone());
         }
         trail.evaluations += 1;
-        in_range("the evaluation count", trail.evaluations as f64, 0.0, self.fit.max_evaluations as f64)?;
+        in_range(
+            "the evaluation count",
+            trail.evaluations as f64,
+            0.0,
+            self.fit.max_evaluations as f64,
+        )?;
         let inside: Vec<f64> =
             position.iter().zip(&self.priors).map(|(v, p)| v.clamp(p.low, p.high)).collect();
         let mut gp = self.start.clone();
-        let (kernel, noise) = inside.split_at(inside.len() - usize::from(self.fit.noise_prior.is_some()));
+        let (kernel, noise) =
+            inside.split_at(inside.len() - usize::from(self.fit.noise_prior.is_some()));
         gp.kernel.set_parameters(kernel);
         gp.noise_sd = noise.first().map_or(gp.noise_sd, |log_sd| log_sd.exp());
         let (likelihood, mean) = gp.likelihood_and_mean(self.data, self.fit.fit_mean)?;
@@ -175,7 +183,8 @@ impl<K: Kernel> Objective<'_, K> {
             // Beyond its range a parameter stops acting, and a spring pulls it back.
             let excess = position[i] - inside[i];
             outside_cost += 0.5 * excess * excess;
-            let pressed = (inside[i] == prior.low && slope > 0.0) || (inside[i] == prior.high && slope < 0.0);
+            let pressed =
+                (inside[i] == prior.low && slope > 0.0) || (inside[i] == prior.high && slope < 0.0);
             gradient.push(if excess != 0.0 || pressed { excess } else { slope });
         }
         if !cost.is_finite() || !gradient.iter().all(|g| g.is_finite()) {

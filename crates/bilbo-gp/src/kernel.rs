@@ -30,7 +30,12 @@ pub trait Kernel: Clone + Send + Sync {
     }
 
     /// Writes k(leftᵢ, rightⱼ) to `out[[i, j]]`.
-    fn covariances(&self, left: ArrayView2<f64>, right: ArrayView2<f64>, mut out: ArrayViewMut2<f64>) {
+    fn covariances(
+        &self,
+        left: ArrayView2<f64>,
+        right: ArrayView2<f64>,
+        mut out: ArrayViewMut2<f64>,
+    ) {
         let (left, right) = (owned_rows(left), owned_rows(right));
         for ((i, j), out) in out.indexed_iter_mut() {
             *out = self.covariance(&left[i], &right[j]);

@@ -21,4 +21,4 @@ pub use kernel::Kernel;
 pub use likelihood::Likelihood;
 pub use posterior::Posterior;
 pub use predict::Prediction;
-pub use stationary::{Family, Stationary};
+pub use stationary::{Family, Stationary, Warped};

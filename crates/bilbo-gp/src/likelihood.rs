@@ -67,9 +67,8 @@ impl<K: Kernel> Gp<K> {
 
 /// ln N(r; 0, LLᵀ), given L⁻¹r.
 pub(crate) fn gaussian_log_density(factor: &Factor, whitened: &[f64]) -> f64 {
-    let term = |(i, w): (usize, &f64)| {
-        -0.5 * (w * w + std::f64::consts::TAU.ln()) - factor.row(i)[i].ln()
-    };
+    let term =
+        |(i, w): (usize, &f64)| -0.5 * (w * w + std::f64::consts::TAU.ln()) - factor.row(i)[i].ln();
     whitened.iter().enumerate().map(term).sum()
 }
 

@@ -34,7 +34,13 @@ impl<K: Kernel> Gp<K> {
         if let Some(index) = whitened.iter().position(|w| !w.is_finite()) {
             return Err(Error::NotFinite { what: "the residual of output", index });
         }
-        Ok(Posterior { gp: self.clone(), data: data.clone(), factor, whitened, jitter: gram.jitter })
+        Ok(Posterior {
+            gp: self.clone(),
+            data: data.clone(),
+            factor,
+            whitened,
+            jitter: gram.jitter,
+        })
     }
 }
 

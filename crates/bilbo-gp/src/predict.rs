@@ -32,7 +32,11 @@ impl<K: Kernel> Posterior<K> {
     }
 
     /// What [`predict`](Self::predict) gave when only `count` observations had been made.
-    pub fn predict_from_first(&self, count: usize, points: ArrayView2<f64>) -> Result<Prediction, Error> {
+    pub fn predict_from_first(
+        &self,
+        count: usize,
+        points: ArrayView2<f64>,
+    ) -> Result<Prediction, Error> {
         self.check(count, points)?;
         let n = points.nrows();
         let (mut mean, mut variance) = (vec![self.gp.mean; n], vec![0.0; n]);
@@ -86,7 +90,11 @@ impl<K: Kernel> Posterior<K> {
 
     /// The covariance of the latent function at each row of `points` with its value at
     /// `reference`, in O(n) a point.
-    pub fn covariance_with(&self, points: ArrayView2<f64>, reference: &[f64]) -> Result<Vec<f64>, Error> {
+    pub fn covariance_with(
+        &self,
+        points: ArrayView2<f64>,
+        reference: &[f64],
+    ) -> Result<Vec<f64>, Error> {
         self.check(0, points)?;
         self.check(0, aview1(reference).insert_axis(Axis(0)))?;
         let mut weights = self.whitened_covariances(reference);
@@ -94,7 +102,9 @@ impl<K: Kernel> Posterior<K> {
         let mut covariances = self.prior_covariances(reference, points);
         let mut unused = vec![0.0; points.nrows()];
         self.for_blocks(weights.len(), points, &mut covariances, &mut unused, |panel, out, _| {
-            out.iter_mut().zip(combine_rows(panel, &weights)).for_each(|(out, known)| *out -= known);
+            out.iter_mut()
+                .zip(combine_rows(panel, &weights))
+                .for_each(|(out, known)| *out -= known);
         });
         Ok(covariances)
     }
@@ -116,7 +126,12 @@ impl<K: Kernel> Posterior<K> {
     }
 
     /// `count` joint draws of the latent function, one to a row, at the rows of `points`.
-    pub fn sample(&self, points: ArrayView2<f64>, count: usize, rng: &mut impl Rng) -> Result<Array2<f64>, Error> {
+    pub fn sample(
+        &self,
+        points: ArrayView2<f64>,
+        count: usize,
+        rng: &mut impl Rng,
+    ) -> Result<Array2<f64>, Error> {
         check_count(count)?;
         let covariance = self.covariance(points)?;
         let (mean, m) = (self.predict(points)?.mean, points.nrows());

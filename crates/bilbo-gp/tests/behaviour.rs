@@ -1,6 +1,8 @@
 //! Identities that any correct posterior satisfies, fitting, and hostile numbers.
 
-use bilbo_gp::{Data, Error, Family, Fit, Gp, Hyperprior, Kernel, MAX_OBSERVATIONS, Stationary};
+use bilbo_gp::{
+    Data, Error, Family, Fit, Gp, Hyperprior, Kernel, MAX_OBSERVATIONS, Stationary, Warped,
+};
 use ndarray::{Array2, Axis, array, s};
 use proptest::prelude::{ProptestConfig, prop_assert, proptest};
 use proptest::test_runner::RngSeed;
@@ -13,7 +15,8 @@ const FAMILIES: [Family; 4] =
 
 fn points(count: usize, seed: u64) -> Array2<f64> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let mut coordinate = |(_, axis)| if axis == 2 { f64::from(rng.random_range(0..3)) } else { rng.random() };
+    let mut coordinate =
+        |(_, axis)| if axis == 2 { f64::from(rng.random_range(0..3)) } else { rng.random() };
     Array2::from_shape_fn((count, 3), &mut coordinate)
 }
 
@@ -72,6 +75,21 @@ proptest! {
     }
 
     #[test]
+    fn warped_gradients_match_finite_differences(bends in [-8.0..8.0, -0.01..0.01], n in 2..50_usize, seed: u64) {
+        let (inner, data) = (prior(Family::Matern52, false).kernel().clone(), data(n, seed));
+        let start = [inner.parameters(), bends.to_vec()].concat();
+        let likelihood = |index: usize, shift: f64| {
+            let (mut kernel, mut parameters) = (Warped::new(inner.clone(), &[0, 1]), start.clone());
+            parameters[index] += shift;
+            kernel.set_parameters(&parameters);
+            Gp::new(kernel).with_noise_sd(0.1).unwrap().likelihood(&data).unwrap()
+        };
+        for (index, slope) in likelihood(0, 0.0).kernel_gradient.iter().enumerate() {
+            prop_assert!(((likelihood(index, 1e-5).value - likelihood(index, -1e-5).value) / 2e-5 - slope).abs() < 1e-5);
+        }
+    }
+
+    #[test]
     fn vector_code_matches_plain_loops(family in 0..4_usize, shared: bool, n in 0..80_usize, seed: u64) {
         let (fast, data, at) = (prior(FAMILIES[family], shared), data(n, seed), points(45, 1));
         let plain = Gp::new(Plain(fast.kernel().clone())).with_noise_sd(0.1).unwrap();
@@ -87,9 +105,13 @@ proptest! {
 fn a_prediction_does_not_depend_on_its_batch() {
     let posterior = prior(Family::Matern52, false).condition(&data(37, 0)).unwrap();
     let at = points(5000, 1);
-    let (all, few) = (posterior.predict(at.view()), posterior.predict(at.slice(s![4001..4004, ..])));
+    let (all, few) =
+        (posterior.predict(at.view()), posterior.predict(at.slice(s![4001..4004, ..])));
     let (all, few) = (all.unwrap(), few.unwrap());
-    assert_eq!((&all.mean[4001..4004], &all.variance[4001..4004]), (&few.mean[..], &few.variance[..]));
+    assert_eq!(
+        (&all.mean[4001..4004], &all.variance[4001..4004]),
+        (&few.mean[..], &few.variance[..])
+    );
 }
 
 #[test]
@@ -155,7 +177,11 @@ fn a_fit_recovers_the_generating_parameters() {
     assert!((0.07..0.14).contains(&scales[0]) && (0.35..0.7).contains(&scales[1]), "{scales:?}");
     assert!((0.04..0.06).contains(&fitted.noise_sd()) && (fitted.mean() - 5.0).abs() < 1.0);
 
-    let pinned = vec![Hyperprior::flat().within(0.0, 0.0), Hyperprior::normal(0.0, 1e-3), Hyperprior::flat()];
+    let pinned = vec![
+        Hyperprior::flat().within(0.0, 0.0),
+        Hyperprior::normal(0.0, 1e-3),
+        Hyperprior::flat(),
+    ];
     let held = fit.with_kernel_priors(pinned).with_fixed_mean().run(&fitted, &data).unwrap();
     assert_eq!((held.kernel().variance(), held.mean()), (1.0, fitted.mean()));
     assert!((held.kernel().length_scales()[0] - 1.0).abs() < 0.01);
@@ -170,7 +196,8 @@ fn repeated_points_and_absurd_parameters_stay_finite() {
         (0..50).for_each(|_| posterior.observe(&[0.5], 1.0).unwrap());
         posterior.observe(&[0.5 + 1e-12], 1.1).unwrap();
         let data = posterior.data().clone();
-        for posterior in [posterior, Fit::new().run(&gp, &data).unwrap().condition(&data).unwrap()] {
+        for posterior in [posterior, Fit::new().run(&gp, &data).unwrap().condition(&data).unwrap()]
+        {
             let prediction = posterior.predict(array![[0.5], [0.9]].view()).unwrap();
             assert!(prediction.mean.iter().all(|m| m.is_finite()));
             assert!(prediction.variance.iter().all(|v| *v >= 0.0));
@@ -183,8 +210,14 @@ fn repeated_points_and_absurd_parameters_stay_finite() {
 fn bad_input_is_a_typed_error_and_changes_nothing() {
     let mut posterior = prior(Family::Matern52, false).condition(&data(4, 0)).unwrap();
     assert!(matches!(posterior.observe(&[0.0], 1.0), Err(Error::Shape { .. })));
-    assert!(matches!(posterior.observe(&[0.0; 3], f64::NAN), Err(Error::NotFinite { index: 4, .. })));
-    assert!(matches!(posterior.predict(array![[0.0, f64::NAN, 0.0]].view()), Err(Error::NotFinite { .. })));
+    assert!(matches!(
+        posterior.observe(&[0.0; 3], f64::NAN),
+        Err(Error::NotFinite { index: 4, .. })
+    ));
+    assert!(matches!(
+        posterior.predict(array![[0.0, f64::NAN, 0.0]].view()),
+        Err(Error::NotFinite { .. })
+    ));
     assert_eq!(posterior.data().len(), 4);
     assert!(Stationary::shared(Family::Matern12, 1.0, 0.0).is_err());
     let many = Array2::zeros((MAX_OBSERVATIONS + 1, 3));

@@ -33,7 +33,10 @@ fn matrix(rows: &[Vec<f64>]) -> Array2<f64> {
 fn assert_close(found: &[f64], expected: &[f64]) {
     assert_eq!(found.len(), expected.len());
     for (found, expected) in found.iter().zip(expected) {
-        assert!((found - expected).abs() <= (1e-7 * expected.abs()).max(1e-9), "{found} ≠ {expected}");
+        assert!(
+            (found - expected).abs() <= (1e-7 * expected.abs()).max(1e-9),
+            "{found} ≠ {expected}"
+        );
     }
 }
 
@@ -48,7 +51,8 @@ fn posteriors_likelihoods_and_gradients_match() {
             "matern52" => Family::Matern52,
             _ => Family::SquaredExponential,
         };
-        let kernel = Stationary::per_axis(family, case.signal_variance, &case.length_scales).unwrap();
+        let kernel =
+            Stationary::per_axis(family, case.signal_variance, &case.length_scales).unwrap();
         let gp = Gp::new(kernel).with_mean(case.prior_mean).unwrap();
         let gp = gp.with_noise_sd(case.noise_sd).unwrap();
         let data = Data::new(matrix(&case.inputs).view(), &case.outputs).unwrap();
@@ -68,7 +72,8 @@ fn posteriors_likelihoods_and_gradients_match() {
             assert_close(&prediction.variance, &covariance.diag().to_vec());
             let joint = posterior.covariance(points.view()).unwrap();
             assert_close(joint.as_slice().unwrap(), &case.covariance.concat());
-            let with_first = posterior.covariance_with(points.view(), &case.test_inputs[0]).unwrap();
+            let with_first =
+                posterior.covariance_with(points.view(), &case.test_inputs[0]).unwrap();
             assert_close(&with_first, &case.covariance[0]);
             assert_close(&[posterior.log_likelihood()], &[case.log_marginal_likelihood]);
         }

@@ -62,14 +62,27 @@ impl Definition {
         formula: impl Fn(&[f64], &[f64], &mut [f64]) + Send + Sync + 'static,
     ) -> Self {
         let formula = Arc::new(formula);
-        Self { variables, constraints, points, formula, paper: None, best_upper: None, best_lower: None, upper_levels: None }
+        Self {
+            variables,
+            constraints,
+            points,
+            formula,
+            paper: None,
+            best_upper: None,
+            best_lower: None,
+            upper_levels: None,
+        }
     }
 
     pub(crate) fn in_paper(self, length_scale: f64, p_bar: bool) -> Self {
         Self { paper: Some(PaperSetup { length_scale, p_bar }), ..self }
     }
 
-    pub(crate) fn solved(self, upper: f64, lower: impl Fn(&[f64]) -> Option<f64> + Send + Sync + 'static) -> Self {
+    pub(crate) fn solved(
+        self,
+        upper: f64,
+        lower: impl Fn(&[f64]) -> Option<f64> + Send + Sync + 'static,
+    ) -> Self {
         Self { best_upper: Some(upper), best_lower: Some(Arc::new(lower)), ..self }
     }
 
@@ -100,11 +113,21 @@ impl Benchmark {
             Resolution::Continuous => None,
         };
         let space = definition.space(points)?;
-        let sizes = [(space.size(), MAX_GRID.0), (space.upper_size(), MAX_GRID.1), (space.lower_size(), MAX_GRID.1)];
-        if points.is_some_and(|points| points < 2 || sizes.iter().any(|(size, most)| size.is_none_or(|size| size > *most))) {
-            return Err(Error::Size("a grid needs at least 2 points an axis, and at most 2^30 in all and 2^20 a level".into()));
+        let sizes = [
+            (space.size(), MAX_GRID.0),
+            (space.upper_size(), MAX_GRID.1),
+            (space.lower_size(), MAX_GRID.1),
+        ];
+        if points.is_some_and(|points| {
+            points < 2 || sizes.iter().any(|(size, most)| size.is_none_or(|size| size > *most))
+        }) {
+            return Err(Error::Size(
+                "a grid needs at least 2 points an axis, and at most 2^30 in all and 2^20 a level"
+                    .into(),
+            ));
         }
-        let description = Description::new(space, definition.constraints.0, definition.constraints.1)?;
+        let description =
+            Description::new(space, definition.constraints.0, definition.constraints.1)?;
         Ok(Self { definition, description })
     }
 
@@ -121,7 +144,8 @@ impl Benchmark {
     /// The raw value of every [function](Description::functions) at `point`.
     pub fn values(&self, point: &Point) -> Result<Vec<f64>, Error> {
         self.description.space().check(point)?;
-        let inside = |coordinates: &[f64]| coordinates.iter().map(|c| c.clamp(0.0, 1.0)).collect::<Vec<_>>();
+        let inside =
+            |coordinates: &[f64]| coordinates.iter().map(|c| c.clamp(0.0, 1.0)).collect::<Vec<_>>();
         Ok(self.at(&inside(&point.x), &inside(&point.z)))
     }
 

@@ -12,7 +12,9 @@ const FIXED: [Entry; 13] = [
     ("smd6", "25 tied responses to every x (paper's adaptation)", paper::smd6),
     ("smd12", "Active constraints, one admissible pair (paper's adaptation)", paper::smd12),
     ("energy", "A market bid and its dispatch, with a penalty cliff", || energy::market(false)),
-    ("energy-constrained", "The same market, with the cliff as a constraint", || energy::market(true)),
+    ("energy-constrained", "The same market, with the cliff as a constraint", || {
+        energy::market(true)
+    }),
     ("chemical", "A reactor feeding a distillation column", chemical::plant),
     ("linear", "A linear program with its optimum at a vertex", small::linear),
     ("multimodal", "A follower with several local optima", small::multimodal),
@@ -28,8 +30,13 @@ const FIXED: [Entry; 13] = [
 /// `gp-U-L-SEED` is a [`GpDraw`] with U upper and L lower constraints.
 pub fn catalogue() -> Vec<(String, &'static str)> {
     let fixed = FIXED.iter().map(|(name, about, _)| (name.to_string(), *about));
-    let suite = (1..=12).map(|number| (format!("smd{number}-original"), "The SMD suite; add -5x5 for another size"));
-    fixed.chain(suite).chain([("gp-1-1-0".into(), "A GP draw: gp-UPPER-LOWER-SEED counts its constraints")]).collect()
+    let suite = (1..=12).map(|number| {
+        (format!("smd{number}-original"), "The SMD suite; add -5x5 for another size")
+    });
+    fixed
+        .chain(suite)
+        .chain([("gp-1-1-0".into(), "A GP draw: gp-UPPER-LOWER-SEED counts its constraints")])
+        .collect()
 }
 
 pub(crate) fn find(name: &str, resolution: Resolution) -> Result<Definition, Error> {
@@ -50,7 +57,9 @@ pub(crate) fn find(name: &str, resolution: Resolution) -> Result<Definition, Err
             match resolution {
                 Resolution::Default => {}
                 Resolution::Points(points) => draw.points = points,
-                Resolution::Continuous => return Err(Error::Size("a GP draw exists only on a grid".into())),
+                Resolution::Continuous => {
+                    return Err(Error::Size("a GP draw exists only on a grid".into()));
+                }
             }
             draw.definition()
         }

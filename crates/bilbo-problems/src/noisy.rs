@@ -33,7 +33,8 @@ impl<'a> Noisy<'a> {
         let mut description = truth.benchmark().description().clone();
         if outputs == Outputs::Standardised {
             for &function in truth.benchmark().description().functions() {
-                description = description.with_noise(function, NOISE_SD)?.with_scale(function, 1.0)?;
+                description =
+                    description.with_noise(function, NOISE_SD)?.with_scale(function, 1.0)?;
             }
         }
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
@@ -52,7 +53,8 @@ impl Problem for Noisy<'_> {
         let values = self.truth.benchmark().values(&query.point).ok()?;
         let observe = |&function: &bilbo_core::Function| {
             let index = self.description.index(function).ok()?;
-            let (scale, noise) = (self.truth.scales()[index], NOISE_SD * self.rng.sample::<f64, _>(StandardNormal));
+            let (scale, noise) =
+                (self.truth.scales()[index], NOISE_SD * self.rng.sample::<f64, _>(StandardNormal));
             let centre = if function.is_constraint() { 0.0 } else { self.truth.centres()[index] };
             Some(match self.outputs {
                 Outputs::Standardised => (values[index] - centre) / scale + noise,

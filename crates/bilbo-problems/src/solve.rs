@@ -20,17 +20,25 @@ pub(crate) fn maximise(
     value: impl Fn(&[f64]) -> Option<f64> + Sync,
 ) -> Option<(Vec<f64>, f64)> {
     let mut points = uniform_points(axes.len(), samples);
-    points.iter_mut().for_each(|point| point.iter_mut().zip(axes).for_each(|(c, axis)| *c = axis.quantile(*c)));
-    let mut scored: Vec<_> = points.into_par_iter().filter_map(|point| value(&point).map(|v| (point, v))).collect();
+    points
+        .iter_mut()
+        .for_each(|point| point.iter_mut().zip(axes).for_each(|(c, axis)| *c = axis.quantile(*c)));
+    let mut scored: Vec<_> =
+        points.into_par_iter().filter_map(|point| value(&point).map(|v| (point, v))).collect();
     scored.sort_by(|a, b| b.1.total_cmp(&a.1));
     scored.truncate(starts);
-    let polished: Vec<_> = scored.into_par_iter().map(|start| polish(axes, start, &value)).collect();
+    let polished: Vec<_> =
+        scored.into_par_iter().map(|start| polish(axes, start, &value)).collect();
     polished.into_iter().max_by(|a, b| a.1.total_cmp(&b.1))
 }
 
 /// Steps along the axes and in random directions, which can slide along a slanted boundary, and
 /// repeats a step that worked.
-fn polish(axes: &[Axis], mut best: (Vec<f64>, f64), value: impl Fn(&[f64]) -> Option<f64>) -> (Vec<f64>, f64) {
+fn polish(
+    axes: &[Axis],
+    mut best: (Vec<f64>, f64),
+    value: impl Fn(&[f64]) -> Option<f64>,
+) -> (Vec<f64>, f64) {
     let (dimensions, mut rng) = (axes.len(), ChaCha8Rng::seed_from_u64(1));
     let mut radius = 0.1;
     for _ in 0..200 {
@@ -42,7 +50,9 @@ fn polish(axes: &[Axis], mut best: (Vec<f64>, f64), value: impl Fn(&[f64]) -> Op
             };
             let direction: Vec<f64> = (0..dimensions).map(&mut component).collect();
             for stride in (0..20).map(|doubling| radius * f64::from(1 << doubling)) {
-                let next: Vec<f64> = (0..dimensions).map(|i| axes[i].snap(best.0[i] + stride * direction[i])).collect();
+                let next: Vec<f64> = (0..dimensions)
+                    .map(|i| axes[i].snap(best.0[i] + stride * direction[i]))
+                    .collect();
                 match (next != best.0).then(|| value(&next)).flatten() {
                     Some(found) if found > best.1 => best = (next, found),
                     _ => break,

@@ -64,20 +64,24 @@ impl Truth {
             None => quartile_moments(&benchmark),
         };
         let best_upper = benchmark.definition.best_upper;
-        let mut truth = Self { benchmark, centres, scales, best_upper, optimum: None, rows: Vec::new() };
+        let mut truth =
+            Self { benchmark, centres, scales, best_upper, optimum: None, rows: Vec::new() };
         if space.size().is_some() {
             truth.rows = map_rows(&truth.benchmark, &space, |values| truth.judge_row(values));
-            let choices = truth.rows.iter().enumerate().filter_map(|(x, row)| Some((x, row.choice?)));
+            let choices =
+                truth.rows.iter().enumerate().filter_map(|(x, row)| Some((x, row.choice?)));
             let best = choices.reduce(|best, next| if next.1.1 > best.1.1 { next } else { best });
             truth.best_upper = best.map(|(_, (_, value))| value);
-            truth.optimum = best.map(|(x, (z, _))| Point { x: space.upper_at(x), z: space.lower_at(z) });
+            truth.optimum =
+                best.map(|(x, (z, _))| Point { x: space.upper_at(x), z: space.lower_at(z) });
         } else if best_upper.is_none() {
             let outcome = |x: &[f64]| {
                 let values = truth.benchmark.at(x, &truth.solve_lower(x)?.0);
                 truth.holds(&values, false).then_some(values[0])
             };
             let best = maximise(space.upper(), 64, 1, outcome);
-            truth.optimum = best.as_ref().and_then(|(x, _)| Some(Point::new(x, &truth.solve_lower(x)?.0)));
+            truth.optimum =
+                best.as_ref().and_then(|(x, _)| Some(Point::new(x, &truth.solve_lower(x)?.0)));
             truth.best_upper = best.map(|(_, value)| value);
         }
         truth
@@ -122,14 +126,18 @@ impl Truth {
     /// On a grid, each x that has a feasible z, with its best response. Ties favour the leader.
     pub fn responses(&self) -> Vec<Point> {
         let space = self.benchmark.description().space();
-        let point = |(x, row): (usize, &RowTruth)| Some(Point { x: space.upper_at(x), z: space.lower_at(row.response?.0) });
+        let point = |(x, row): (usize, &RowTruth)| {
+            Some(Point { x: space.upper_at(x), z: space.lower_at(row.response?.0) })
+        };
         self.rows.iter().enumerate().filter_map(point).collect()
     }
 
     /// The regret of `point`. r_f is 0 where the follower has no feasible z, and never negative.
     pub fn regret(&self, point: &Point) -> Result<Regret, Error> {
         let values = self.benchmark.values(point)?;
-        let targets = [self.best_upper, self.best_lower(&point.x)].into_iter().chain(std::iter::repeat(Some(0.0)));
+        let targets = [self.best_upper, self.best_lower(&point.x)]
+            .into_iter()
+            .chain(std::iter::repeat(Some(0.0)));
         let part = |((value, target), scale): ((&f64, Option<f64>), &f64)| {
             let shortfall = target.map_or(0.0, |target| (target - value) / scale);
             if shortfall > TOLERANCE { shortfall } else { 0.0 }
@@ -140,7 +148,9 @@ impl Truth {
     fn best_lower(&self, x: &[f64]) -> Option<f64> {
         if !self.rows.is_empty() {
             let axes = self.benchmark.description().space().upper().iter().zip(x);
-            let number = axes.fold(0, |number, (axis, c)| number * axis.levels().unwrap_or(1) + axis.nearest_level(*c));
+            let number = axes.fold(0, |number, (axis, c)| {
+                number * axis.levels().unwrap_or(1) + axis.nearest_level(*c)
+            });
             return self.rows[number as usize].best_lower;
         }
         match &self.benchmark.definition.best_lower {
@@ -163,34 +173,54 @@ impl Truth {
     }
 
     fn judge_row(&self, values: &[f64]) -> RowTruth {
-        let feasible = || values.chunks(self.scales.len()).enumerate().filter(|(_, at)| self.holds(at, true));
+        let feasible =
+            || values.chunks(self.scales.len()).enumerate().filter(|(_, at)| self.holds(at, true));
         let best_lower = feasible().map(|(_, at)| at[1]).reduce(f64::max);
         let threshold = best_lower.unwrap_or(0.0) - TOLERANCE * self.scales[1];
         let responses: Vec<_> = feasible().filter(|(_, at)| at[1] >= threshold).collect();
-        let admissible: Vec<_> = responses.iter().copied().filter(|(_, at)| self.holds(at, false)).collect();
+        let admissible: Vec<_> =
+            responses.iter().copied().filter(|(_, at)| self.holds(at, false)).collect();
         let favourite = |among: &[(usize, &[f64])]| {
-            among.iter().map(|(z, at)| (*z, at[0])).reduce(|best, next| if next.1 > best.1 { next } else { best })
+            among
+                .iter()
+                .map(|(z, at)| (*z, at[0]))
+                .reduce(|best, next| if next.1 > best.1 { next } else { best })
         };
-        RowTruth { best_lower, response: favourite(&responses), choice: favourite(&admissible), admissible: admissible.len() }
+        RowTruth {
+            best_lower,
+            response: favourite(&responses),
+            choice: favourite(&admissible),
+            admissible: admissible.len(),
+        }
     }
 }
 
 /// Hands `summarise` the values of each x's row, z after z.
-fn map_rows<T: Send>(benchmark: &Benchmark, grid: &Space, summarise: impl Fn(&[f64]) -> T + Sync) -> Vec<T> {
-    let zs: Vec<_> = (0..grid.lower_size().unwrap_or(0)).map(|index| grid.lower_at(index)).collect();
+fn map_rows<T: Send>(
+    benchmark: &Benchmark,
+    grid: &Space,
+    summarise: impl Fn(&[f64]) -> T + Sync,
+) -> Vec<T> {
+    let zs: Vec<_> =
+        (0..grid.lower_size().unwrap_or(0)).map(|index| grid.lower_at(index)).collect();
     let width = benchmark.description().functions().len();
     let row = |number| {
         let (x, mut values) = (grid.upper_at(number), vec![0.0; zs.len() * width]);
-        zs.iter().zip(values.chunks_mut(width)).for_each(|(z, out)| (benchmark.definition.formula)(&x, z, out));
+        zs.iter()
+            .zip(values.chunks_mut(width))
+            .for_each(|(z, out)| (benchmark.definition.formula)(&x, z, out));
         summarise(&values)
     };
     (0..grid.upper_size().unwrap_or(0)).into_par_iter().map(row).collect()
 }
 
 fn moments(benchmark: &Benchmark, grid: &Space) -> (Vec<f64>, Vec<f64>) {
-    let (width, count) = (benchmark.description().functions().len(), grid.size().unwrap_or(1) as f64);
+    let (width, count) =
+        (benchmark.description().functions().len(), grid.size().unwrap_or(1) as f64);
     let sums = map_rows(benchmark, grid, |values| {
-        let of = |index| values[index..].iter().step_by(width).fold((0.0, 0.0), |(a, b), v| (a + v, b + v * v));
+        let of = |index| {
+            values[index..].iter().step_by(width).fold((0.0, 0.0), |(a, b), v| (a + v, b + v * v))
+        };
         (0..width).map(of).collect::<Vec<(f64, f64)>>()
     });
     let of = |index: usize| {
@@ -204,7 +234,8 @@ fn moments(benchmark: &Benchmark, grid: &Space) -> (Vec<f64>, Vec<f64>) {
 fn quartile_moments(benchmark: &Benchmark) -> (Vec<f64>, Vec<f64>) {
     const SAMPLES: usize = 1 << 14;
     let (n, m) = benchmark.definition.variables;
-    let samples: Vec<_> = uniform_points(n + m, SAMPLES).iter().map(|p| benchmark.at(&p[..n], &p[n..])).collect();
+    let samples: Vec<_> =
+        uniform_points(n + m, SAMPLES).iter().map(|p| benchmark.at(&p[..n], &p[n..])).collect();
     let of = |index: usize| {
         let mut values: Vec<f64> = samples.iter().map(|values| values[index]).collect();
         values.sort_by(f64::total_cmp);

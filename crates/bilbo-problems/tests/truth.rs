@@ -7,19 +7,30 @@ use bilbo_core::Point;
 use bilbo_problems::{Benchmark, GpDraw, Resolution, catalogue};
 
 /// `figures` are F and f at the optimum, then the mean and sd of F, then those of f.
-fn check(name: &str, indices: &[u64], figures: [f64; 6], admissible: usize, constraint_sds: &[f64], tolerance: f64) {
+fn check(
+    name: &str,
+    indices: &[u64],
+    figures: [f64; 6],
+    admissible: usize,
+    constraint_sds: &[f64],
+    tolerance: f64,
+) {
     let problem = Benchmark::named(name, Resolution::Default).unwrap();
     let truth = problem.truth();
     let optimum = truth.optimum().unwrap();
     let axes = problem.description().space().axes();
-    let found: Vec<u64> = axes.zip(optimum.coordinates()).map(|(axis, c)| axis.nearest_level(c)).collect();
+    let found: Vec<u64> =
+        axes.zip(optimum.coordinates()).map(|(axis, c)| axis.nearest_level(c)).collect();
     assert_eq!((&found[..], truth.admissible_pairs()), (indices, admissible), "{name}");
     let (values, means, sds) = (problem.values(optimum).unwrap(), truth.centres(), truth.scales());
     let found = [&[values[0], values[1], means[0], sds[0], means[1]], &sds[1..]].concat();
     let expected = [&figures[..], constraint_sds].concat();
     assert_eq!(found.len(), expected.len());
     for (found, expected) in found.iter().zip(expected) {
-        assert!((found - expected).abs() <= tolerance * expected.abs().max(1.0), "{name}: {found} ≠ {expected}");
+        assert!(
+            (found - expected).abs() <= tolerance * expected.abs().max(1.0),
+            "{name}: {found} ≠ {expected}"
+        );
     }
     assert_eq!(truth.regret(optimum).unwrap().sum(), 0.0);
 }
@@ -45,13 +56,23 @@ fn simulator_grid_truths() {
 fn check_rows(name: &str, table: &str, axes: [&str; 4], columns: &[(&str, f64)]) {
     let problem = Benchmark::named(name, Resolution::Default).unwrap();
     let space = problem.description().space();
-    let rows: Vec<HashMap<String, String>> = csv::Reader::from_reader(table.as_bytes()).deserialize().map(Result::unwrap).collect();
+    let rows: Vec<HashMap<String, String>> =
+        csv::Reader::from_reader(table.as_bytes()).deserialize().map(Result::unwrap).collect();
     assert!(rows.len() >= 44);
     for row in rows {
-        let unit: Vec<f64> = space.axes().zip(axes).map(|(axis, key)| axis.position(row[key].parse().unwrap())).collect();
+        let unit: Vec<f64> = space
+            .axes()
+            .zip(axes)
+            .map(|(axis, key)| axis.position(row[key].parse().unwrap()))
+            .collect();
         let (x, z) = unit.split_at(space.upper().len());
-        for (found, (key, tolerance)) in problem.values(&Point::new(x, z)).unwrap().iter().zip(columns) {
-            assert!((found - row[*key].parse::<f64>().unwrap()).abs() <= *tolerance, "{key} = {found} in {row:?}");
+        for (found, (key, tolerance)) in
+            problem.values(&Point::new(x, z)).unwrap().iter().zip(columns)
+        {
+            assert!(
+                (found - row[*key].parse::<f64>().unwrap()).abs() <= *tolerance,
+                "{key} = {found} in {row:?}"
+            );
         }
     }
 }
@@ -60,9 +81,19 @@ fn check_rows(name: &str, table: &str, axes: [&str; 4], columns: &[(&str, f64)])
 fn simulators_match_other_solvers() {
     let (energy, axes) = (include_str!("data/energy_pypsa.csv"), ["i_x1", "i_x2", "i_z1", "i_z2"]);
     check_rows("energy", energy, axes, &[("F", 1e-6), ("f", 1e-6)]);
-    check_rows("energy-constrained", energy, axes, &[("F_constrained", 1e-6), ("f_constrained", 1e-6), ("margin", 1e-6)]);
+    check_rows(
+        "energy-constrained",
+        energy,
+        axes,
+        &[("F_constrained", 1e-6), ("f_constrained", 1e-6), ("margin", 1e-6)],
+    );
     let axes = ["i_x", "i_z1", "i_z2", "i_z3"];
-    check_rows("chemical", include_str!("data/chemical.csv"), axes, &[("F", 1e-6), ("f", 1e-6), ("C", 1e-4)]);
+    check_rows(
+        "chemical",
+        include_str!("data/chemical.csv"),
+        axes,
+        &[("F", 1e-6), ("f", 1e-6), ("C", 1e-4)],
+    );
 }
 
 #[test]
@@ -71,7 +102,12 @@ fn regret_adds_up_each_shortfall() {
     assert_eq!(truth.optimum(), Some(&Point::new(&[20.0 / 30.0], &[20.0 / 30.0])));
     // At x = 1 the follower's best is z = 2, so z = 3 costs it 1, and breaks z ≤ 2x by 1.
     let regret = truth.regret(&Point::new(&[5.0 / 30.0], &[0.5])).unwrap();
-    let raw: Vec<f64> = regret.parts().iter().zip(truth.scales()).map(|(r, scale)| (r * scale * 1e6).round() / 1e6).collect();
+    let raw: Vec<f64> = regret
+        .parts()
+        .iter()
+        .zip(truth.scales())
+        .map(|(r, scale)| (r * scale * 1e6).round() / 1e6)
+        .collect();
     assert_eq!(raw, [1.0, 1.0, 0.0, 1.0, 0.0, 0.0]);
     assert!(regret.max() < regret.sum() && regret.parts().contains(&regret.max()));
 }
@@ -84,19 +120,31 @@ fn continuous_truth_is_at_least_as_good_as_a_fine_grid() {
     for name in ["branin-goldstein", "smd2", "smd6"] {
         let grid = Benchmark::named(name, Resolution::Points(19)).unwrap().truth();
         let continuous = Benchmark::named(name, Resolution::Continuous).unwrap().truth();
-        let least = grid.responses().iter().map(|p| continuous.regret(p).unwrap().parts()[1]).fold(1.0, f64::min);
-        let off = continuous.regret(&Point { z: vec![1.0; grid.responses()[0].z.len()], ..grid.responses()[0].clone() });
+        let least = grid
+            .responses()
+            .iter()
+            .map(|p| continuous.regret(p).unwrap().parts()[1])
+            .fold(1.0, f64::min);
+        let off = continuous.regret(&Point {
+            z: vec![1.0; grid.responses()[0].z.len()],
+            ..grid.responses()[0].clone()
+        });
         assert!(least < 1e-3 && off.unwrap().parts()[1] > 0.1, "{name}");
     }
 }
 
 #[test]
 fn every_listed_name_resolves_and_bad_ones_do_not() {
-    assert!(catalogue().iter().all(|(name, _)| Benchmark::named(name, Resolution::Default).is_ok()));
-    for name in ["smd13-original", "smd5-original-2x2", "smd1-original-999x999", "gp-999-0-0", "smd"] {
+    assert!(
+        catalogue().iter().all(|(name, _)| Benchmark::named(name, Resolution::Default).is_ok())
+    );
+    for name in
+        ["smd13-original", "smd5-original-2x2", "smd1-original-999x999", "gp-999-0-0", "smd"]
+    {
         assert!(Benchmark::named(name, Resolution::Default).is_err(), "{name}");
     }
     assert!(Benchmark::named("smd2", Resolution::Points(1000)).is_err());
-    let value = |seed| GpDraw::new(seed).benchmark().unwrap().values(&Point::new(&[0.0], &[1.0])).unwrap();
+    let value =
+        |seed| GpDraw::new(seed).benchmark().unwrap().values(&Point::new(&[0.0], &[1.0])).unwrap();
     assert!(value(1) == value(1) && value(1) != value(2));
 }

@@ -20,7 +20,11 @@ impl Error {
 /// `number` to at most `digits` significant digits, as a person would write it.
 pub fn significant(number: f64, digits: usize) -> String {
     let rounded: f64 = format!("{number:.*e}", digits.clamp(1, 17) - 1).parse().unwrap_or(number);
-    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) { format!("{}", rounded + 0.0) } else { format!("{rounded:e}") }
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        format!("{}", rounded + 0.0)
+    } else {
+        format!("{rounded:e}")
+    }
 }
 
 /// `mean ± sd`, with as many digits of the mean as the sd warrants.

@@ -46,8 +46,11 @@ impl Page {
 
     /// Adds a table.
     pub fn table(self, headings: &[&str], rows: &[Vec<String>]) -> Self {
-        let head: String = headings.iter().map(|text| format!("<th>{}</th>", escape(text))).collect();
-        let cells = |row: &Vec<String>| row.iter().map(|text| format!("<td>{}</td>", escape(text))).collect::<String>();
+        let head: String =
+            headings.iter().map(|text| format!("<th>{}</th>", escape(text))).collect();
+        let cells = |row: &Vec<String>| {
+            row.iter().map(|text| format!("<td>{}</td>", escape(text))).collect::<String>()
+        };
         let body: String = rows.iter().map(|row| format!("<tr>{}</tr>\n", cells(row))).collect();
         self.add(&format!("<div class=\"table\"><table><tr>{head}</tr>\n{body}</table></div>"))
     }
@@ -72,5 +75,10 @@ impl Page {
 
 fn escape(text: &str) -> String {
     let plain = text.replace(|c: char| c.is_control() && !c.is_whitespace(), "\u{fffd}");
-    plain.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
+    plain
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
 }

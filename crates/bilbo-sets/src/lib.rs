@@ -34,7 +34,11 @@ pub enum Error {
 }
 
 fn non_negative(what: &'static str, value: f64) -> Result<f64, Error> {
-    if value.is_finite() && value >= 0.0 { Ok(value) } else { Err(Error::OutOfRange { what, value }) }
+    if value.is_finite() && value >= 0.0 {
+        Ok(value)
+    } else {
+        Err(Error::OutOfRange { what, value })
+    }
 }
 
 fn same_length(expected: usize, found: usize) -> Result<(), Error> {

@@ -27,7 +27,11 @@ pub struct LowerLevel<'a> {
 
 impl<'a> LowerLevel<'a> {
     /// The sets for the follower's `objective` and `constraints`.
-    pub fn new(objective: Bounds<'a>, constraints: &[Bounds], threshold: Threshold) -> Result<Self, Error> {
+    pub fn new(
+        objective: Bounds<'a>,
+        constraints: &[Bounds],
+        threshold: Threshold,
+    ) -> Result<Self, Error> {
         let s_lo = feasible(objective.len(), constraints)?;
         let z_bar = first_greatest(s_lo.iter().map(|&z| (z, objective.at(z).1)));
         let witness = match threshold {

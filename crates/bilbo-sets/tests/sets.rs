@@ -18,14 +18,19 @@ fn every_set_stays_inside_s_lo() {
     let constraint = Bounds::new(&[-1.0, -0.25, 1.0, 1.0], &[0.125; 4], 2.0).unwrap();
     let row = LowerLevel::new(objective, &[constraint], Threshold::Published).unwrap();
     assert_eq!(row.s_lo(), [1, 2, 3]);
-    assert_eq!((row.p_bar(), row.p_plus(), row.p_epsilon(0.5)), (vec![1], vec![1, 2], vec![1, 2, 3]));
+    assert_eq!(
+        (row.p_bar(), row.p_plus(), row.p_epsilon(0.5)),
+        (vec![1], vec![1, 2], vec![1, 2, 3])
+    );
 }
 
 #[test]
 fn an_active_constraint_needs_eta_to_be_certified() {
     let objective = Bounds::new(&[0.0, 1.0], &[0.01; 2], 2.0).unwrap();
     let constraint = Bounds::new(&[0.0; 2], &[0.01; 2], 2.0).unwrap();
-    let trusted = |eta| LowerLevel::new(objective, &[constraint], Threshold::Certified { eta }).unwrap().p_plus();
+    let trusted = |eta| {
+        LowerLevel::new(objective, &[constraint], Threshold::Certified { eta }).unwrap().p_plus()
+    };
     assert_eq!((trusted(0.0), trusted(0.03)), (vec![0, 1], vec![1]));
 }
 

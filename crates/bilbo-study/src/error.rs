@@ -64,7 +64,9 @@ impl Error {
 
     pub(crate) fn in_file(self, file: &Path) -> Self {
         match self {
-            Self::At { line, message, .. } => Self::At { path: Some(file.to_owned()), line, message },
+            Self::At { line, message, .. } => {
+                Self::At { path: Some(file.to_owned()), line, message }
+            }
             Self::Invalid(message) => Self::Invalid(format!("{}: {message}", file.display())),
             other => other,
         }
@@ -72,14 +74,19 @@ impl Error {
 }
 
 /// The candidate spelt most like `word`.
-pub(crate) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(
+    word: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
     let word = excerpt(word).to_lowercase();
-    let likeness = |candidate: &&str| strsim::jaro_winkler(&word, &excerpt(candidate).to_lowercase());
+    let likeness =
+        |candidate: &&str| strsim::jaro_winkler(&word, &excerpt(candidate).to_lowercase());
     candidates.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
 /// The start of a user's text, short and plain enough for a message.
 pub(crate) fn excerpt(text: &str) -> String {
-    let start: String = text.chars().take(120).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let start: String =
+        text.chars().take(120).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if text.chars().nth(120).is_some() { start + "…" } else { start }
 }

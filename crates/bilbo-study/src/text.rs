@@ -10,7 +10,8 @@ use crate::error::Error;
 /// Reads a file, refusing one of more than `megabytes` before it is held in memory.
 pub(crate) fn read(path: &Path, megabytes: u64) -> Result<Vec<u8>, Error> {
     let limit = megabytes << 20;
-    let too_large = || Error::Invalid(format!("{} is larger than the limit of {megabytes} MB", path.display()));
+    let too_large =
+        || Error::Invalid(format!("{} is larger than the limit of {megabytes} MB", path.display()));
     let file = std::fs::File::open(path).map_err(Error::io("read", path))?;
     if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
         return Err(too_large());
@@ -45,13 +46,29 @@ pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = String> {
     let encodings = match unicode(bytes) {
         Some(encoding) => vec![encoding],
         None => vec![
-            WINDOWS_1252, UTF_8, WINDOWS_1250, WINDOWS_1251, WINDOWS_1253, WINDOWS_1254, WINDOWS_1255,
-            WINDOWS_1256, WINDOWS_1257, WINDOWS_874, SHIFT_JIS, GBK, BIG5, EUC_KR, MACINTOSH,
+            WINDOWS_1252,
+            UTF_8,
+            WINDOWS_1250,
+            WINDOWS_1251,
+            WINDOWS_1253,
+            WINDOWS_1254,
+            WINDOWS_1255,
+            WINDOWS_1256,
+            WINDOWS_1257,
+            WINDOWS_874,
+            SHIFT_JIS,
+            GBK,
+            BIG5,
+            EUC_KR,
+            MACINTOSH,
         ],
     };
     encodings.into_iter().map(|encoding| {
         let text = encoding.decode(bytes).0;
         // Ctrl-Z is an end-of-file mark that old Windows tools still leave.
-        text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n")
+        text.trim_start_matches('\u{feff}')
+            .trim_end_matches('\u{1a}')
+            .replace("\r\n", "\n")
+            .replace('\r', "\n")
     })
 }

@@ -28,24 +28,43 @@ impl Definition {
     /// In the order of the description's functions.
     pub(crate) fn roles(&self) -> Vec<Role<'_>> {
         let sign = |positive| if positive { 1.0 } else { -1.0 };
-        let objectives = [(Function::Upper, &self.upper), (Function::Lower, &self.lower)]
-            .map(|(function, level)| Role { function, output: &level.objective, sign: sign(level.maximize), offset: 0.0 });
+        let objectives = [(Function::Upper, &self.upper), (Function::Lower, &self.lower)].map(
+            |(function, level)| Role {
+                function,
+                output: &level.objective,
+                sign: sign(level.maximize),
+                offset: 0.0,
+            },
+        );
         let upper = self.upper.constraints.iter().zip((0..).map(Function::UpperConstraint));
         let lower = self.lower.constraints.iter().zip((0..).map(Function::LowerConstraint));
-        let constraints = upper.chain(lower).map(|(c, function)| Role { function, output: &c.output, sign: sign(c.at_least), offset: c.bound });
+        let constraints = upper.chain(lower).map(|(c, function)| Role {
+            function,
+            output: &c.output,
+            sign: sign(c.at_least),
+            offset: c.bound,
+        });
         objectives.into_iter().chain(constraints).collect()
     }
 
     pub(crate) fn description(&self) -> Result<Description, Error> {
-        let [upper, lower] = self.levels().map(|(_, level)| level.variables.iter().map(|(_, v)| v.axis()).collect::<Result<_, _>>());
+        let [upper, lower] = self.levels().map(|(_, level)| {
+            level.variables.iter().map(|(_, v)| v.axis()).collect::<Result<_, _>>()
+        });
         let roles = self.roles();
         let group = |evaluator: &crate::file::Evaluator| {
-            let own = roles.iter().filter(|role| evaluator.outputs.iter().any(|output| output == role.output));
+            let own = roles
+                .iter()
+                .filter(|role| evaluator.outputs.iter().any(|output| output == role.output));
             (own.map(|role| role.function).collect(), evaluator.cost)
         };
-        let mut description = Description::new(Space::new(upper?, lower?)?, self.upper.constraints.len(), self.lower.constraints.len())?
-            .with_evaluators(self.evaluators.iter().map(group).collect())?
-            .with_epsilon(self.epsilon)?;
+        let mut description = Description::new(
+            Space::new(upper?, lower?)?,
+            self.upper.constraints.len(),
+            self.lower.constraints.len(),
+        )?
+        .with_evaluators(self.evaluators.iter().map(group).collect())?
+        .with_epsilon(self.epsilon)?;
         for role in &roles {
             let hints = self.outputs.get(role.output).copied().unwrap_or_default();
             if let Some(noise) = hints.noise {
@@ -70,8 +89,12 @@ impl Definition {
     pub(crate) fn to_unit(&self, point: &Point) -> Result<bilbo_core::Point, Error> {
         let [x, z] = self.levels().map(|(_, level)| {
             let coordinates = level.variables.iter().map(|(name, variable)| {
-                let value = point.get(name).ok_or_else(|| Error::Invalid(format!("`{name}` has no value")))?;
-                let unfit = || Error::Invalid(format!("`{name}` cannot be `{}`", excerpt(&value.to_string())));
+                let value = point
+                    .get(name)
+                    .ok_or_else(|| Error::Invalid(format!("`{name}` has no value")))?;
+                let unfit = || {
+                    Error::Invalid(format!("`{name}` cannot be `{}`", excerpt(&value.to_string())))
+                };
                 variable.coordinate(value).ok_or_else(unfit)
             });
             coordinates.collect::<Result<Vec<f64>, Error>>()
@@ -85,7 +108,10 @@ impl Definition {
         match self.variables().find(|(name, variable)| !variable.holds(&point[name])) {
             Some((name, variable)) => {
                 let (min, max) = variable.ends().unwrap_or_default();
-                Err(Error::Invalid(format!("`{name}` is {}, outside its bounds {min:?} to {max:?}", point[name])))
+                Err(Error::Invalid(format!(
+                    "`{name}` is {}, outside its bounds {min:?} to {max:?}",
+                    point[name]
+                )))
             }
             None => Ok(unit),
         }
@@ -93,11 +119,18 @@ impl Definition {
 
     pub(crate) fn to_user(&self, space: &Space, point: &bilbo_core::Point) -> Point {
         let places = self.variables().zip(space.axes()).zip(point.coordinates());
-        places.map(|(((name, variable), axis), coordinate)| (name.clone(), variable.value(axis, coordinate))).collect()
+        places
+            .map(|(((name, variable), axis), coordinate)| {
+                (name.clone(), variable.value(axis, coordinate))
+            })
+            .collect()
     }
 }
 
 /// The functions that `values` measure.
 pub(crate) fn measurements(roles: &[Role], values: &Values) -> Vec<(Function, f64)> {
-    roles.iter().filter_map(|role| Some((role.function, role.to_function(*values.get(role.output)?)))).collect()
+    roles
+        .iter()
+        .filter_map(|role| Some((role.function, role.to_function(*values.get(role.output)?))))
+        .collect()
 }

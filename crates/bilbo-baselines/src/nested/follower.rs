@@ -8,9 +8,12 @@ use std::cell::{Cell, RefCell};
 use bilbo_core::Axis;
 use slsqp::{Func, StopTols, minimize};
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
+/// The step of the central differences. A small one would only measure noise. It and the next two
+/// were tuned in the baseline's favour.
+const DIFFERENCE_STEP: f64 = 0.1;
+/// The length of SLSQP's first step, and the most points that it tries.
+const FIRST_STEP: f64 = 0.4;
+const MAX_ITERATES: usize = 10;
 
 pub(super) enum Progress {
     Needs(Vec<f64>),
@@ -27,7 +30,8 @@ pub(super) struct Solve {
 impl Solve {
     pub(super) fn advance(&self, axes: &[Axis], noise_sd: f64) -> Progress {
         let wanted = RefCell::new(None);
-        let snap = |z: &[f64]| axes.iter().zip(z).map(|(axis, c)| axis.snap(*c)).collect::<Vec<_>>();
+        let snap =
+            |z: &[f64]| axes.iter().zip(z).map(|(axis, c)| axis.snap(*c)).collect::<Vec<_>>();
         let value = |z: &[f64]| match self.known.iter().find(|(known, _)| known == z) {
             Some((_, value)) => *value,
             None => {
@@ -36,21 +40,23 @@ impl Solve {
             }
         };
         let slope = |z: &[f64], index: usize| {
-            let step = knob("STEP", 0.05).max(axes[index].levels().map_or(0.0, |levels| 1.0 / levels as f64));
+            let step =
+                DIFFERENCE_STEP.max(axes[index].levels().map_or(0.0, |levels| 1.0 / levels as f64));
             let moved = |by: f64| {
                 let mut moved = z.to_vec();
                 moved[index] = axes[index].snap(z[index] + by);
                 moved
             };
-            let (below, above) = (moved(if knob("FWD", 0.0) > 0.0 && z[index] < 1.0 - step { 0.0 } else { -step }), moved(step));
+            let (below, above) = (moved(-step), moved(step));
             let rise = value(&above).zip(value(&below)).map_or(0.0, |(above, below)| above - below);
             rise / (above[index] - below[index]).max(f64::MIN_POSITIVE)
         };
         let start = snap(&self.start);
         let first = value(&start);
         // SLSQP's first step is the gradient itself, so f is scaled to give that a sensible length.
-        let steepness = (0..axes.len()).map(|index| slope(&start, index).powi(2)).sum::<f64>().sqrt();
-        let scale = steepness / knob("FIRST", 0.2);
+        let steepness =
+            (0..axes.len()).map(|index| slope(&start, index).powi(2)).sum::<f64>().sqrt();
+        let scale = steepness / FIRST_STEP;
         let best = Cell::new(f64::NEG_INFINITY);
         let cost = |z: &[f64], gradient: Option<&mut [f64]>, _: &mut ()| {
             let z = snap(z);
@@ -64,15 +70,29 @@ impl Solve {
             -found / scale
         };
         if first.is_some() && scale.is_normal() && wanted.borrow().is_none() {
-            let stop = StopTols { ftol_abs: (knob("FTOL", 1.0) * noise_sd / scale).max(1e-9), xtol_abs: vec![1e-3; axes.len()], ..StopTols::default() };
+            let stop = StopTols {
+                ftol_abs: (noise_sd / scale).max(1e-9),
+                xtol_abs: vec![1e-3; axes.len()],
+                ..StopTols::default()
+            };
             let none: [&dyn Func<()>; 0] = [];
             // However it ends, the best value seen is the answer.
-            let _ = minimize(cost, &start, &vec![(0.0, 1.0); axes.len()], &none, (), knob("EVALS", 10.0) as usize, Some(stop));
+            let _ = minimize(
+                cost,
+                &start,
+                &vec![(0.0, 1.0); axes.len()],
+                &none,
+                (),
+                MAX_ITERATES,
+                Some(stop),
+            );
         }
         if let Some(z) = wanted.take() {
             return Progress::Needs(z);
         }
         let values = self.known.iter().filter_map(|(z, value)| Some((z, (*value)?)));
-        Progress::Solved(values.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(start, |(z, _)| z.clone()))
+        Progress::Solved(
+            values.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(start, |(z, _)| z.clone()),
+        )
     }
 }

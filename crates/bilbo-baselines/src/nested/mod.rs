@@ -1,6 +1,8 @@
 mod follower;
 
-use bilbo_core::{Description, Error, Estimate, Function, Point, Query, Recommendation, Step, Strategy};
+use bilbo_core::{
+    Description, Error, Estimate, Function, Point, Query, Recommendation, Step, Strategy,
+};
 use bilbo_gp::{Data, Family, Fit, Gp, Hyperprior, Posterior, Stationary};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
@@ -30,7 +32,9 @@ struct Leader(Posterior, f64, f64);
 impl Nested {
     /// Refuses constraints and labels, which SLSQP on f alone cannot handle, and coupled evaluators.
     pub fn new(description: Description, seed: u64) -> Result<Self, Error> {
-        let refuse = |what: &str| Err(Error::Unsupported(format!("Nested cannot solve a problem with {what}")));
+        let refuse = |what: &str| {
+            Err(Error::Unsupported(format!("Nested cannot solve a problem with {what}")))
+        };
         if description.functions().len() > 2 {
             return refuse("constraints");
         }
@@ -40,21 +44,37 @@ impl Nested {
         if description.evaluators().len() < 2 {
             return refuse("one evaluator for both objectives");
         }
-        Ok(Self { description, rng: ChaCha8Rng::seed_from_u64(seed), outcomes: Vec::new(), current: None })
+        Ok(Self {
+            description,
+            rng: ChaCha8Rng::seed_from_u64(seed),
+            outcomes: Vec::new(),
+            current: None,
+        })
     }
 
     fn leader(&self) -> Result<Leader, Error> {
-        let (dimensions, count) = (self.description.space().upper().len(), self.outcomes.len() as f64);
+        let (dimensions, count) =
+            (self.description.space().upper().len(), self.outcomes.len() as f64);
         let centre = self.outcomes.iter().map(|(_, value)| value / count).sum::<f64>();
-        let spread = self.outcomes.iter().map(|(_, value)| (value - centre).powi(2) / count).sum::<f64>().sqrt();
+        let spread = self
+            .outcomes
+            .iter()
+            .map(|(_, value)| (value - centre).powi(2) / count)
+            .sum::<f64>()
+            .sqrt();
         let scale = if spread.is_normal() { spread } else { 1.0 };
         let mut data = Data::empty(dimensions);
-        self.outcomes.iter().try_for_each(|(point, value)| data.push(&point.x, (value - centre) / scale, 0.0))?;
+        self.outcomes
+            .iter()
+            .try_for_each(|(point, value)| data.push(&point.x, (value - centre) / scale, 0.0))?;
         let mut priors = vec![Hyperprior::normal(LENGTH_SCALE.ln(), 1.0); 1 + dimensions];
         priors[0] = Hyperprior::normal(0.0, 2.0);
         // The noise is learnt even when it is given, since an inexact response adds to it.
-        let fit = Fit::new().with_kernel_priors(priors).with_learnt_noise(Hyperprior::normal(0.05_f64.ln(), 1.5));
-        let start = Gp::new(Stationary::per_axis(Family::Matern52, 1.0, &vec![LENGTH_SCALE; dimensions])?);
+        let fit = Fit::new()
+            .with_kernel_priors(priors)
+            .with_learnt_noise(Hyperprior::normal(0.05_f64.ln(), 1.5));
+        let start =
+            Gp::new(Stationary::per_axis(Family::Matern52, 1.0, &vec![LENGTH_SCALE; dimensions])?);
         Ok(Leader(fit.run(&start, &data)?.condition(&data)?, centre, scale))
     }
 
@@ -68,21 +88,35 @@ impl Nested {
             let mut all: Vec<_> = (0..size).map(|index| space.upper_at(index)).collect();
             return Ok(all.swap_remove(leader.best(&all, WIDTH)?.0));
         }
-        let mut candidates: Vec<_> = (0..CANDIDATES).map(|_| uniform(space.upper(), &mut self.rng)).collect();
+        let mut candidates: Vec<_> =
+            (0..CANDIDATES).map(|_| uniform(space.upper(), &mut self.rng)).collect();
         for radius in [0.2, 0.1, 0.05, 0.02, 0.01] {
             let best = candidates.swap_remove(leader.best(&candidates, WIDTH)?.0);
-            let mut near = || space.upper().iter().zip(&best).map(|(a, c)| a.snap(c + self.rng.random_range(-radius..radius))).collect();
+            let mut near = || {
+                space
+                    .upper()
+                    .iter()
+                    .zip(&best)
+                    .map(|(a, c)| a.snap(c + self.rng.random_range(-radius..radius)))
+                    .collect()
+            };
             candidates = (0..255).map(|_| near()).collect();
             candidates.push(best);
         }
         Ok(candidates.swap_remove(leader.best(&candidates, WIDTH)?.0))
     }
 
-    /// The response to the nearest x tried, or a random z while few have been.
+    /// The response to the nearest x tried, or a random z at first.
     fn first_z(&mut self, x: &[f64]) -> Vec<f64> {
-        let distance = |point: &Point| point.x.iter().zip(x).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
-        let nearest = self.outcomes.iter().rev().map(|(point, _)| point).min_by(|a, b| distance(a).total_cmp(&distance(b)));
-        match nearest.filter(|_| std::env::var("COLD").is_err()) {
+        let distance =
+            |point: &Point| point.x.iter().zip(x).map(|(a, b)| (a - b).powi(2)).sum::<f64>();
+        let nearest = self
+            .outcomes
+            .iter()
+            .rev()
+            .map(|(point, _)| point)
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        match nearest {
             Some(point) => point.z.clone(),
             None => uniform(self.description.space().lower(), &mut self.rng),
         }
@@ -90,7 +124,9 @@ impl Nested {
 
     fn record(&mut self, point: &Point, function: Function, value: Option<f64>) {
         match (function, &mut self.current) {
-            (Function::Lower, Some((x, solve))) if *x == point.x => solve.known.push((point.z.clone(), value)),
+            (Function::Lower, Some((x, solve))) if *x == point.x => {
+                solve.known.push((point.z.clone(), value))
+            }
             (Function::Upper, _) => {
                 self.outcomes.extend(value.map(|value| (point.clone(), value)));
                 self.current = None;
@@ -104,9 +140,15 @@ impl Leader {
     /// Which of `xs` has the greatest μ + `width` σ, and the belief there.
     fn best(&self, xs: &[Vec<f64>], width: f64) -> Result<(usize, Estimate), Error> {
         let Self(posterior, centre, scale) = self;
-        let points = Array2::from_shape_fn((xs.len(), posterior.data().inputs().ncols()), |(i, axis)| xs[i][axis]);
+        let points =
+            Array2::from_shape_fn((xs.len(), posterior.data().inputs().ncols()), |(i, axis)| {
+                xs[i][axis]
+            });
         let prediction = posterior.predict(points.view())?;
-        let estimate = |i: usize| Estimate { mean: centre + scale * prediction.mean[i], sd: scale * prediction.variance[i].sqrt() };
+        let estimate = |i: usize| Estimate {
+            mean: centre + scale * prediction.mean[i],
+            sd: scale * prediction.variance[i].sqrt(),
+        };
         let bound = |i: &usize| estimate(*i).mean + width * estimate(*i).sd;
         let best = (0..xs.len()).max_by(|a, b| bound(a).total_cmp(&bound(b))).unwrap_or(0);
         Ok((best, estimate(best)))
@@ -159,6 +201,9 @@ impl Strategy for Nested {
         // Among equal x the last wins, whose response has had the most work.
         let xs: Vec<_> = self.outcomes.iter().map(|(point, _)| point.x.clone()).collect();
         let (best, estimate) = self.leader()?.best(&xs, 0.0)?;
-        Ok(Some(Recommendation::new(self.outcomes[best].0.clone(), vec![(Function::Upper, estimate)])))
+        Ok(Some(Recommendation::new(
+            self.outcomes[best].0.clone(),
+            vec![(Function::Upper, estimate)],
+        )))
     }
 }

@@ -10,7 +10,7 @@ use crate::beliefs::Beliefs;
 use crate::error::{Error, require};
 use crate::model::{GpSurrogate, ModelState, Surrogate};
 use crate::problem::{Description, Function};
-use crate::rule::{Rule, may_be_feasible, plus::Plus};
+use crate::rule::{Rule, WIDTH, may_be_feasible, plus::Plus};
 use crate::search::{Adaptive, Exhaustive, Place, Row, Searcher, Tables};
 use crate::settings::{Search, Settings};
 use crate::space::Point;
@@ -18,8 +18,8 @@ use crate::strategy::{Query, Recommendation, Step, Strategy};
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
-/// The usual width b of the bounds, in sds.
-const WIDTH: f64 = 2.0;
+/// The factor by which `bilbo-plus` widens its bounds when they hold nothing more to learn.
+const WIDENING: f64 = 1.1;
 /// The greatest width that `bilbo-plus` uses.
 const WIDEST: f64 = 8.0;
 
@@ -83,7 +83,7 @@ pub struct Decision {
 impl Bilbo {
     /// An optimiser with a Gaussian process for each function.
     pub fn new(description: Description, settings: Settings) -> Result<Self, Error> {
-        let surrogate = GpSurrogate::new(settings.gp, description.space())?;
+        let surrogate = GpSurrogate::new(&settings, description.space())?;
         Self::with_surrogates(description, settings, |_| Box::new(surrogate.clone()))
     }
 
@@ -98,12 +98,24 @@ impl Bilbo {
         }
         require(settings.tolerance.is_none_or(|t| t > 0.0), "the tolerance must be above 0")?;
         require(settings.initial_points != Some(0), "each function needs an initial point")?;
-        require((0.0..=1.0).contains(&settings.refit_growth), "the refit growth must lie from 0 to 1")?;
-        if let Some(Threshold::Certified { eta }) = settings.published.map(|options| options.threshold) {
+        require(
+            (0.0..=1.0).contains(&settings.refit_growth),
+            "the refit growth must lie from 0 to 1",
+        )?;
+        if let Some(Threshold::Certified { eta }) =
+            settings.published.map(|options| options.threshold)
+        {
             require(eta.is_finite() && eta >= 0.0, "η must be 0 or more")?;
         }
         let beliefs = Beliefs::new(description, &settings, surrogate)?;
-        Ok(Self { settings, beliefs, progress: Progress::default(), told: 0, tables: Tables::default(), decision: None })
+        Ok(Self {
+            settings,
+            beliefs,
+            progress: Progress::default(),
+            told: 0,
+            tables: Tables::default(),
+            decision: None,
+        })
     }
 
     /// The problem's shape.
@@ -125,7 +137,11 @@ impl Bilbo {
         let (zs, width) = (choices.concat(), self.width());
         let row = Row::new(&self.beliefs, x, &zs);
         let responses = self.rule().responses(&row, width)?;
-        may_be_feasible(&row, &responses.map(|responses| responses.trusted).unwrap_or_default(), width)
+        may_be_feasible(
+            &row,
+            &responses.map(|responses| responses.trusted).unwrap_or_default(),
+            width,
+        )
     }
 
     /// How the last query was chosen, unless it was a retry or a space-filling point.
@@ -144,7 +160,11 @@ impl Bilbo {
     pub fn restore(&mut self, state: &State) -> Result<(), Error> {
         let space = self.description().space();
         for place in &state.progress.memory {
-            place.leads.each().into_iter().try_for_each(|z| space.check(&Point::new(&place.x, z)))?;
+            place
+                .leads
+                .each()
+                .into_iter()
+                .try_for_each(|z| space.check(&Point::new(&place.x, z)))?;
         }
         state.progress.least_regret.iter().try_for_each(|(point, _)| space.check(point))?;
         let mut beliefs = self.beliefs.clone();
@@ -163,8 +183,10 @@ impl Bilbo {
     /// The width b for the next step.
     fn width(&self) -> f64 {
         match self.settings.published {
-            Some(options) => options.beta.map_or(WIDTH, |beta| beta.width(self.progress.steps.saturating_add(1))),
-            None => (crate::knob("b", WIDTH) * crate::knob("grow", 1.05).powf(self.progress.widenings.into())).min(WIDEST),
+            Some(options) => {
+                options.beta.map_or(WIDTH, |beta| beta.width(self.progress.steps.saturating_add(1)))
+            }
+            None => (WIDTH * WIDENING.powf(self.progress.widenings.into())).min(WIDEST),
         }
     }
 
@@ -173,7 +195,8 @@ impl Bilbo {
     fn widths(&self) -> Result<Vec<f64>, Error> {
         let (functions, space) = (self.description().functions(), self.description().space());
         let widest = match self.settings.published {
-            Some(_) => Beta::theoretical(functions.len(), space.log_size(), 0.1)?.width(self.progress.steps.saturating_add(1)),
+            Some(_) => Beta::theoretical(functions.len(), space.log_size(), 0.1)?
+                .width(self.progress.steps.saturating_add(1)),
             None => WIDEST,
         };
         let wider = |width: &f64| (*width < widest).then(|| (width * 1.6).max(1.0).min(widest));
@@ -182,17 +205,31 @@ impl Bilbo {
 
     fn is_exhaustive(&self) -> bool {
         match self.settings.search {
-            Search::Auto => self.description().space().size().is_some_and(|size| size <= AUTO_EXHAUSTIVE),
+            Search::Auto => {
+                self.description().space().size().is_some_and(|size| size <= AUTO_EXHAUSTIVE)
+            }
             search => search == Search::Exhaustive,
         }
     }
 
     /// The search for the step after `pending` more queries. `effort` multiplies an adaptive one's work.
-    fn search<'a>(&'a self, beliefs: &'a Beliefs, tables: &'a Tables, pending: usize, effort: usize) -> Box<dyn Searcher + 'a> {
+    fn search<'a>(
+        &'a self,
+        beliefs: &'a Beliefs,
+        tables: &'a Tables,
+        pending: usize,
+        effort: usize,
+    ) -> Box<dyn Searcher + 'a> {
         if self.is_exhaustive() {
             Box::new(Exhaustive::new(beliefs, tables))
         } else {
-            Box::new(Adaptive::new(beliefs, &self.progress.memory, self.settings.seed, self.told + pending, effort))
+            Box::new(Adaptive::new(
+                beliefs,
+                &self.progress.memory,
+                self.settings.seed,
+                self.told + pending,
+                effort,
+            ))
         }
     }
 }

@@ -19,7 +19,7 @@ struct Choice {
     found: Found,
     wish: Wish,
     width: f64,
-    /// Every wish is for something already known to within its noise.
+    /// Even this, the best wish, is already known well within its noise.
     stalled: bool,
 }
 
@@ -50,14 +50,23 @@ impl Bilbo {
             self.tables.refresh(&beliefs)?;
         }
         let imagined = beliefs.imagine(pending)?;
-        let mut outcome = self.choose(&imagined, &*self.search(&imagined, &self.tables, pending.len(), 1), pending, &self.widths()?)?;
+        let mut outcome = self.choose(
+            &imagined,
+            &*self.search(&imagined, &self.tables, pending.len(), 1),
+            pending,
+            &self.widths()?,
+        )?;
         if !matches!(outcome, Outcome::Chosen(_)) && pending.is_empty() && !self.is_exhaustive() {
             outcome = self.choose_thoroughly(&beliefs, outcome)?;
         }
         let (fallback, stop) = match outcome {
-            Outcome::Chosen(choice) if self.is_within_tolerance(&beliefs, &choice.wish)? => (None, Stop::Converged),
+            Outcome::Chosen(choice) if self.is_within_tolerance(&beliefs, &choice.wish)? => {
+                (None, Stop::Converged)
+            }
             Outcome::Chosen(choice) => return Ok(Step::Evaluate(self.commit(beliefs, *choice))),
-            Outcome::NothingTrusted(miss) => (self.seek_evidence(&imagined, &miss, pending)?, Stop::Infeasible),
+            Outcome::NothingTrusted(miss) => {
+                (self.seek_evidence(&imagined, &miss, pending)?, Stop::Infeasible)
+            }
             Outcome::NothingToLearn => (None, Stop::Converged),
         };
         Ok(match fallback {
@@ -71,7 +80,13 @@ impl Bilbo {
     }
 
     /// The algorithm proper: the query point, then the function to evaluate and where.
-    fn choose(&self, beliefs: &Beliefs, search: &dyn Searcher, pending: &[Query], widths: &[f64]) -> Result<Outcome, Error> {
+    fn choose(
+        &self,
+        beliefs: &Beliefs,
+        search: &dyn Searcher,
+        pending: &[Query],
+        widths: &[f64],
+    ) -> Result<Outcome, Error> {
         let rule = self.rule();
         let mut outcome = Outcome::NothingToLearn;
         for &width in widths {
@@ -82,20 +97,20 @@ impl Bilbo {
             }
             outcome = Outcome::NothingToLearn;
             let mut wishes = rule.function_query(beliefs, search, &found.best.place, width)?;
-            let is_known = |wish: &Wish| beliefs.model(wish.function).is_ok_and(|m| wish.sd < crate::knob("stall", 0.7) * m.surrogate().noise_sd() + 1e-4);
-            let stalled = wishes.iter().all(is_known);
-            if self.settings.published.is_none() && crate::knob("rel", 0.0) > 0.0 {
-                for wish in &mut wishes {
-                    let n = beliefs.model(wish.function)?.surrogate().noise_sd();
-                    wish.priority *= (wish.sd / (wish.sd.powi(2) + n * n + 1e-20).sqrt()).powf(crate::knob("rel", 0.0));
-                }
-            }
             wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
             for wish in wishes {
                 let point = Point::new(&found.best.place.x, &wish.z);
                 let query = Query::new(point, beliefs.description.evaluator_of(wish.function)?);
                 if beliefs.is_open(&query, pending) {
-                    return Ok(Outcome::Chosen(Box::new(Choice { query, found, wish, width, stalled })));
+                    let stalled =
+                        wish.sd < 0.5 * beliefs.model(wish.function)?.surrogate().noise_sd() + 1e-4;
+                    return Ok(Outcome::Chosen(Box::new(Choice {
+                        query,
+                        found,
+                        wish,
+                        width,
+                        stalled,
+                    })));
                 }
             }
         }
@@ -104,12 +119,15 @@ impl Bilbo {
 
     /// A verdict must not rest on a thin sample, so the space is searched again with far more care.
     fn choose_thoroughly(&self, beliefs: &Beliefs, outcome: Outcome) -> Result<Outcome, Error> {
-        if matches!(&outcome, Outcome::NothingTrusted(miss) if self.seek_evidence(beliefs, miss, &[])?.is_some()) {
+        if matches!(&outcome, Outcome::NothingTrusted(miss) if self.seek_evidence(beliefs, miss, &[])?.is_some())
+        {
             return Ok(outcome);
         }
         let (space, widths) = (self.description().space(), self.widths()?);
         let widest = &widths[widths.len() - 1..];
-        if space.size().is_some_and(|size| size <= VERDICT_EXHAUSTIVE) && Exhaustive::check(space).is_ok() {
+        if space.size().is_some_and(|size| size <= VERDICT_EXHAUSTIVE)
+            && Exhaustive::check(space).is_ok()
+        {
             self.choose(beliefs, &Exhaustive::new(beliefs, &self.tables), &[], widest)
         } else {
             self.choose(beliefs, &*self.search(beliefs, &self.tables, 0, 16), &[], widest)
@@ -118,13 +136,19 @@ impl Bilbo {
 
     /// A model fitted to a few points can be sure and wrong. Before a verdict, each constraint that
     /// blocks the nearest miss must have been observed at enough points across the space.
-    fn seek_evidence(&self, beliefs: &Beliefs, miss: &Finding, pending: &[Query]) -> Result<Option<Query>, Error> {
+    fn seek_evidence(
+        &self,
+        beliefs: &Beliefs,
+        miss: &Finding,
+        pending: &[Query],
+    ) -> Result<Option<Query>, Error> {
         let description = self.description();
         let design = Design { beliefs, settings: &self.settings, pending };
         let enough = 10 + 5 * description.space().dimensions();
         let row = Row::new(beliefs, &miss.place.x, &miss.place.leads.pick);
         let mut blocking = Vec::new();
-        for &function in description.functions().iter().filter(|function| function.is_constraint()) {
+        for &function in description.functions().iter().filter(|function| function.is_constraint())
+        {
             if row.column(function, &[0])?.mean[0] < 0.0 {
                 blocking.push(function);
             }
@@ -137,7 +161,9 @@ impl Bilbo {
         }
         if blocking.is_empty() {
             // Failures alone rule everything out, and they prove nothing about untried points.
-            evaluators.extend(description.evaluators().filter(|evaluator| beliefs.failures[evaluator.0].any()));
+            evaluators.extend(
+                description.evaluators().filter(|evaluator| beliefs.failures[evaluator.0].any()),
+            );
         }
         Ok(evaluators.into_iter().find_map(|evaluator| design.unseen(evaluator)))
     }
@@ -146,12 +172,18 @@ impl Bilbo {
         let Some(tolerance) = self.settings.tolerance else { return Ok(false) };
         // Bounds from a handful of points are not to be believed, and the bound is costly: it is
         // skipped while the query point itself is plainly too uncertain.
-        let enough = (4 + 3 * self.description().space().dimensions()).min(self.description().space().size().unwrap_or(usize::MAX));
+        let enough = (4 + 3 * self.description().space().dimensions())
+            .min(self.description().space().size().unwrap_or(usize::MAX));
         let observed = |function| beliefs.model(function).map(|model| model.values().len());
-        if wish.sd > 2.0 * tolerance || observed(Function::Upper)?.min(observed(Function::Lower)?) < enough {
+        if wish.sd > 2.0 * tolerance
+            || observed(Function::Upper)?.min(observed(Function::Lower)?) < enough
+        {
             return Ok(false);
         }
-        Ok(self.answer(beliefs)?.and_then(|answer| answer.regret_bound).is_some_and(|bound| bound < tolerance))
+        Ok(self
+            .answer(beliefs)?
+            .and_then(|answer| answer.regret_bound)
+            .is_some_and(|bound| bound < tolerance))
     }
 
     fn commit(&mut self, beliefs: Beliefs, choice: Choice) -> Query {
@@ -159,14 +191,26 @@ impl Bilbo {
         let (query_point, progress) = (best.place.point(), &mut self.progress);
         progress.steps = progress.steps.saturating_add(1);
         progress.memory = memory;
-        progress.widenings = progress.widenings.saturating_add(u32::from(stalled && self.settings.has(Part::Widening)));
-        if self.settings.published.is_some_and(|options| options.estimator == Estimator::LeastRegret)
+        progress.widenings = progress
+            .widenings
+            .saturating_add(u32::from(stalled && self.settings.has(Part::Widening)));
+        if self
+            .settings
+            .published
+            .is_some_and(|options| options.estimator == Estimator::LeastRegret)
             && progress.least_regret.as_ref().is_none_or(|(_, least)| wish.priority < *least)
         {
             progress.least_regret = Some((query_point.clone(), wish.priority));
         }
         let (function, priority, z_bar) = (wish.function, wish.priority, best.place.leads.z_bar);
-        self.decision = Some(Decision { query_point, upper_bound: best.score, z_bar, function, priority, width });
+        self.decision = Some(Decision {
+            query_point,
+            upper_bound: best.score,
+            z_bar,
+            function,
+            priority,
+            width,
+        });
         self.beliefs = beliefs;
         query
     }

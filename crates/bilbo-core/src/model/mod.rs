@@ -12,7 +12,6 @@ use ndarray::{Axis, aview1};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use gp::GpSurrogate;
-pub use gp::{Fitting, GpSettings};
 use scaling::{Fences, Scaling};
 pub use surrogate::Surrogate;
 
@@ -47,7 +46,8 @@ pub(crate) struct ModelState {
 
 impl ModelState {
     pub(crate) fn same_fit(&self, other: &Self) -> bool {
-        (self.fitted, self.scaling, &self.parameters) == (other.fitted, other.scaling, &other.parameters)
+        (self.fitted, self.scaling, &self.parameters)
+            == (other.fitted, other.scaling, &other.parameters)
     }
 }
 
@@ -76,8 +76,16 @@ pub(crate) struct Model {
 
 impl Model {
     pub(crate) fn new(policy: Policy, dimensions: usize, surrogate: Box<dyn Surrogate>) -> Self {
-        let state = ModelState { fitted: 0, seen: 0, scaling: Scaling::IDENTITY, parameters: Vec::new() };
-        Self { policy, dimensions, record: Arc::default(), surrogate: Arc::new(surrogate), state, imagined: false }
+        let state =
+            ModelState { fitted: 0, seen: 0, scaling: Scaling::IDENTITY, parameters: Vec::new() };
+        Self {
+            policy,
+            dimensions,
+            record: Arc::default(),
+            surrogate: Arc::new(surrogate),
+            state,
+            imagined: false,
+        }
     }
 
     pub(crate) fn record(&mut self, input: Vec<f64>, value: f64) {
@@ -114,7 +122,8 @@ impl Model {
             None => {
                 // Counts and flags can agree by chance, so they need more proof.
                 let whole = self.values().iter().all(|value| value.fract() == 0.0);
-                self.record.different_again == 0 && self.record.same_again >= if whole { 8 } else { 2 }
+                self.record.different_again == 0
+                    && self.record.same_again >= if whole { 8 } else { 2 }
             }
         }
     }
@@ -138,6 +147,11 @@ impl Model {
 
     pub(crate) fn standard(&self, value: f64) -> f64 {
         self.state.scaling.standard(value)
+    }
+
+    /// How many standard units one stands for at this level: 1, unless it is compressed.
+    pub(crate) fn magnification(&self, standard: f64) -> f64 {
+        self.state.scaling.slope(self.state.scaling.original(standard)).recip()
     }
 
     pub(crate) fn estimate(&self, mean: f64, variance: f64) -> Estimate {
@@ -171,9 +185,13 @@ impl Model {
 
     pub(crate) fn restore(&mut self, state: &ModelState) -> Result<(), Error> {
         let counts_fit = state.fitted <= state.seen && state.seen <= self.values().len();
-        require(counts_fit && state.scaling.is_valid(), "the saved state does not fit the observations")?;
+        require(
+            counts_fit && state.scaling.is_valid(),
+            "the saved state does not fit the observations",
+        )?;
         if state.fitted > 0 {
-            let (data, noise) = (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
+            let (data, noise) =
+                (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
             self.state = ModelState { seen: state.fitted, ..state.clone() };
             (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
@@ -197,7 +215,11 @@ impl Model {
     fn absorb_next(&mut self) -> Result<(), Error> {
         let (scaling, next) = (&self.state.scaling, self.state.seen);
         let (input, value) = (&self.record.inputs[next], self.record.values[next]);
-        Arc::make_mut(&mut self.surrogate).observe(input, scaling.standard(value), scaling.extra_variance(value))?;
+        Arc::make_mut(&mut self.surrogate).observe(
+            input,
+            scaling.standard(value),
+            scaling.extra_variance(value),
+        )?;
         self.state.seen += 1;
         Ok(())
     }
@@ -215,22 +237,48 @@ impl Model {
         sd.map(|sd| (sd / scaling.scale()).min(1e50))
     }
 
+    /// The values of observations that lie well apart. A search crowds round its optimum, and next
+    /// to that crowd every ordinary value would look extreme.
+    fn spread_out_values(&self) -> Vec<f64> {
+        // A third of the usual distance between two random points, squared.
+        let apart = self.dimensions as f64 / 54.0;
+        let mut kept: Vec<(&Vec<f64>, f64)> = Vec::new();
+        for (input, &value) in self.inputs().iter().zip(self.values()) {
+            let near = |(other, _): &&(&Vec<f64>, f64)| {
+                input.iter().zip(*other).map(|(a, b)| (a - b).powi(2)).sum::<f64>() < apart
+            };
+            if !kept.iter().any(|other| near(&other)) {
+                kept.push((input, value));
+            }
+        }
+        let extremes = [f64::min, f64::max].map(|pick| self.values().iter().copied().reduce(pick));
+        kept.into_iter().map(|(_, value)| value).chain(extremes.into_iter().flatten()).collect()
+    }
+
     /// Fits the plain outputs and each compression of them, and keeps the likeliest.
     fn refit(&mut self) -> Result<(), Error> {
         let (policy, values) = (self.policy, self.values());
-        let fences = if policy.compress { Fences::candidates(values, policy.constraint) } else { Vec::new() };
+        let fences = if policy.compress {
+            Fences::candidates(&self.spread_out_values(), policy.constraint)
+        } else {
+            Vec::new()
+        };
         let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
         let mut plain_scale = 1.0;
         for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
             let scaling = Scaling::fit(values, fences, policy.centred, policy.units.scale);
             let mut surrogate = (*self.surrogate).clone();
-            let evidence = surrogate.fit(&self.data(&scaling, values.len())?, self.noise(&scaling))?;
+            let evidence =
+                surrogate.fit(&self.data(&scaling, values.len())?, self.noise(&scaling))?;
             if fences.is_none() {
                 plain_scale = scaling.scale();
             }
             // The Jacobian turns each evidence into a density of the same, plain values.
             let jacobian = |v: &f64| (scaling.slope(*v) * (plain_scale / scaling.scale())).ln();
-            let score = evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - if fences.is_some() { crate::knob("wpen", 3.0) } else { 0.0 };
+            // Compression can flatter a fit by giving up on poor regions, so it must win clearly.
+            let handicap = fences.map_or(0.0, |_| 3.0 + 0.5 * values.len() as f64);
+            let score =
+                evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - handicap;
             if best.as_ref().is_none_or(|(best, ..)| score > *best) {
                 best = Some((score, scaling, surrogate));
             }
@@ -240,7 +288,12 @@ impl Model {
         }
         if let Some((_, scaling, surrogate)) = best {
             let count = values.len();
-            self.state = ModelState { fitted: count, seen: count, scaling, parameters: surrogate.parameters() };
+            self.state = ModelState {
+                fitted: count,
+                seen: count,
+                scaling,
+                parameters: surrogate.parameters(),
+            };
             self.surrogate = Arc::new(surrogate);
         }
         Ok(())

@@ -5,8 +5,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::knob;
-
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Scaling {
     /// The compressed value that becomes 0. For a constraint it is 0, which keeps the boundary.
@@ -25,31 +23,39 @@ pub(crate) struct Fences {
 }
 
 impl Fences {
-    /// The fences worth trying on `values`: none unless some lie far from the bulk.
+    /// The fences worth trying on `values`: none unless some lie far from the bulk. The evidence
+    /// then decides. For a constraint, the bulk is what lies near its boundary.
     pub(crate) fn candidates(values: &[f64], constraint: bool) -> Vec<Self> {
-        let mut sorted: Vec<f64> = values.iter().map(|v| if constraint { -v.abs() } else { *v }).collect();
-        sorted.sort_by(f64::total_cmp);
+        let mut sorted: Vec<f64> =
+            values.iter().map(|v| if constraint { -v.abs() } else { *v }).collect();
+        sorted.sort_by(|a, b| b.total_cmp(a));
         sorted.dedup();
-        if sorted.len() < 4 {
-            return Vec::new();
-        }
-        let quantile = |q: f64| sorted[(q * (sorted.len() - 1) as f64).round() as usize];
-        let (least, greatest) = (quantile(0.0), quantile(1.0));
-        let mut candidates: Vec<Self> = Vec::new();
-        for bulk in [quantile(knob("q1", 0.2)), quantile(knob("q2", 0.5))] {
-            // The best values are what the search is after, so only freakish ones are compressed.
-            let freakish = greatest - quantile(0.7) > 50.0 * (quantile(0.7) - bulk);
-            let top = if constraint { 0.0 } else if freakish { quantile(0.7) } else { greatest };
-            let reach = top - bulk;
-            let low = top - knob("fence", 1.5) * reach;
-            let high = if constraint { -low } else if freakish { top + 3.0 * reach } else { f64::MAX };
-            let distinct = candidates.last().is_none_or(|wider| reach < 0.5 * wider.reach);
-            let extreme = least < top - knob("far", 3.0) * reach || greatest > high;
-            if reach.is_normal() && low.is_finite() && high.is_finite() && distinct && extreme {
-                candidates.push(Self { low, high, reach });
-            }
-        }
-        candidates
+        let [greatest, _, _, .., least] = sorted[..] else { return Vec::new() };
+        let top = if constraint { 0.0 } else { greatest };
+        let below = |reach: f64| {
+            let low = top - 1.5 * reach;
+            Self { low, high: if constraint { -low } else { f64::MAX }, reach }
+        };
+        let depths: Vec<f64> = sorted.iter().map(|value| top - value).collect();
+        // A penalty shows as a gap in the depths, and a pole as a long tail.
+        let gap = depths[2..].windows(2).find(|pair| pair[1] > 10.0 * pair[0]).map(|pair| pair[0]);
+        let tails = [depths.len() * 3 / 5, (depths.len() / 4).max(2)].map(|index| depths[index]);
+        let mut reaches: Vec<f64> =
+            tails.into_iter().filter(|reach| top - least > 6.0 * reach).chain(gap).collect();
+        reaches.sort_by(|a, b| b.total_cmp(a));
+        reaches.dedup_by(|narrower, wider| *narrower > 0.5 * *wider);
+        // The best values are what the search is after, so only a freakish few are compressed.
+        let heights: Vec<f64> = sorted.iter().rev().map(|value| value - least).collect();
+        let freaks = heights[heights.len() / 2..]
+            .windows(2)
+            .find(|pair| !constraint && pair[1] > 50.0 * pair[0]);
+        let above =
+            freaks.map(|pair| Self { low: f64::MIN, high: least + 2.0 * pair[0], reach: pair[0] });
+        let all = reaches.into_iter().map(below).chain(above);
+        all.filter(|fences| {
+            fences.reach.is_normal() && fences.low.is_finite() && fences.high.is_finite()
+        })
+        .collect()
     }
 
     /// The nearest value between the fences, and the signed distance from it in reaches.
@@ -69,7 +75,12 @@ impl Scaling {
 
     /// Every step commutes with multiplying by a power of two, so such a change of units gives
     /// the very same standard values.
-    pub(crate) fn fit(values: &[f64], fences: Option<Fences>, centred: bool, scale: Option<f64>) -> Self {
+    pub(crate) fn fit(
+        values: &[f64],
+        fences: Option<Fences>,
+        centred: bool,
+        scale: Option<f64>,
+    ) -> Self {
         let compress = Self { fences, ..Self::IDENTITY };
         let values: Vec<f64> = values.iter().map(|v| compress.compressed(*v)).collect();
         let count = values.len() as f64;
@@ -77,10 +88,15 @@ impl Scaling {
         let largest = values.iter().fold(0.0_f64, |largest, v| largest.max(v.abs()));
         let unit = if largest.is_normal() { largest } else { 1.0 };
         let mean = values.iter().map(|v| v / unit).sum::<f64>() / count.max(1.0);
-        let variance = values.iter().map(|v| (v / unit - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0);
+        let variance =
+            values.iter().map(|v| (v / unit - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0);
         let spread = variance.sqrt() * unit;
         let estimated = if variance > 1e-28 && spread.is_normal() { spread } else { unit };
-        Self { centre: if centred { mean * unit } else { 0.0 }, scale: scale.unwrap_or(estimated), fences }
+        Self {
+            centre: if centred { mean * unit } else { 0.0 },
+            scale: scale.unwrap_or(estimated),
+            fences,
+        }
     }
 
     pub(crate) fn is_valid(&self) -> bool {
@@ -109,7 +125,7 @@ impl Scaling {
     /// A compressed value says "far out" and little more, so the model need not pass through it.
     pub(crate) fn extra_variance(&self, value: f64) -> f64 {
         let reach = self.fences.map_or(0.0, |fences| fences.reach / self.scale);
-        (knob("xn", 0.2) * reach * squeeze(self.excess(value))).powi(2).min(1e100)
+        (0.2 * reach * squeeze(self.excess(value))).powi(2).min(1e100)
     }
 
     /// The slope of the compression at `value`.

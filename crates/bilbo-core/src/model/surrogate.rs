@@ -27,14 +27,23 @@ pub trait Surrogate: DynClone + Send + Sync {
 
     /// The covariance of each of `points` with `reference`. With the default, 0 throughout,
     /// `bilbo-plus` compares the follower's choices more cautiously.
-    fn covariance_with(&self, points: ArrayView2<f64>, reference: &[f64]) -> Result<Vec<f64>, Error> {
+    fn covariance_with(
+        &self,
+        points: ArrayView2<f64>,
+        reference: &[f64],
+    ) -> Result<Vec<f64>, Error> {
         let _ = reference;
         Ok(vec![0.0; points.nrows()])
     }
 
     /// Brings stored predictions up to date. They were made after the last fit, from `seen`
     /// observations; with `None` they hold nothing. Override it where an update is cheaper.
-    fn refresh(&self, seen: Option<usize>, points: ArrayView2<f64>, stored: &mut Prediction) -> Result<(), Error> {
+    fn refresh(
+        &self,
+        seen: Option<usize>,
+        points: ArrayView2<f64>,
+        stored: &mut Prediction,
+    ) -> Result<(), Error> {
         let _ = seen;
         *stored = self.predict(points)?;
         Ok(())
@@ -48,7 +57,12 @@ pub trait Surrogate: DynClone + Send + Sync {
     /// Returns to how a [`fit`](Self::fit) on `data` left the model, given its
     /// [`parameters`](Self::parameters) then. The default fits again, which is exact unless a fit
     /// depends on earlier ones.
-    fn restore(&mut self, parameters: &[f64], data: &Data, noise_sd: Option<f64>) -> Result<(), Error> {
+    fn restore(
+        &mut self,
+        parameters: &[f64],
+        data: &Data,
+        noise_sd: Option<f64>,
+    ) -> Result<(), Error> {
         let _ = parameters;
         self.fit(data, noise_sd).map(drop)
     }

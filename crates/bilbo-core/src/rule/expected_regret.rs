@@ -1,59 +1,94 @@
 //! The recommendation of `bilbo-plus`: the point that the posterior expects to regret least.
+//!
+//! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
+//! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
 
 use super::{epsilon, nearest_miss, no_response};
 use crate::error::Error;
-use crate::knob;
 use crate::problem::Function;
 use crate::search::{Column, Found, Leads, Row, Searcher, Tier, Verdict, greatest};
 
+/// A z is a candidate while it is within this many sds of the follower's best.
+const PLAUSIBLE_SDS: f64 = 2.0;
+/// The weight of the follower's shortfall and of a likely violation. Above 1, since where the
+/// levels conflict, F rises by as much as f falls.
+const CAUTION: f64 = 4.0;
+
 pub(super) fn least(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-    let likely = search.best(&|row| judge(row, knob("rc", 1.0)))?;
-    if likely.best.is_trusted() { Ok(likely) } else { search.best(&|row| judge(row, width)) }
+    search.best(&|row| judge(row, width))
 }
 
 /// E[max(0, Y)] for a normal Y.
 fn expected_excess(mean: f64, sd: f64) -> f64 {
-    if sd <= 1e-12 {
+    if sd <= 1e-12 || mean.abs() > 6.0 * sd {
         return mean.max(0.0);
     }
     let t = mean / sd;
-    mean * 0.5 * libm::erfc(-t * std::f64::consts::FRAC_1_SQRT_2) + sd * (-0.5 * t * t).exp() / std::f64::consts::TAU.sqrt()
+    mean * 0.5 * libm::erfc(-t * std::f64::consts::FRAC_1_SQRT_2)
+        + sd * (-0.5 * t * t).exp() / std::f64::consts::TAU.sqrt()
 }
 
-fn violation(constraints: &[Column], index: usize) -> f64 {
-    constraints.iter().map(|c| expected_excess(-c.mean[index], c.sd[index])).sum()
+/// One level's constraints at some z, and what breaking them counts for.
+struct Constraints {
+    columns: Vec<Column>,
+    /// The sds by which a mean may be below 0 before that counts as a likely violation. A grid
+    /// point can lie exactly on a boundary; a continuous variable can simply step inside.
+    grace: f64,
+}
+
+impl Constraints {
+    fn of(row: &Row, lower_level: bool, at: &[usize]) -> Result<Self, Error> {
+        let on_a_grid = row.beliefs.description.space().axes().all(|axis| axis.levels().is_some());
+        Ok(Self { columns: row.constraints(lower_level, at)?, grace: f64::from(on_a_grid) })
+    }
+
+    fn may_hold(&self, index: usize, width: f64) -> bool {
+        self.columns.iter().all(|column| column.at(index, width) >= 0.0)
+    }
+
+    fn cost(&self, index: usize) -> f64 {
+        let cost = |c: &Column| {
+            expected_excess(-c.mean[index], c.sd[index])
+                + CAUTION * (-c.at(index, self.grace)).max(0.0)
+        };
+        self.columns.iter().map(cost).sum()
+    }
 }
 
 fn judge(row: &Row, width: f64) -> Result<Verdict, Error> {
     let all = row.indices();
-    let lower = row.constraints(true, &all)?;
-    let plausible = |constraints: &[Column], i: usize| constraints.iter().all(|c| c.at(i, width) >= -knob("reta", 0.0) * c.noise_sd);
-    let mut zs: Vec<usize> = all.iter().copied().filter(|&z| plausible(&lower, z)).collect();
-    if zs.is_empty() {
+    let (f, lower) = (row.column(Function::Lower, &all)?, Constraints::of(row, true, &all)?);
+    let mut zs: Vec<usize> = all.into_iter().filter(|&z| lower.may_hold(z, width)).collect();
+    let best = |optimism: f64| {
+        greatest(zs.iter().map(|&z| (z, f.at(z, optimism) - CAUTION * lower.cost(z))))
+    };
+    let (Some((anchor, _)), Some((z_bar, _))) = (best(0.0), best(1.0)) else {
         return no_response(row, width);
-    }
-    let f = row.column(Function::Lower, &all)?;
-    let (weight, cweight, k) = (knob("rw", 2.0), knob("rcw", 2.0), knob("rk", 2.0));
-    let best = |score: &dyn Fn(usize) -> f64| greatest(zs.iter().map(|&z| (z, score(z)))).map_or(0, |(z, _)| z);
-    let anchor = best(&|z| f.mean[z] - knob("raw", 5.0) * violation(&lower, z));
-    let z_bar = best(&|z| f.at(z, knob("rb", 1.0)) - knob("raw", 5.0) * violation(&lower, z));
+    };
+
     let epsilon = epsilon(row.beliefs)?;
-    zs.retain(|&z| f.mean[z] + k * (f.sd[z] + f.sd[anchor]) + epsilon >= f.mean[anchor]);
-    let mut sds = row.difference_sds(&f, &zs, anchor)?;
-    let keep: Vec<bool> = zs.iter().zip(&sds).map(|(&z, sd)| f.mean[z] + k * sd + epsilon >= f.mean[anchor]).collect();
-    let mut flags = keep.iter();
-    zs.retain(|_| *flags.next().unwrap());
-    let mut flags = keep.iter();
-    sds.retain(|_| *flags.next().unwrap());
-    let far = row.difference_sds(&f, &zs, z_bar)?;
-    let (upper, objective) = (row.constraints(false, &zs)?, row.column(Function::Upper, &zs)?);
+    let gap = |other: usize, z: usize| f.mean[other] - f.mean[z] - epsilon;
+    zs.retain(|&z| gap(anchor, z) <= PLAUSIBLE_SDS * (f.sd[z] + f.sd[anchor]));
+    let from_anchor = zs.iter().copied().zip(row.difference_sds(&f, &zs, anchor)?);
+    let (zs, from_anchor): (Vec<usize>, Vec<f64>) =
+        from_anchor.filter(|(z, sd)| gap(anchor, *z) <= PLAUSIBLE_SDS * sd).unzip();
+    let from_z_bar = row.difference_sds(&f, &zs, z_bar)?;
+
+    let (objective, upper) = (row.column(Function::Upper, &zs)?, Constraints::of(row, false, &zs)?);
+    let model = row.beliefs.model(Function::Lower)?;
     let score = |(i, &z): (usize, &usize)| {
-        let shortfall = expected_excess(f.mean[anchor] - f.mean[z] - epsilon, sds[i] * knob("rs", 1.0)).max(knob("rfar", 1.0) * expected_excess(f.mean[z_bar] - f.mean[z] - epsilon, far[i]));
-        (z, objective.at(i, -knob("rp", 0.5)) - weight * shortfall - cweight * (violation(&lower, z) + violation(&upper, i)))
+        let shortfall = expected_excess(gap(anchor, z), from_anchor[i])
+            .max(expected_excess(gap(z_bar, z), from_z_bar[i]));
+        // Where f is compressed, its model can barely tell the follower's choices apart.
+        let magnification = model.magnification(f.mean[z]);
+        let shortfall = shortfall * magnification + (magnification - 1.0) * f.sd[z];
+        (z, objective.at(i, -0.5) - CAUTION * shortfall - lower.cost(z) - upper.cost(i))
     };
-    let (tier, (pick, score)) = match greatest(zs.iter().enumerate().filter(|(i, _)| plausible(&upper, *i)).map(score)) {
-        Some(best) => (Tier::Trusted, best),
-        None => (Tier::NoneFeasible, nearest_miss(row, false, &zs, width)?),
-    };
+    let (tier, (pick, score)) =
+        match greatest(zs.iter().enumerate().filter(|(i, _)| upper.may_hold(*i, width)).map(score))
+        {
+            Some(best) => (Tier::Trusted, best),
+            None => (Tier::NoneFeasible, nearest_miss(row, false, &zs, width)?),
+        };
     Ok(Verdict { tier, score, leads: Leads { pick, z_bar, anchor } })
 }

@@ -11,6 +11,9 @@ use crate::error::Error;
 use crate::problem::Function;
 use crate::search::{Column, Found, Leads, Place, Row, Searcher, Tier, Verdict, greatest};
 
+/// The usual width b of the bounds, in sds.
+pub(crate) const WIDTH: f64 = 2.0;
+
 /// An evaluation that a rule would like, at the x of its query point.
 #[derive(Debug, Clone)]
 pub(crate) struct Wish {
@@ -27,7 +30,13 @@ pub(crate) trait Rule {
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error>;
 
     /// The evaluations that would narrow the regret of the query point.
-    fn function_query(&self, beliefs: &Beliefs, search: &dyn Searcher, place: &Place, width: f64) -> Result<Vec<Wish>, Error>;
+    fn function_query(
+        &self,
+        beliefs: &Beliefs,
+        search: &dyn Searcher,
+        place: &Place,
+        width: f64,
+    ) -> Result<Vec<Wish>, Error>;
 
     /// The point to recommend, or the nearest miss.
     fn estimator(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error>;
@@ -53,14 +62,25 @@ pub(crate) fn epsilon(beliefs: &Beliefs) -> Result<f64, Error> {
 }
 
 /// Those of `responses` that are in S⁺ too.
-pub(crate) fn may_be_feasible(row: &Row, responses: &[usize], width: f64) -> Result<Vec<usize>, Error> {
+pub(crate) fn may_be_feasible(
+    row: &Row,
+    responses: &[usize],
+    width: f64,
+) -> Result<Vec<usize>, Error> {
     let members = feasible(responses.len(), &bounds(&row.constraints(false, responses)?, width)?)?;
     Ok(members.into_iter().map(|member| responses[member]).collect())
 }
 
 /// Judges a row by the greatest μ_F + `optimism` σ_F among its responses in S⁺.
-pub(crate) fn leader_choice(row: &Row, responses: Option<Responses>, width: f64, optimism: f64) -> Result<Verdict, Error> {
-    let Some(Responses { trusted, z_bar, anchor }) = responses else { return no_response(row, width) };
+pub(crate) fn leader_choice(
+    row: &Row,
+    responses: Option<Responses>,
+    width: f64,
+    optimism: f64,
+) -> Result<Verdict, Error> {
+    let Some(Responses { trusted, z_bar, anchor }) = responses else {
+        return no_response(row, width);
+    };
     let members = may_be_feasible(row, &trusted, width)?;
     let objective = row.column(Function::Upper, &members)?;
     let best = greatest(members.iter().enumerate().map(|(i, &z)| (z, objective.at(i, optimism))));
@@ -77,8 +97,14 @@ pub(crate) fn no_response(row: &Row, width: f64) -> Result<Verdict, Error> {
 }
 
 /// The z among `at` whose upper bounds violate one level's constraints least, and minus that sum.
-pub(crate) fn nearest_miss(row: &Row, lower_level: bool, at: &[usize], width: f64) -> Result<(usize, f64), Error> {
+pub(crate) fn nearest_miss(
+    row: &Row,
+    lower_level: bool,
+    at: &[usize],
+    width: f64,
+) -> Result<(usize, f64), Error> {
     let constraints = row.constraints(lower_level, at)?;
     let shortfall = |i: usize| constraints.iter().map(|c| c.at(i, width).min(0.0)).sum();
-    Ok(greatest(at.iter().enumerate().map(|(i, &z)| (z, shortfall(i)))).unwrap_or((0, f64::NEG_INFINITY)))
+    Ok(greatest(at.iter().enumerate().map(|(i, &z)| (z, shortfall(i))))
+        .unwrap_or((0, f64::NEG_INFINITY)))
 }

@@ -2,66 +2,91 @@
 
 use bilbo_sets::feasible;
 
-use super::{Responses, Rule, Wish, bounds, epsilon, expected_regret, leader_choice, no_response};
+use super::{
+    Responses, Rule, WIDTH, Wish, bounds, epsilon, expected_regret, leader_choice, no_response,
+};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::knob;
 use crate::problem::Function;
 use crate::search::{Column, Finding, Found, Leads, Place, Row, Searcher, Tier, Verdict, greatest};
 use crate::settings::{Part, Settings};
+
+/// An error in f misleads every z of a row, and one in F only its own point.
+const FOLLOWER_WEIGHT: f64 = 1.5;
+/// The most that an evaluator's cost can count against it, so that a dear one is not starved.
+const MAX_HANDICAP: f64 = 4.0;
 
 pub(crate) struct Plus<'a>(pub &'a Settings);
 
 /// η: how far below 0 a constraint's lower bound may be while it counts as certified. Without it,
 /// a constraint that is exactly 0 would never be.
 fn eta(constraint: &Column) -> f64 {
-    knob("eta", 2.0) * constraint.noise_sd + 1e-4
+    2.0 * constraint.noise_sd + 1e-4
 }
 
-fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
-    constraint.at(index, -width) >= -eta(constraint)
+/// At the usual width whatever the current one, or widening would undo every certificate.
+fn is_certified(constraint: &Column, index: usize) -> bool {
+    constraint.at(index, -WIDTH) >= -eta(constraint)
+}
+
+impl Plus<'_> {
+    /// The weight of a constraint whose mean is `sds_inside` its boundary. It is greatest where one
+    /// evaluation is likely to rule the point out. It falls slowly and never to 0, since a model of
+    /// few points can be sure and wrong: in time, every constraint is checked where it matters.
+    fn doubt(&self, sds_inside: f64) -> f64 {
+        let verification =
+            if self.0.has(Part::Verification) { 0.75 / sds_inside.max(1.0) } else { 0.0 };
+        0.75 * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0).max(verification)
+    }
 }
 
 impl Rule for Plus<'_> {
+    /// The trusted point with the greatest u_F.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        search.best(&|row| leader_choice(row, self.responses(row, width)?, width, width * knob("opt", 1.0)))
+        search.best(&|row| leader_choice(row, self.responses(row, width)?, width, width))
     }
 
-    fn function_query(&self, beliefs: &Beliefs, search: &dyn Searcher, place: &Place, width: f64) -> Result<Vec<Wish>, Error> {
+    /// The leader's functions at the query point, and the follower's also at its rival and anchor,
+    /// each by how much an evaluation would teach.
+    fn function_query(
+        &self,
+        beliefs: &Beliefs,
+        search: &dyn Searcher,
+        place: &Place,
+        width: f64,
+    ) -> Result<Vec<Wish>, Error> {
         let Leads { pick, z_bar, anchor } = &place.leads;
-        let rival = if self.0.has(Part::Rival) { rival(search, place, width)?.place.leads.pick } else { z_bar.clone() };
+        let rival = if self.0.has(Part::Rival) {
+            rival(search, place, width)?.place.leads.pick
+        } else {
+            z_bar.clone()
+        };
         let zs = [&pick[..], &rival, anchor].concat();
-        let row = Row::new(beliefs, &place.x, &zs);
+        let (row, description) = (Row::new(beliefs, &place.x, &zs), &beliefs.description);
         let mut wishes = Vec::new();
-        for &function in beliefs.description.functions() {
-            let column = row.column(function, &[0, 1, 2])?;
-            let places: &[usize] = match function {
-                Function::Lower => &[0, 1, 2],
-                Function::LowerConstraint(_) => &[0, 1],
-                Function::Upper | Function::UpperConstraint(_) => &[0],
-            };
-            for &i in places.iter().filter(|&&i| !function.is_constraint() || !is_certified(&column, i, width)) {
-                let mut priority = column.sd[i];
-                if function == Function::Lower {
-                    priority *= knob("fw", 1.0);
-                    if knob("fd", 0.0) > 0.0 {
-                        let s = row.difference_sds(&column, &[1, 2], 0)?;
-                        let gap = (column.mean[1] - column.mean[0] + width * s[0]).max(0.0) / width;
-                        let top = column.sd.iter().copied().fold(1e-12, f64::max);
-                        priority *= (knob("fd", 0.0) * gap / top).min(knob("fcap", 1.0));
-                    }
-                }
-                if function.is_constraint() {
-                    priority *= knob("cw", 1.0);
-                    if knob("cv", 0.0) > 0.0 { priority = knob("cv", 0.0) * (-column.at(i, -width)).max(0.0) / width; }
-                }
-                wishes.push(Wish { function, z: row.z(i).to_vec(), sd: column.sd[i], priority });
+        for &function in description.functions() {
+            let column =
+                row.column(function, if function.is_lower_level() { &[0, 1, 2] } else { &[0] })?;
+            let handicap = description
+                .relative_cost(description.evaluator_of(function)?)
+                .sqrt()
+                .min(MAX_HANDICAP);
+            for (i, &sd) in column.sd.iter().enumerate() {
+                let weight = match function {
+                    Function::Upper => 1.0,
+                    Function::Lower => FOLLOWER_WEIGHT,
+                    _ if is_certified(&column, i) && WIDTH * sd <= eta(&column) => continue,
+                    _ => self.doubt(column.mean[i] / sd.max(1e-12)),
+                };
+                // How far one more evaluation can be expected to move the mean.
+                let lesson = sd * sd / sd.hypot(column.noise_sd).max(1e-12);
+                wishes.push(Wish {
+                    function,
+                    z: row.z(i).to_vec(),
+                    sd,
+                    priority: weight * lesson / handicap,
+                });
             }
-        }
-        for wish in &mut wishes {
-            let cost = beliefs.description.relative_cost(beliefs.description.evaluator_of(wish.function)?);
-            // The cap keeps a dear evaluator from being starved.
-            wish.priority /= cost.sqrt().min(4.0);
         }
         Ok(wishes)
     }
@@ -74,7 +99,7 @@ impl Rule for Plus<'_> {
         }
     }
 
-    /// z̄, and each z of S⁺_lo that may be as good as the anchor: the certified z with the best μ_f.
+    /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
         let all = row.indices();
         let constraints = row.constraints(true, &all)?;
@@ -84,19 +109,29 @@ impl Rule for Plus<'_> {
         }
         let f = row.column(Function::Lower, &all)?;
         let z_bar = greatest(trusted.iter().map(|&z| (z, f.at(z, width)))).map_or(0, |(z, _)| z);
-        let certified = |z: &&usize| !self.0.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, **z, width));
-        let Some((anchor, best)) = greatest(trusted.iter().filter(certified).map(|&z| (z, f.mean[z]))) else {
-            let surest = |z: usize| constraints.iter().map(|c| c.at(z, -width)).fold(f64::INFINITY, f64::min);
-            let anchor = greatest(trusted.iter().map(|&z| (z, surest(z)))).map_or(z_bar, |(z, _)| z);
+        let certified = |z: &&usize| {
+            !self.0.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, **z))
+        };
+        let Some((anchor, best)) =
+            greatest(trusted.iter().filter(certified).map(|&z| (z, f.mean[z])))
+        else {
+            // Nothing can be ruled out yet, so the lead goes to the z that is nearest to a certificate.
+            let surest = |z: usize| {
+                constraints.iter().map(|c| c.at(z, -WIDTH)).fold(f64::INFINITY, f64::min)
+            };
+            let anchor =
+                greatest(trusted.iter().map(|&z| (z, surest(z)))).map_or(z_bar, |(z, _)| z);
             return Ok(Some(Responses { trusted, z_bar, anchor }));
         };
-        let (k, threshold) = ((width * knob("k", 0.5)).min(3.0), best - epsilon(row.beliefs)?);
-        let keep_z_bar = knob("zbar", 1.0) > 0.0;
+        let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs)?);
         // s is at most the sum of the two sds, which rules most z out with no covariance at all.
-        trusted.retain(|&z| (keep_z_bar && z == z_bar) || f.mean[z] + k * (f.sd[z] + f.sd[anchor]) >= threshold);
+        trusted.retain(|&z| f.mean[z] + k * (f.sd[z] + f.sd[anchor]) >= threshold);
         if self.0.has(Part::Differences) {
-            let mut sds = row.difference_sds(&f, &trusted, anchor)?.into_iter();
-            trusted.retain(|&z| f.mean[z] + k * sds.next().unwrap_or(0.0) >= threshold || (keep_z_bar && z == z_bar));
+            let with_sds = trusted.iter().zip(row.difference_sds(&f, &trusted, anchor)?);
+            trusted = with_sds
+                .filter(|(z, sd)| f.mean[**z] + k * sd >= threshold)
+                .map(|(z, _)| *z)
+                .collect();
         }
         Ok(Some(Responses { trusted, z_bar, anchor }))
     }
@@ -107,18 +142,25 @@ pub(crate) fn rival(search: &dyn Searcher, place: &Place, width: f64) -> Result<
     search.row(place, &|row| {
         // The search's choices need not include the pick, so it is appended to them.
         let choices = row.indices();
-        let zs: Vec<f64> = choices.iter().flat_map(|&z| row.z(z)).chain(&place.leads.pick).copied().collect();
+        let zs: Vec<f64> =
+            choices.iter().flat_map(|&z| row.z(z)).chain(&place.leads.pick).copied().collect();
         let (joint, pick) = (Row::new(row.beliefs, row.x, &zs), choices.len());
         let s_lo = feasible(pick, &bounds(&row.constraints(true, &choices)?, width)?)?;
         let f = joint.column(Function::Lower, &joint.indices())?;
         let may_beat = |&z: &usize| f.at(z, width) >= f.at(pick, -width);
         let contenders: Vec<usize> = s_lo.iter().copied().filter(may_beat).collect();
         let sds = joint.difference_sds(&f, &contenders, pick)?;
-        let gains = contenders.iter().zip(sds).map(|(&z, sd)| (z, f.mean[z] - f.mean[pick] + width * sd));
+        let gains =
+            contenders.iter().zip(sds).map(|(&z, sd)| (z, f.mean[z] - f.mean[pick] + width * sd));
         let fallback = greatest(s_lo.iter().map(|&z| (z, f.at(z, width) - f.at(pick, -width))));
-        let (Some((rival, score)), Some((z_bar, _))) = (greatest(gains).or(fallback), fallback) else {
+        let (Some((rival, score)), Some((z_bar, _))) = (greatest(gains).or(fallback), fallback)
+        else {
             return no_response(row, width);
         };
-        Ok(Verdict { tier: Tier::Trusted, score, leads: Leads { pick: rival, z_bar, anchor: rival } })
+        Ok(Verdict {
+            tier: Tier::Trusted,
+            score,
+            leads: Leads { pick: rival, z_bar, anchor: rival },
+        })
     })
 }

@@ -16,7 +16,6 @@ use super::moves::{distance, extend, scatter, snapped, step};
 use super::{Finding, Found, Judge, Leads, Place, Row, Searcher};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::knob;
 use crate::random::{sobol, stream};
 use crate::space::{Axis, Key, key};
 
@@ -51,10 +50,16 @@ struct Climber {
 }
 
 impl<'a> Adaptive<'a> {
-    pub(crate) fn new(beliefs: &'a Beliefs, memory: &'a [Place], seed: u64, step: usize, effort: usize) -> Self {
+    pub(crate) fn new(
+        beliefs: &'a Beliefs,
+        memory: &'a [Place],
+        seed: u64,
+        step: usize,
+        effort: usize,
+    ) -> Self {
         let space = beliefs.description.space();
         let all_z = space.lower_size().filter(|size| *size <= LONG_ROW).map(|_| every_z(space));
-        Self { beliefs, memory, seed, step, effort: effort * knob("effort", 1.0) as usize, all_z }
+        Self { beliefs, memory, seed, step, effort, all_z }
     }
 
     fn upper(&self) -> &[Axis] {
@@ -71,19 +76,29 @@ impl<'a> Adaptive<'a> {
     }
 
     /// Starts a row from its given leads, the z observed nearest to its x, and scattered ones.
-    fn start(&self, place: &Place, radius: f64, number: usize, judge: Judge) -> Result<Climber, Error> {
+    fn start(
+        &self,
+        place: &Place,
+        radius: f64,
+        number: usize,
+        judge: Judge,
+    ) -> Result<Climber, Error> {
         let mut rng = stream(self.seed, [self.step, 1, number]);
         let short = self.all_z.as_ref().filter(|all| all.len() <= SHORT_ROW * self.lower().len());
         let zs = short.cloned().unwrap_or_else(|| {
             let remembered = self.memory.iter().map(|other| &other.leads.anchor);
-            let mut zs: Vec<f64> = place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
+            let mut zs: Vec<f64> =
+                place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
             let observed = self.beliefs.models[1].inputs();
-            let mut near: Vec<_> = observed.iter().map(|point| (distance(&place.x, point), point)).collect();
+            let mut near: Vec<_> =
+                observed.iter().map(|point| (distance(&place.x, point), point)).collect();
             let count = near.len().min(8);
             if count > 0 {
                 near.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
             }
-            near[..count].iter().for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[place.x.len()..])));
+            near[..count]
+                .iter()
+                .for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[place.x.len()..])));
             while zs.len() < BATCH * self.lower().len() {
                 scatter(self.lower(), &mut rng, &mut zs);
             }
@@ -112,7 +127,9 @@ impl<'a> Adaptive<'a> {
                 step(axes, leads[which], row.trail[which].1, &mut row.rng, &mut zs);
             }
             let next = Finding::of(&Row::new(self.beliefs, x, &zs), judge)?;
-            for ((old, new), (behind, radius)) in leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail) {
+            for ((old, new), (behind, radius)) in
+                leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail)
+            {
                 if old == new {
                     *radius = (*radius * 0.5).max(1e-4);
                 } else {
@@ -130,7 +147,9 @@ impl<'a> Adaptive<'a> {
     fn settle(&self, row: &mut Climber, judge: Judge) -> Result<(), Error> {
         match &self.all_z {
             _ if row.settled => {}
-            Some(zs) => row.finding = Finding::of(&Row::new(self.beliefs, &row.finding.place.x, zs), judge)?,
+            Some(zs) => {
+                row.finding = Finding::of(&Row::new(self.beliefs, &row.finding.place.x, zs), judge)?
+            }
             None => {
                 for radius in [0.2, 0.03] {
                     row.trail.iter_mut().for_each(|(_, own)| *own = radius);
@@ -149,9 +168,13 @@ impl<'a> Adaptive<'a> {
         for model in &self.beliefs.models[..2] {
             let inputs = model.inputs();
             let recent = inputs.iter().rev().take(4 * self.effort);
-            let older = (0..inputs.len().min(4 * self.effort)).map(|_| &inputs[rng.random_range(0..inputs.len())]);
+            let older = (0..inputs.len().min(4 * self.effort))
+                .map(|_| &inputs[rng.random_range(0..inputs.len())]);
             for point in recent.chain(older).map(|input| space.split(input)) {
-                places.push(Place { x: snapped(self.upper(), &point.x), leads: Leads::all(snapped(self.lower(), &point.z)) });
+                places.push(Place {
+                    x: snapped(self.upper(), &point.x),
+                    leads: Leads::all(snapped(self.lower(), &point.z)),
+                });
             }
         }
         let (fresh, scramble) = (48 * self.effort, rng.random());
@@ -171,7 +194,8 @@ impl<'a> Adaptive<'a> {
 
     /// Adds the places whose x is new to the pool, each with a radius for its first steps.
     fn admit(&self, pool: &mut Pool, places: Vec<(Place, f64)>, judge: Judge) -> Result<(), Error> {
-        let new: Vec<_> = places.into_iter().filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
+        let new: Vec<_> =
+            places.into_iter().filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
         let first = pool.rows.len();
         let started = new.par_iter().enumerate().map(|(index, (place, radius))| {
             let mut row = self.start(place, *radius, first + index, judge)?;
@@ -184,7 +208,8 @@ impl<'a> Adaptive<'a> {
     /// Steps in x from the best rows that have been climbed.
     fn offspring(&self, pool: &Pool, rng: &mut ChaCha8Rng) -> Vec<(Place, f64)> {
         let climbed = |row: &&Climber| row.settled || row.rounds >= self.climb_rounds();
-        let parents: Vec<&Place> = pool.rows.iter().filter(climbed).take(4).map(|row| &row.finding.place).collect();
+        let parents: Vec<&Place> =
+            pool.rows.iter().filter(climbed).take(4).map(|row| &row.finding.place).collect();
         let child = |index: usize| {
             // Half of them come from the very best.
             let parent = *parents.get([0, 1, 0, 2, 0, 3][index % 6]).or(parents.first())?;
@@ -209,7 +234,11 @@ impl Pool {
     }
 
     /// Works on the first `count` rows that are not settled, then puts the pool in order again.
-    fn improve(&mut self, count: usize, work: impl Fn(&mut Climber) -> Result<(), Error> + Sync) -> Result<(), Error> {
+    fn improve(
+        &mut self,
+        count: usize,
+        work: impl Fn(&mut Climber) -> Result<(), Error> + Sync,
+    ) -> Result<(), Error> {
         let open: Vec<_> = self.rows.iter_mut().filter(|row| !row.settled).take(count).collect();
         open.into_par_iter().try_for_each(&work)?;
         self.sort();
@@ -222,7 +251,11 @@ impl Searcher for Adaptive<'_> {
         let mut rng = stream(self.seed, [self.step, 0, 0]);
         let climb = |row: &mut Climber| self.climb(row, self.climb_rounds(), judge);
         let mut pool = Pool::default();
-        self.admit(&mut pool, self.first_places(&mut rng).into_iter().map(|place| (place, 0.2)).collect(), judge)?;
+        self.admit(
+            &mut pool,
+            self.first_places(&mut rng).into_iter().map(|place| (place, 0.2)).collect(),
+            judge,
+        )?;
         // Remembered rows stand first. They were good a step ago, whatever thin rows now claim.
         pool.improve(self.memory.len(), climb)?;
         for _ in 0..(2 + self.upper().len().min(6)) * self.effort {
@@ -232,7 +265,12 @@ impl Searcher for Adaptive<'_> {
             pool.sort();
         }
         for _ in 0..8 * self.effort {
-            if pool.rows.iter().take(2).all(|row| row.settled || row.rounds >= 2 * self.climb_rounds()) {
+            if pool
+                .rows
+                .iter()
+                .take(2)
+                .all(|row| row.settled || row.rounds >= 2 * self.climb_rounds())
+            {
                 break;
             }
             pool.improve(4, climb)?;
@@ -249,7 +287,8 @@ impl Searcher for Adaptive<'_> {
         let mut memory = vec![best.place.clone()];
         for row in &pool.rows {
             let place = &row.finding.place;
-            if memory.len() < MEMORY && memory.iter().all(|kept| distance(&kept.x, &place.x) > 0.1) {
+            if memory.len() < MEMORY && memory.iter().all(|kept| distance(&kept.x, &place.x) > 0.1)
+            {
                 memory.push(place.clone());
             }
         }

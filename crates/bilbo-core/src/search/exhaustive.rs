@@ -21,7 +21,9 @@ pub(super) fn every_z(space: &Space) -> Vec<f64> {
 impl<'a> Exhaustive<'a> {
     pub(crate) fn check(space: &Space) -> Result<(), Error> {
         if space.axes().any(|axis| axis.levels().is_none()) {
-            return Err(Error::Unsupported("the exhaustive search cannot take a continuous variable".into()));
+            return Err(Error::Unsupported(
+                "the exhaustive search cannot take a continuous variable".into(),
+            ));
         }
         let count = |size: Option<usize>| size.map_or(u64::MAX, |size| size as u64);
         at_most("points for the exhaustive search", count(space.size()), 1 << 32)?;
@@ -38,7 +40,10 @@ impl Searcher for Exhaustive<'_> {
         let space = self.beliefs.description.space();
         let judged = (0..space.upper_size().unwrap_or(0)).into_par_iter().map(|number| {
             let x = space.upper_at(number);
-            Finding::of(&Row::new(self.beliefs, &x, &self.zs).with_tables(self.tables, number), judge)
+            Finding::of(
+                &Row::new(self.beliefs, &x, &self.zs).with_tables(self.tables, number),
+                judge,
+            )
         });
         // Rayon reduces in order, so a tie goes to the earlier row on any number of threads.
         let best = judged.try_reduce_with(|a, b| Ok(if b.order(&a).is_lt() { b } else { a }));

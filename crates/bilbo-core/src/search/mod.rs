@@ -52,7 +52,11 @@ impl<Z> Leads<Z> {
     }
 
     fn map<T>(&self, convert: impl Fn(&Z) -> T) -> Leads<T> {
-        Leads { pick: convert(&self.pick), z_bar: convert(&self.z_bar), anchor: convert(&self.anchor) }
+        Leads {
+            pick: convert(&self.pick),
+            z_bar: convert(&self.z_bar),
+            anchor: convert(&self.anchor),
+        }
     }
 }
 
@@ -89,7 +93,11 @@ pub(crate) struct Finding {
 impl Finding {
     pub(crate) fn of(row: &Row, judge: Judge) -> Result<Self, Error> {
         let Verdict { tier, score, leads } = judge(row)?;
-        Ok(Self { tier, score, place: Place { x: row.x.to_vec(), leads: leads.map(|&z| row.z(z).to_vec()) } })
+        Ok(Self {
+            tier,
+            score,
+            place: Place { x: row.x.to_vec(), leads: leads.map(|&z| row.z(z).to_vec()) },
+        })
     }
 
     pub(crate) fn is_trusted(&self) -> bool {

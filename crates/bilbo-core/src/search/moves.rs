@@ -11,19 +11,31 @@ pub(super) fn scatter(axes: &[Axis], rng: &mut impl Rng, out: &mut Vec<f64>) {
     let ends = [0.0, 0.0, 0.5, 1.0][rng.random_range(0..4)];
     for axis in axes {
         let at_end = !axis.is_unordered() && rng.random_bool(ends);
-        out.push(if at_end { axis.snap(f64::from(rng.random::<bool>())) } else { axis.quantile(rng.random()) });
+        out.push(if at_end {
+            axis.snap(f64::from(rng.random::<bool>()))
+        } else {
+            axis.quantile(rng.random())
+        });
     }
 }
 
 /// A point about `radius` from `from`, moved along one axis, two, or all.
-pub(super) fn step(axes: &[Axis], from: &[f64], radius: f64, rng: &mut impl Rng, out: &mut Vec<f64>) {
+pub(super) fn step(
+    axes: &[Axis],
+    from: &[f64],
+    radius: f64,
+    rng: &mut impl Rng,
+    out: &mut Vec<f64>,
+) {
     let (first, second) = (rng.random_range(0..axes.len()), rng.random_range(0..axes.len()));
     let pattern = rng.random_range(0..4);
     let length = radius * (rng.random_range(-1.5..1.0_f64)).exp();
     for (index, (axis, &coordinate)) in axes.iter().zip(from).enumerate() {
         let chosen = index == first || (pattern == 1 && index == second);
         out.push(match pattern {
-            _ if chosen && (pattern < 2 || axis.levels().is_some()) => leave(axis, coordinate, length, rng),
+            _ if chosen && (pattern < 2 || axis.levels().is_some()) => {
+                leave(axis, coordinate, length, rng)
+            }
             0 | 1 => coordinate,
             _ if axis.is_unordered() => coordinate,
             _ => {
@@ -48,7 +60,11 @@ fn leave(axis: &Axis, coordinate: f64, length: f64, rng: &mut impl Rng) -> f64 {
 /// `from`, carried on by `share` of the way from `behind` to it. Labels stay.
 pub(super) fn extend(axes: &[Axis], from: &[f64], behind: &[f64], share: f64, out: &mut Vec<f64>) {
     for ((axis, from), behind) in axes.iter().zip(from).zip(behind) {
-        out.push(if axis.is_unordered() { *from } else { axis.snap(from + share * (from - behind)) });
+        out.push(if axis.is_unordered() {
+            *from
+        } else {
+            axis.snap(from + share * (from - behind))
+        });
     }
 }
 

@@ -68,30 +68,44 @@ impl<'a> Row<'a> {
     pub(crate) fn column(&self, function: Function, at: &[usize]) -> Result<Column, Error> {
         let index = self.beliefs.description.index(function)?;
         let model = &self.beliefs.models[index];
-        let (mean, mut sd) = match self.stored.and_then(|(tables, row)| tables.row(index, model, row)) {
-            Some(stored) => at.iter().map(|&z| (stored.mean[z], stored.variance[z])).unzip(),
-            None if at.is_empty() => (Vec::new(), Vec::new()),
-            None => {
-                let prediction = model.surrogate().predict(self.points(at).view())?;
-                (prediction.mean, prediction.variance)
-            }
-        };
+        let (mean, mut sd) =
+            match self.stored.and_then(|(tables, row)| tables.row(index, model, row)) {
+                Some(stored) => at.iter().map(|&z| (stored.mean[z], stored.variance[z])).unzip(),
+                None if at.is_empty() => (Vec::new(), Vec::new()),
+                None => {
+                    let prediction = model.surrogate().predict(self.points(at).view())?;
+                    (prediction.mean, prediction.variance)
+                }
+            };
         sd.iter_mut().for_each(|variance| *variance = variance.sqrt());
         let finite = mean.iter().chain(&sd).fold(true, |finite, value| finite & value.is_finite());
         if !finite || mean.len() != at.len() || sd.len() != at.len() {
-            return Err(Error::Model(format!("{function:?} needs a finite mean and variance at each point")));
+            return Err(Error::Model(format!(
+                "{function:?} needs a finite mean and variance at each point"
+            )));
         }
         Ok(Column { mean, sd, noise_sd: model.surrogate().noise_sd() })
     }
 
     /// One level's constraints. A region where an evaluator fails counts as one more, known for
     /// certain, at the follower's level if the evaluator yields any of the follower's functions.
-    pub(crate) fn constraints(&self, lower_level: bool, at: &[usize]) -> Result<Vec<Column>, Error> {
+    pub(crate) fn constraints(
+        &self,
+        lower_level: bool,
+        at: &[usize],
+    ) -> Result<Vec<Column>, Error> {
         let description = &self.beliefs.description;
-        let own = description.functions().iter().filter(|f| f.is_constraint() && f.is_lower_level() == lower_level);
-        let mut columns = own.map(|&function| self.column(function, at)).collect::<Result<Vec<_>, _>>()?;
+        let own = description
+            .functions()
+            .iter()
+            .filter(|f| f.is_constraint() && f.is_lower_level() == lower_level);
+        let mut columns =
+            own.map(|&function| self.column(function, at)).collect::<Result<Vec<_>, _>>()?;
         for (evaluator, failures) in description.evaluators().zip(&self.beliefs.failures) {
-            if failures.any() && description.functions_of(evaluator).iter().any(|f| f.is_lower_level()) == lower_level {
+            if failures.any()
+                && description.functions_of(evaluator).iter().any(|f| f.is_lower_level())
+                    == lower_level
+            {
                 let mean = failures.margins(self.points(at).view())?;
                 columns.push(Column { mean, sd: vec![0.0; at.len()], noise_sd: 0.0 });
             }
@@ -101,18 +115,26 @@ impl<'a> Row<'a> {
 
     /// s(z, reference): the sd of f(x, z) - f(x, reference), for each z in `at`. `objective` is
     /// f's column over the whole row.
-    pub(crate) fn difference_sds(&self, objective: &Column, at: &[usize], reference: usize) -> Result<Vec<f64>, Error> {
+    pub(crate) fn difference_sds(
+        &self,
+        objective: &Column,
+        at: &[usize],
+        reference: usize,
+    ) -> Result<Vec<f64>, Error> {
         if at.iter().all(|&z| z == reference) {
             return Ok(vec![0.0; at.len()]);
         }
         let surrogate = self.beliefs.model(Function::Lower)?.surrogate();
-        let covariances = surrogate.covariance_with(self.points(at).view(), &[self.x, self.z(reference)].concat())?;
+        let covariances = surrogate
+            .covariance_with(self.points(at).view(), &[self.x, self.z(reference)].concat())?;
         if covariances.len() != at.len() {
             return Err(Error::Model("it must give one covariance for each point".into()));
         }
         let sd = |(&z, covariance): (&usize, f64)| match self.z(z) == self.z(reference) {
             true => 0.0,
-            false => (objective.sd[z].powi(2) + objective.sd[reference].powi(2) - 2.0 * covariance).max(0.0).sqrt(),
+            false => (objective.sd[z].powi(2) + objective.sd[reference].powi(2) - 2.0 * covariance)
+                .max(0.0)
+                .sqrt(),
         };
         Ok(at.iter().zip(covariances).map(sd).collect())
     }

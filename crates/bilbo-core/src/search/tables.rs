@@ -27,7 +27,9 @@ impl Tables {
     /// Updates the tables of the functions that have changed.
     pub(crate) fn refresh(&mut self, beliefs: &Beliefs) -> Result<(), Error> {
         let (space, functions) = (beliefs.description.space(), beliefs.description.functions());
-        let (Some(size), Some(row_count)) = (space.size(), space.upper_size()) else { return Ok(()) };
+        let (Some(size), Some(row_count)) = (space.size(), space.upper_size()) else {
+            return Ok(());
+        };
         self.0.resize(functions.len(), None);
         // The follower's functions come first: they are needed everywhere, the leader's only at
         // possible responses.
@@ -39,17 +41,23 @@ impl Tables {
             if self.0[index].as_ref().is_some_and(|table| table.state == *model.state()) {
                 continue;
             }
-            let usable = |old: &Arc<Table>| old.state.same_fit(model.state()) && old.state.seen <= model.state().seen;
+            let usable = |old: &Arc<Table>| {
+                old.state.same_fit(model.state()) && old.state.seen <= model.state().seen
+            };
             let old = self.0[index].take().filter(usable);
             let seen = old.as_ref().map(|table| table.state.seen);
-            let mut rows = old.map_or_else(|| vec![Prediction::default(); row_count], |table| Arc::unwrap_or_clone(table).rows);
+            let mut rows = old.map_or_else(
+                || vec![Prediction::default(); row_count],
+                |table| Arc::unwrap_or_clone(table).rows,
+            );
             let zs = every_z(space);
             rows.par_iter_mut().enumerate().try_for_each(|(number, stored)| {
                 let x = space.upper_at(number);
                 let row = Row::new(beliefs, &x, &zs);
                 let points = row.points(&row.indices());
                 model.surrogate().refresh(seen, points.view(), stored)?;
-                let whole = stored.mean.len() == points.nrows() && stored.variance.len() == points.nrows();
+                let whole =
+                    stored.mean.len() == points.nrows() && stored.variance.len() == points.nrows();
                 whole.then_some(()).ok_or_else(|| Error::Model("it must predict each point".into()))
             })?;
             self.0[index] = Some(Arc::new(Table { state: model.state().clone(), rows }));

@@ -22,7 +22,10 @@ impl Block {
             let scale = kernel.length_scales.get(kernel.scale_index(axis)).unwrap_or(&f64::NAN);
             (scale.powi(-2), kernel.unordered.contains(&axis))
         };
-        Self { coordinates: Panel::zeros(dimensions), axes: (0..dimensions).map(describe).collect() }
+        Self {
+            coordinates: Panel::zeros(dimensions),
+            axes: (0..dimensions).map(describe).collect(),
+        }
     }
 
     fn load(&mut self, points: ArrayView2<f64>) {
@@ -32,20 +35,32 @@ impl Block {
         }
     }
 
-    /// The squared gaps along one axis, before scaling, for the tile that starts at `lane`.
+    /// Each coordinate less `from`, along one axis, for the tile that starts at `lane`.
+    #[inline(always)]
+    fn offsets<S: Simd>(
+        &mut self,
+        simd: S,
+        axis: usize,
+        from: f64,
+        lane: usize,
+    ) -> [S::f64s; TILE] {
+        let values = &S::as_simd_f64s(&self.coordinates.values()[axis * WIDTH + lane..]).0[..TILE];
+        let mut offsets = [simd.splat_f64s(from); TILE];
+        for v in 0..TILE {
+            offsets[v] = simd.sub_f64s(values[v], offsets[v]);
+        }
+        offsets
+    }
+
+    /// The squared gaps along one axis, before scaling.
     #[inline(always)]
     fn gaps<S: Simd>(&mut self, simd: S, axis: usize, from: f64, lane: usize) -> [S::f64s; TILE] {
-        let unordered = self.axes[axis].1;
-        let values = S::as_simd_f64s(&self.coordinates.values()[axis * WIDTH + lane..]).0;
-        let (values, from) = (&values[..TILE], simd.splat_f64s(from));
         let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
-        let mut gaps = [zero; TILE];
-        for v in 0..TILE {
-            gaps[v] = if unordered {
-                simd.select_f64s(simd.equal_f64s(values[v], from), zero, one)
-            } else {
-                let gap = simd.sub_f64s(values[v], from);
-                simd.mul_f64s(gap, gap)
+        let mut gaps = self.offsets(simd, axis, from, lane);
+        for gap in &mut gaps {
+            *gap = match self.axes[axis].1 {
+                true => simd.select_f64s(simd.equal_f64s(*gap, zero), zero, one),
+                false => simd.mul_f64s(*gap, *gap),
             };
         }
         gaps
@@ -133,14 +148,17 @@ pub(super) struct WeightedGradient<'a> {
     pub kernel: &'a Stationary,
     pub points: ArrayView2<'a, f64>,
     pub weights: ArrayView2<'a, f64>,
+    /// How fast each coordinate moves with a parameter that belongs to its axis.
+    pub motion: Option<ArrayView2<'a, f64>>,
 }
 
 impl WithSimd for WeightedGradient<'_> {
-    type Output = Vec<f64>;
+    /// The gradient for the kernel's own parameters, and for each axis's motion.
+    type Output = (Vec<f64>, Vec<f64>);
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
-        let Self { kernel, points, weights } = self;
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self { kernel, points, weights, motion } = self;
         let (count, dimensions) = points.dim();
         let (flat, weights) = (points.as_standard_layout(), weights.as_standard_layout());
         let flat = flat.as_slice().unwrap_or_default();
@@ -148,8 +166,10 @@ impl WithSimd for WeightedGradient<'_> {
         let mut block = Block::new(kernel, dimensions);
         let mut by_variance = simd.splat_f64s(0.0);
         let mut by_axis = vec![by_variance; dimensions];
+        let (mut moving, mut by_motion) = (Block::new(kernel, dimensions), by_axis.clone());
         for start in (0..count).step_by(WIDTH) {
             let end = count.min(start + WIDTH);
+            motion.iter().for_each(|motion| moving.load(motion.slice(s![start..end, ..])));
             block.load(points.slice(s![start..end, ..]));
             let mut padded = [0.0; WIDTH];
             for i in 0..end {
@@ -172,16 +192,36 @@ impl WithSimd for WeightedGradient<'_> {
                             *sum = simd.mul_add_e_f64s(gaps[v], slopes[v], *sum);
                         }
                     }
+                    let Some(motion) = &motion else { continue };
+                    for (axis, sum) in by_motion.iter_mut().enumerate() {
+                        let apart = block.offsets(simd, axis, point[axis], lane);
+                        let parting = moving.offsets(simd, axis, motion[[i, axis]], lane);
+                        for v in 0..TILE {
+                            *sum = simd.mul_add_e_f64s(
+                                simd.mul_f64s(apart[v], parting[v]),
+                                slopes[v],
+                                *sum,
+                            );
+                        }
+                    }
                 }
             }
         }
         let mut gradient = vec![0.0; 1 + kernel.length_scales.len()];
+        let mut moved = Vec::with_capacity(dimensions);
         gradient[0] = kernel.variance * simd.reduce_sum_f64s(by_variance);
         for (axis, sum) in by_axis.into_iter().enumerate() {
             if let Some(slot) = gradient.get_mut(1 + kernel.scale_index(axis)) {
                 *slot += kernel.variance * block.axes[axis].0 * simd.reduce_sum_f64s(sum);
             }
         }
-        gradient
+        for (sum, (weight, unordered)) in by_motion.into_iter().zip(block.axes) {
+            moved.push(if unordered {
+                0.0
+            } else {
+                -kernel.variance * weight * simd.reduce_sum_f64s(sum)
+            });
+        }
+        (gradient, moved)
     }
 }

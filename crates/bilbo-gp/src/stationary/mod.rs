@@ -1,11 +1,14 @@
 //! Kernels that depend on a scaled distance alone.
 
 mod batch;
+mod warped;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use pulp::{Scalar, Simd};
 
-use crate::error::{Error, in_range, same_size};
+pub use warped::Warped;
+
+use crate::error::{Error, in_range};
 use crate::kernel::Kernel;
 use crate::simd::exp_negative;
 
@@ -96,13 +99,6 @@ impl Stationary {
         Self { unordered: axes.to_vec(), ..self }
     }
 
-    /// The same kind of kernel with another variance and as many other length scales.
-    pub fn rescaled(&self, variance: f64, length_scales: &[f64]) -> Result<Self, Error> {
-        same_size("length scales", self.length_scales.len(), length_scales.len())?;
-        let checked = Self::per_axis(self.family, variance, length_scales)?;
-        Ok(Self { shared: self.shared, unordered: self.unordered.clone(), ..checked })
-    }
-
     /// The signal variance k(p, p).
     pub fn variance(&self) -> f64 {
         self.variance
@@ -170,6 +166,8 @@ impl Kernel for Stationary {
 
     fn weighted_gradient(&self, points: ArrayView2<f64>, weights: ArrayView2<f64>) -> Vec<f64> {
         let (points, weights) = (points.view(), weights.view());
-        pulp::Arch::new().dispatch(batch::WeightedGradient { kernel: self, points, weights })
+        pulp::Arch::new()
+            .dispatch(batch::WeightedGradient { kernel: self, points, weights, motion: None })
+            .0
     }
 }

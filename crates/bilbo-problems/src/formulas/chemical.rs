@@ -32,7 +32,9 @@ pub(crate) fn plant() -> Definition {
         let simulate = || {
             let (made, lost) = reactor.extents()?;
             let gas = CO_FEED + H2_FEED - made + 2.0 * lost;
-            let (bottoms, condenser) = Column { stages: stages as usize, dme: DME_FEED - made, ma: made - lost, gas }.solve()?;
+            let (bottoms, condenser) =
+                Column { stages: stages as usize, dme: DME_FEED - made, ma: made - lost, gas }
+                    .solve()?;
             Some([
                 MA_MOLAR_MASS * (1.0 - IMPURITY) * bottoms - 1e-4 * ((stages - 5.0) / 18.0).powi(4),
                 MA_MOLAR_MASS * (made - lost) - 1e-3 * z[0].powi(4),
@@ -41,7 +43,10 @@ pub(crate) fn plant() -> Definition {
         };
         out.copy_from_slice(&simulate().unwrap_or([f64::NAN; 3]));
     };
-    Definition { upper_levels: Some(19), ..Definition::new((1, 3), (1, 0), Some(10), formula).in_paper(0.8, true) }
+    Definition {
+        upper_levels: Some(19),
+        ..Definition::new((1, 3), (1, 0), Some(10), formula).in_paper(0.8, true)
+    }
 }
 
 /// The vapour pressures of DME and of MA.
@@ -79,19 +84,37 @@ impl System<f64, Vector4<f64>> for Reactor {
         let (co, ma) = (pressure * (CO_FEED - made) / flow, pressure * (made - lost) / flow);
         let density = pressure * MASS_FLOW / (flow * GAS_CONSTANT * temperature);
         let open_pores = 1.0 - ma / vapour_pressures(temperature).1;
-        let making = CATALYST_DENSITY * area * 8.2e-5 * (-8370.0 / temperature).exp() * co * open_pores;
-        let losing = CATALYST_DENSITY * area * 5e-14 * (12000.0 * (1.0 / 475.0 - 1.0 / temperature)).exp() * ma;
+        let making =
+            CATALYST_DENSITY * area * 8.2e-5 * (-8370.0 / temperature).exp() * co * open_pores;
+        let losing = CATALYST_DENSITY
+            * area
+            * 5e-14
+            * (12000.0 * (1.0 / 475.0 - 1.0 / temperature)).exp()
+            * ma;
         let cooling = WALL_TRANSFER * self.tubes * PI * self.diameter * (temperature - self.shell);
         let ergun = 150.0 * (1.0 - VOIDAGE) * VISCOSITY / PELLET + 1.75 * flux;
         let friction = flux * (1.0 - VOIDAGE) / (density * PELLET * VOIDAGE.powi(3)) * ergun;
-        *slope = Vector4::new(making, losing, (REACTION_HEAT * making - cooling) / HEAT_CAPACITY_FLOW, -friction);
+        *slope = Vector4::new(
+            making,
+            losing,
+            (REACTION_HEAT * making - cooling) / HEAT_CAPACITY_FLOW,
+            -friction,
+        );
     }
 }
 
 impl Reactor {
     /// MA made and MA lost at the outlet.
     fn extents(self) -> Option<(f64, f64)> {
-        let mut solver = Dopri5::new(self, 0.0, 10.0, 10.0, Vector4::new(0.0, 0.0, self.shell, 30e5), 1e-9, 1e-12);
+        let mut solver = Dopri5::new(
+            self,
+            0.0,
+            10.0,
+            10.0,
+            Vector4::new(0.0, 0.0, self.shell, 30e5),
+            1e-9,
+            1e-12,
+        );
         solver.set_output(OutputType::Sparse);
         solver.integrate().ok()?;
         solver.y_out().last().map(|outlet| (outlet[0], outlet[1]))
@@ -105,14 +128,16 @@ fn equilibrium(balance: impl Fn(f64, f64) -> f64) -> (f64, f64) {
         let (dme, ma) = vapour_pressures(1000.0 / inverse);
         balance(dme, ma).ln()
     };
-    let root = find_root_secant(2.7, 3.4, residual, &mut SimpleConvergency { eps: 1e-12, max_iter: 50 });
+    let root =
+        find_root_secant(2.7, 3.4, residual, &mut SimpleConvergency { eps: 1e-12, max_iter: 50 });
     let temperature = 1000.0 / root.unwrap_or(f64::NAN);
     (temperature, vapour_pressures(temperature).0)
 }
 
 /// The DME fraction of the vapour over a boiling liquid.
 fn bubble(liquid: f64) -> f64 {
-    liquid * equilibrium(|dme, ma| (liquid * dme + (1.0 - liquid) * ma) / COLUMN_PRESSURE).1 / COLUMN_PRESSURE
+    liquid * equilibrium(|dme, ma| (liquid * dme + (1.0 - liquid) * ma) / COLUMN_PRESSURE).1
+        / COLUMN_PRESSURE
 }
 
 /// The DME fraction of the liquid under a condensing vapour, and its temperature.
@@ -138,7 +163,8 @@ impl Column {
         let (reflux, condenser) = dew(top_dme / distillate, diluted(distillate));
         let (from_above, _) = dew((distillate * reflux + top_dme) / vapour, diluted(vapour));
         let liquid = |rising: f64| (vapour * rising + IMPURITY * bottoms) / (vapour + bottoms);
-        let rising = (3..self.stages).fold(bubble(IMPURITY), |rising, _| rising + 0.5 * (bubble(liquid(rising)) - rising));
+        let rising = (3..self.stages)
+            .fold(bubble(IMPURITY), |rising, _| rising + 0.5 * (bubble(liquid(rising)) - rising));
         (liquid(rising) - from_above, condenser)
     }
 
@@ -147,7 +173,13 @@ impl Column {
         let mut precision = SimpleConvergency { eps: 1e-13, max_iter: 200 };
         let bottoms = match self.mismatch(0.0).0 <= 0.0 {
             true => 0.0,
-            false => find_root_brent(0.0, self.ma / (1.0 - IMPURITY), |b| self.mismatch(b).0, &mut precision).ok()?,
+            false => find_root_brent(
+                0.0,
+                self.ma / (1.0 - IMPURITY),
+                |b| self.mismatch(b).0,
+                &mut precision,
+            )
+            .ok()?,
         };
         Some((bottoms, self.mismatch(bottoms).1))
     }

@@ -33,7 +33,14 @@ pub struct GpDraw {
 impl GpDraw {
     /// The draw numbered `seed`, with the defaults above.
     pub fn new(seed: u64) -> Self {
-        Self { seed, variables: (1, 1), constraints: (0, 0), points: 20, length_scale: 0.3, constraint_mean: 0.0 }
+        Self {
+            seed,
+            variables: (1, 1),
+            constraints: (0, 0),
+            points: 20,
+            length_scale: 0.3,
+            constraint_mean: 0.0,
+        }
     }
 
     /// Makes the draw.
@@ -47,23 +54,33 @@ impl GpDraw {
         let constraints = self.constraints.0.saturating_add(self.constraints.1);
         let size = points.checked_pow(dimensions as u32).filter(|size| *size <= MAX_POINTS);
         let (Some(size), 2.., ..=MAX_CONSTRAINTS) = (size, points, constraints) else {
-            let limits = format!("from 2 points an axis to {MAX_POINTS} in all, and up to {MAX_CONSTRAINTS} constraints");
+            let limits = format!(
+                "from 2 points an axis to {MAX_POINTS} in all, and up to {MAX_CONSTRAINTS} constraints"
+            );
             return Err(Error::Size(format!("a GP draw takes {limits}")));
         };
         let axis = Axis::grid(points)?;
-        let coordinate = |(point, index): (usize, usize)| axis.position(point as u64 / points.pow((dimensions - 1 - index) as u32) % points);
+        let coordinate = |(point, index): (usize, usize)| {
+            axis.position(point as u64 / points.pow((dimensions - 1 - index) as u32) % points)
+        };
         let grid = Array2::from_shape_fn((size as usize, dimensions), coordinate);
         let draw = || {
             let prior = Gp::new(Stationary::shared(Family::Matern52, 1.0, self.length_scale)?);
             let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
             rng.set_stream(u64::MAX - 1);
-            prior.condition(&Data::empty(dimensions))?.sample(grid.view(), 2 + constraints, &mut rng)
+            prior.condition(&Data::empty(dimensions))?.sample(
+                grid.view(),
+                2 + constraints,
+                &mut rng,
+            )
         };
         let table = draw().map_err(bilbo_core::Error::from)?;
         Ok(Definition::new(self.variables, self.constraints, Some(points), move |x, z, out| {
-            let point = x.iter().chain(z).fold(0, |number, c| number * points + axis.nearest_level(*c));
+            let point =
+                x.iter().chain(z).fold(0, |number, c| number * points + axis.nearest_level(*c));
             for (index, out) in out.iter_mut().enumerate() {
-                *out = table[[index, point as usize]] + if index < 2 { 0.0 } else { constraint_mean };
+                *out =
+                    table[[index, point as usize]] + if index < 2 { 0.0 } else { constraint_mean };
             }
         }))
     }

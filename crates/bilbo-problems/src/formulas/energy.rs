@@ -69,7 +69,9 @@ fn dispatch_cost(demand: [f64; 3], coal_ramp: f64, wind_cap: f64) -> Option<f64>
         ..DefaultSettings::default()
     };
     let cones = [ZeroConeT(3), NonnegativeConeT(rows.len() - 3)];
-    let mut solver = DefaultSolver::new(&quadratic, &linear, &CscMatrix::from(&rows), &limits, &cones, settings).ok()?;
+    let mut solver =
+        DefaultSolver::new(&quadratic, &linear, &CscMatrix::from(&rows), &limits, &cones, settings)
+            .ok()?;
     solver.solve();
     Some(solver.solution.obj_val)
 }

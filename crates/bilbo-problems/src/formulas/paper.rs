@@ -14,7 +14,8 @@ pub(crate) fn branin_goldstein() -> Definition {
         let (a, b) = (4.0 * x[0] - 2.0, 4.0 * z[0] - 2.0);
         let first = 19.0 - 14.0 * a + 3.0 * a * a - 14.0 * b + 6.0 * a * b + 3.0 * b * b;
         let second = 18.0 - 32.0 * a + 12.0 * a * a + 48.0 * b - 36.0 * a * b + 27.0 * b * b;
-        let product = (1.0 + square(a + b + 1.0) * first) * (30.0 + square(2.0 * a - 3.0 * b) * second);
+        let product =
+            (1.0 + square(a + b + 1.0) * first) * (30.0 + square(2.0 * a - 3.0 * b) * second);
         out[1] = -(product.ln() - 8.693) / 2.427;
     };
     Definition::new((1, 1), (0, 0), Some(100), formula).in_paper(0.2, false)
@@ -28,7 +29,8 @@ pub(crate) fn smd2() -> Definition {
     let logarithm = |unit: f64| (0.99 * E * unit + 0.01).ln();
     let formula = move |x: &[f64], z: &[f64], out: &mut [f64]| {
         let (u1, u2) = (widened(x[0]), 6.0 * x[1] - 5.0);
-        let shared = (square(widened(z[0])) + square(widened(z[1]))) / 2.0 + square(u2 - logarithm(z[2]));
+        let shared =
+            (square(widened(z[0])) + square(widened(z[1]))) / 2.0 + square(u2 - logarithm(z[2]));
         out[0] = shared - u1 * u1 - u2 * u2;
         out[1] = -(u1 * u1 + shared);
     };
@@ -44,7 +46,9 @@ pub(crate) fn smd6() -> Definition {
         out[0] = -(u1 * u1 + (l1 * l1 + l2 * l2) / 2.0 + u2 * u2 - square(u2 - w));
         out[1] = -(u1 * u1 / 3.0 + square(l2 - l1) / 9.0 + square(u2 - w) / 3.0);
     };
-    Definition::new((2, 3), (0, 0), Some(25), formula).in_paper(0.2, false).solved(0.0, |x| Some(-square(widened(x[0])) / 3.0))
+    Definition::new((2, 3), (0, 0), Some(25), formula)
+        .in_paper(0.2, false)
+        .solved(0.0, |x| Some(-square(widened(x[0])) / 3.0))
 }
 
 pub(crate) fn smd12() -> Definition {
@@ -53,7 +57,8 @@ pub(crate) fn smd12() -> Definition {
         let (u2, slope) = (2.0 * x[1] - 1.0, (PI * z[2] - FRAC_PI_2).tanh());
         let d = u2 - slope;
         out.copy_from_slice(&[
-            -(square(u1 - 2.0) + (l1 * l1 + l2 * l2) / 2.0 + square(u2 - 2.0) + slope.abs() - d * d),
+            -(square(u1 - 2.0) + (l1 * l1 + l2 * l2) / 2.0 + square(u2 - 2.0) + slope.abs()
+                - d * d),
             -(u1 * u1 + (square(l1 - 2.0) + square(l2 - 2.0)) / 2.0 + d * d),
             d - 1.0,
             u1 - u2.powi(3),

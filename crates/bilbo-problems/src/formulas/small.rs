@@ -8,7 +8,14 @@ use crate::benchmark::Definition;
 pub(crate) fn linear() -> Definition {
     Definition::new((1, 1), (0, 4), Some(31), |x, z, out| {
         let (x, z) = (6.0 * x[0], 6.0 * z[0]);
-        out.copy_from_slice(&[4.0 * z - x, -z, x + z - 3.0, 2.0 * x - z, 12.0 - 2.0 * x - z, 4.0 - 3.0 * x + 2.0 * z]);
+        out.copy_from_slice(&[
+            4.0 * z - x,
+            -z,
+            x + z - 3.0,
+            2.0 * x - z,
+            12.0 - 2.0 * x - z,
+            4.0 - 3.0 * x + 2.0 * z,
+        ]);
     })
 }
 
@@ -16,7 +23,9 @@ pub(crate) fn multimodal() -> Definition {
     Definition::new((1, 2), (0, 0), Some(31), |x, z, out| {
         let x = x[0];
         out[0] = -square(x - 0.65) - 0.5 * square(z[0] - 0.2) + 0.3 * z[1];
-        out[1] = 0.25 * (14.0 * (z[0] - 0.3 * x)).cos() - square(z[0] - x) - 2.0 * square(z[1] - 0.2 - 0.5 * z[0]);
+        out[1] = 0.25 * (14.0 * (z[0] - 0.3 * x)).cos()
+            - square(z[0] - x)
+            - 2.0 * square(z[1] - 0.2 - 0.5 * z[0]);
     })
 }
 
@@ -32,7 +41,9 @@ pub(crate) fn jump() -> Definition {
 pub(crate) fn min_max() -> Definition {
     Definition::new((2, 2), (0, 0), Some(15), |x, z, out| {
         let stake = 1.5 * (x[0] - 0.3) * (z[0] - 0.5) + (x[1] - x[0]) * (z[1] - 0.4);
-        out[0] = stake - square(x[0] - 0.7) - square(x[1] - 0.4) + square(z[0] - 0.4) + 0.1 * (5.0 * z[1]).cos();
+        out[0] = stake - square(x[0] - 0.7) - square(x[1] - 0.4)
+            + square(z[0] - 0.4)
+            + 0.1 * (5.0 * z[1]).cos();
         out[1] = -out[0];
     })
 }

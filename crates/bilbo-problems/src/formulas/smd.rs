@@ -30,7 +30,9 @@ pub(crate) fn original(number: usize, n: usize, m: usize) -> Result<Definition, 
         return Err(Error::Unknown(format!("smd{number}-original")));
     }
     if n < 2 || m < r + needed || n.saturating_add(m) > MAX_DIMENSIONS {
-        return Err(Error::Size(format!("SMD{number} needs n ≥ 2, m ≥ ⌊n/2⌋ + {needed} and n + m ≤ {MAX_DIMENSIONS}")));
+        return Err(Error::Size(format!(
+            "SMD{number} needs n ≥ 2, m ≥ ⌊n/2⌋ + {needed} and n + m ≤ {MAX_DIMENSIONS}"
+        )));
     }
     let q = if number == 6 { (m - r - 1) / 2 } else { m - r };
     let smd = Smd { number, p: n - r, r, q, s: m - r - q };
@@ -41,7 +43,8 @@ pub(crate) fn original(number: usize, n: usize, m: usize) -> Result<Definition, 
         12 => (n + r, q + 1),
         _ => (0, 0),
     };
-    let definition = Definition::new((n, m), constraints, None, move |x, z, out| smd.evaluate(x, z, out));
+    let definition =
+        Definition::new((n, m), constraints, None, move |x, z, out| smd.evaluate(x, z, out));
     Ok(match number {
         // Its follower's best has no closed form.
         9 => Definition { best_upper: Some(0.0), ..definition },
@@ -109,12 +112,19 @@ impl Smd {
         let own = match self.number {
             3 | 4 => c.iter().map(|c| 1.0 + c * c - (TAU * c).cos()).sum(),
             5 | 8 => rosenbrock(c),
-            _ => norm(c, centre) + w.chunks_exact(2).map(|pair| square(pair[1] - pair[0])).sum::<f64>(),
+            _ => {
+                norm(c, centre)
+                    + w.chunks_exact(2).map(|pair| square(pair[1] - pair[0])).sum::<f64>()
+            }
         };
         let constraints = match self.number {
             9 => vec![ring(&x), ring(&z)],
             10 => [cubes(&x), cubes(c)].concat(),
-            11 => t.iter().map(|t| t - (self.r as f64).sqrt().recip()).chain([coupling - 1.0]).collect(),
+            11 => t
+                .iter()
+                .map(|t| t - (self.r as f64).sqrt().recip())
+                .chain([coupling - 1.0])
+                .collect(),
             12 => [cubes(&x), t, cubes(c), vec![coupling - 1.0]].concat(),
             _ => Vec::new(),
         };
@@ -125,8 +135,14 @@ impl Smd {
 
     fn least_lower(self, x: &[f64]) -> f64 {
         let q = self.q as f64;
-        let from_c = if matches!(self.number, 10 | 12) { q * square(2.0 - (q - 1.0).sqrt().recip()) } else { 0.0 };
-        self.lower_offset(&scaled(&x[..self.p], self.p, WIDE)) + from_c + f64::from(self.number >= 11)
+        let from_c = if matches!(self.number, 10 | 12) {
+            q * square(2.0 - (q - 1.0).sqrt().recip())
+        } else {
+            0.0
+        };
+        self.lower_offset(&scaled(&x[..self.p], self.p, WIDE))
+            + from_c
+            + f64::from(self.number >= 11)
     }
 
     fn least_upper(self) -> f64 {
@@ -161,7 +177,8 @@ fn rosenbrock(c: &[f64]) -> f64 {
 }
 
 fn griewank(a: &[f64]) -> f64 {
-    1.0 + norm(a, 0.0) / 400.0 - a.iter().zip(1..).map(|(a, i)| (a / f64::from(i).sqrt()).cos()).product::<f64>()
+    1.0 + norm(a, 0.0) / 400.0
+        - a.iter().zip(1..).map(|(a, i)| (a / f64::from(i).sqrt()).cos()).product::<f64>()
 }
 
 fn ackley(a: &[f64]) -> f64 {
@@ -174,7 +191,9 @@ fn ring(v: &[f64]) -> f64 {
 }
 
 fn cubes(v: &[f64]) -> Vec<f64> {
-    let others = |j: usize| v.iter().enumerate().filter(|(i, _)| *i != j).map(|(_, v)| v.powi(3)).sum::<f64>();
+    let others = |j: usize| {
+        v.iter().enumerate().filter(|(i, _)| *i != j).map(|(_, v)| v.powi(3)).sum::<f64>()
+    };
     (0..v.len()).map(|j| v[j] - others(j)).collect()
 }
 
@@ -191,13 +210,20 @@ mod tests {
         let rows: Vec<HashMap<String, String>> = reader.deserialize().map(Result::unwrap).collect();
         assert_eq!(rows.len(), 169);
         for row in rows {
-            let list = |key: &str| row[key].split_terminator(';').map(|v| v.parse().unwrap()).collect::<Vec<f64>>();
-            let [n, m, p, q, r, s] = ["n", "m", "p", "q", "r", "s"].map(|key| list(key)[0] as usize);
+            let list = |key: &str| {
+                row[key].split_terminator(';').map(|v| v.parse().unwrap()).collect::<Vec<f64>>()
+            };
+            let [n, m, p, q, r, s] =
+                ["n", "m", "p", "q", "r", "s"].map(|key| list(key)[0] as usize);
             let number = row["problem"][3..].parse().unwrap();
             let [b_range, d_range] = Smd { number, p, r, q, s }.ranges();
             let unit = |key: &str, wide: usize, range: (f64, f64)| -> Vec<f64> {
                 let ranges = std::iter::repeat_n(WIDE, wide).chain(std::iter::repeat(range));
-                list(key).iter().zip(ranges).map(|(v, (low, high))| (v - low) / (high - low)).collect()
+                list(key)
+                    .iter()
+                    .zip(ranges)
+                    .map(|(v, (low, high))| (v - low) / (high - low))
+                    .collect()
             };
             let (x, z) = (unit("x", p, b_range), unit("z", q + s, d_range));
             let expected = [vec![-list("F")[0], -list("f")[0]], list("G"), list("g")].concat();
@@ -210,7 +236,9 @@ mod tests {
             let beaten = number == 12 && r > 1 && row["kind"] == "optimum";
             if row["kind"] != "random" && !beaten {
                 assert!(close(problem.best_upper.unwrap(), expected[0]), "{row:?}");
-                assert!(problem.best_lower.is_none_or(|best| close(best(&x).unwrap(), expected[1])));
+                assert!(
+                    problem.best_lower.is_none_or(|best| close(best(&x).unwrap(), expected[1]))
+                );
             }
         }
     }

@@ -29,7 +29,11 @@ impl Axis {
 
     /// Fixes both ends.
     pub fn between(self, low: f64, high: f64) -> Self {
-        Self { ends: (self.can_place(low) && self.can_place(high) && low < high).then_some((low, high)), ..self }
+        Self {
+            ends: (self.can_place(low) && self.can_place(high) && low < high)
+                .then_some((low, high)),
+            ..self
+        }
     }
 
     /// Puts these texts at these values, in place of numbered ticks.
@@ -43,12 +47,20 @@ impl Axis {
 
     pub(super) fn scale(&self, values: impl Iterator<Item = f64>) -> Scale {
         let warp = |value: f64| if self.log { value.log10() } else { value };
-        let (low, high) = self.ends.map(|(low, high)| (warp(low), warp(high))).unwrap_or_else(|| {
-            let ends = values.map(warp).map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-            let (low, high) = ends.unwrap_or((0.0, 1.0));
-            let margin = if high - low > 1e-12 * high.abs() { 0.04 * (high - low) } else { 0.1 * high.abs().max(1e-3) };
-            (low - margin, high + margin)
-        });
+        let (low, high) =
+            self.ends.map(|(low, high)| (warp(low), warp(high))).unwrap_or_else(|| {
+                let ends = values
+                    .map(warp)
+                    .map(|value| (value, value))
+                    .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+                let (low, high) = ends.unwrap_or((0.0, 1.0));
+                let margin = if high - low > 1e-12 * high.abs() {
+                    0.04 * (high - low)
+                } else {
+                    0.1 * high.abs().max(1e-3)
+                };
+                (low - margin, high + margin)
+            });
         Scale { low, high, log: self.log, names: self.names.clone() }
     }
 }
@@ -66,18 +78,31 @@ impl Scale {
     fn ticks(&self) -> Vec<f64> {
         let Range { start, end } = self.range();
         if !self.names.is_empty() {
-            return self.names.iter().map(|(at, _)| *at).filter(|at| (start..=end).contains(at)).collect();
+            return self
+                .names
+                .iter()
+                .map(|(at, _)| *at)
+                .filter(|at| (start..=end).contains(at))
+                .collect();
         }
         let multiples = |low: f64, high: f64, step: f64| {
             let first = (low / step - 1e-9).ceil();
-            (0..12).map(move |index| (first + f64::from(index)) * step).filter(move |tick| *tick <= high + 1e-9 * step)
+            (0..12)
+                .map(move |index| (first + f64::from(index)) * step)
+                .filter(move |tick| *tick <= high + 1e-9 * step)
         };
         if self.log && self.high - self.low >= 1.5 {
-            return multiples(self.low, self.high, ((self.high - self.low) / 8.0).ceil()).map(|power| 10_f64.powf(power)).collect();
+            return multiples(self.low, self.high, ((self.high - self.low) / 8.0).ceil())
+                .map(|power| 10_f64.powf(power))
+                .collect();
         }
         let least = (end - start) / 6.0;
         let magnitude = 10_f64.powf(least.log10().floor());
-        let step = [1.0, 2.0, 5.0].map(|m| m * magnitude).into_iter().find(|step| *step >= least).unwrap_or(10.0 * magnitude);
+        let step = [1.0, 2.0, 5.0]
+            .map(|m| m * magnitude)
+            .into_iter()
+            .find(|step| *step >= least)
+            .unwrap_or(10.0 * magnitude);
         multiples(start, end, step).collect()
     }
 }
@@ -87,7 +112,8 @@ impl Ranged for Scale {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
-        let share = ((if self.log { value.log10() } else { *value }) - self.low) / (self.high - self.low);
+        let share =
+            ((if self.log { value.log10() } else { *value }) - self.low) / (self.high - self.low);
         from + (share.clamp(0.0, 1.0) * f64::from(to - from)).round() as i32
     }
 

@@ -58,10 +58,24 @@ pub struct Chart {
 impl Chart {
     /// An empty chart.
     pub fn new(title: &str, x: Axis, y: Axis) -> Self {
-        Self { title: title.to_owned(), x, y, series: Vec::new(), heat: None, veil: None, bar: None }
+        Self {
+            title: title.to_owned(),
+            x,
+            y,
+            series: Vec::new(),
+            heat: None,
+            veil: None,
+            bar: None,
+        }
     }
 
-    fn add(mut self, label: &str, colour: usize, style: Style, points: impl Iterator<Item = (f64, f64)>) -> Self {
+    fn add(
+        mut self,
+        label: &str,
+        colour: usize,
+        style: Style,
+        points: impl Iterator<Item = (f64, f64)>,
+    ) -> Self {
         let points = points.filter(|(x, y)| self.x.can_place(*x) && self.y.can_place(*y)).collect();
         self.series.push(Series { label: label.to_owned(), colour, style, points });
         self
@@ -74,7 +88,10 @@ impl Chart {
 
     /// Adds a translucent band through `spans`, each an x with a low and a high y.
     pub fn band(self, label: &str, colour: usize, spans: &[(f64, f64, f64)]) -> Self {
-        let (low, high) = (spans.iter().map(|span| (span.0, span.1)), spans.iter().rev().map(|span| (span.0, span.2)));
+        let (low, high) = (
+            spans.iter().map(|span| (span.0, span.1)),
+            spans.iter().rev().map(|span| (span.0, span.2)),
+        );
         self.add(label, colour, Style::Band, low.chain(high))
     }
 

@@ -17,18 +17,31 @@ pub(super) fn read(stdout: &[u8], outputs: &[String]) -> Result<Values, String> 
 }
 
 fn parse(line: &str, outputs: &[String]) -> Result<Values, String> {
-    let finite = |name: &String, number: Option<f64>| match number.filter(|number| number.is_finite()) {
-        Some(number) => Ok((name.clone(), number)),
-        None => Err(format!("`{name}` is not a finite number in `{}`", excerpt(line))),
-    };
+    let finite =
+        |name: &String, number: Option<f64>| match number.filter(|number| number.is_finite()) {
+            Some(number) => Ok((name.clone(), number)),
+            None => Err(format!("`{name}` is not a finite number in `{}`", excerpt(line))),
+        };
     if let ([output], Ok(number)) = (outputs, line.parse::<f64>()) {
         return finite(output, Some(number)).map(|entry| Values::from([entry]));
     }
     let Ok(Json::Object(object)) = serde_json::from_str(&nulled(line)) else {
         let shape = if outputs.len() == 1 { "a number or a JSON object" } else { "a JSON object" };
-        return Err(format!("its last line must be {shape} with {}, not `{}`", outputs.join(", "), excerpt(line)));
+        return Err(format!(
+            "its last line must be {shape} with {}, not `{}`",
+            outputs.join(", "),
+            excerpt(line)
+        ));
     };
-    let entry = |name: &String| finite(name, object.get(name).ok_or_else(|| format!("`{name}` is missing from `{}`", excerpt(line)))?.as_f64());
+    let entry = |name: &String| {
+        finite(
+            name,
+            object
+                .get(name)
+                .ok_or_else(|| format!("`{name}` is missing from `{}`", excerpt(line)))?
+                .as_f64(),
+        )
+    };
     outputs.iter().map(entry).collect()
 }
 
@@ -39,7 +52,9 @@ fn nulled(line: &str) -> String {
     let (mut result, mut rest) = (String::with_capacity(line.len()), line);
     let (mut in_string, mut escaped) = (false, false);
     while let Some(next) = rest.chars().next() {
-        if let Some(after) = WORDS.iter().find_map(|word| rest.strip_prefix(word)).filter(|_| !in_string) {
+        if let Some(after) =
+            WORDS.iter().find_map(|word| rest.strip_prefix(word)).filter(|_| !in_string)
+        {
             result += "null";
             rest = after;
             continue;
@@ -64,16 +79,32 @@ mod tests {
 
     #[test]
     fn answers_are_read_in_any_encoding() {
-        let utf16: Vec<u8> = "\u{feff}chatter\r\n{\"coût\": 2.5}\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let utf16: Vec<u8> = "\u{feff}chatter\r\n{\"coût\": 2.5}\r\n"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
         let extra = "{\"info\": \"\\\"nan\", \"spare\": NaN, \"coût\": 2.5}";
-        for stdout in [b"50%\r100%\r 2.5 \r\n\n", &b"{\"co\xfbt\": 25e-1}"[..], b"\xff\n+2.5", &utf16, extra.as_bytes()] {
+        for stdout in [
+            b"50%\r100%\r 2.5 \r\n\n",
+            &b"{\"co\xfbt\": 25e-1}"[..],
+            b"\xff\n+2.5",
+            &utf16,
+            extra.as_bytes(),
+        ] {
             assert_eq!(one(stdout), Ok(2.5));
         }
     }
 
     #[test]
     fn anything_else_is_a_failure_with_its_cause() {
-        for (stdout, cause) in [("", "no answer"), ("nan", "finite"), ("{\"coût\": -Infinity}", "finite"), ("{}", "missing"), ("1\ndone", "`done`"), ("2,5", "`2,5`")] {
+        for (stdout, cause) in [
+            ("", "no answer"),
+            ("nan", "finite"),
+            ("{\"coût\": -Infinity}", "finite"),
+            ("{}", "missing"),
+            ("1\ndone", "`done`"),
+            ("2,5", "`2,5`"),
+        ] {
             assert!(one(stdout.as_bytes()).unwrap_err().contains(cause), "{stdout}");
         }
     }

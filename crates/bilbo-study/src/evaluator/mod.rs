@@ -54,9 +54,12 @@ impl Evaluators for Commands {
     }
 
     fn start(&mut self, query: &Query) -> Result<(), Error> {
-        let command = self.command(&query.outputs).ok_or_else(|| Error::Evaluator(format!("query {} has no command", query.id)))?;
+        let command = self
+            .command(&query.outputs)
+            .ok_or_else(|| Error::Evaluator(format!("query {} has no command", query.id)))?;
         let process = process::Process::start(command, &self.file.folder, query)?;
-        let (sender, cancelled, query) = (self.sender.clone(), self.cancelled.clone(), query.clone());
+        let (sender, cancelled, query) =
+            (self.sender.clone(), self.cancelled.clone(), query.clone());
         self.watchers.retain(|watcher| !watcher.is_finished());
         self.watchers.push(std::thread::spawn(move || {
             if let Some(outcome) = process.outcome(&query.outputs, &cancelled) {

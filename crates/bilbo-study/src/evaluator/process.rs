@@ -31,17 +31,33 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn start(command: &Command, folder: &Path, query: &Query) -> Result<Self, Error> {
-        let words: Vec<String> = command.words.iter().map(|word| substituted(word, &query.point)).collect();
+        let words: Vec<String> =
+            command.words.iter().map(|word| substituted(word, &query.point)).collect();
         let program = Path::new(&words[0]);
         // Systems disagree on which folder a relative path starts from, so it is made explicit.
-        let mut process = std::process::Command::new(if program.components().count() > 1 { folder.join(program) } else { program.to_owned() });
-        process.args(&words[1..]).current_dir(folder).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut process = std::process::Command::new(if program.components().count() > 1 {
+            folder.join(program)
+        } else {
+            program.to_owned()
+        });
+        process
+            .args(&words[1..])
+            .current_dir(folder)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut process, 0);
         let mut child = process.spawn().map_err(|error| {
             let hint = match error.kind() {
-                ErrorKind::NotFound if words[0].contains(' ') => "; give each word of the command as an item of its own",
-                ErrorKind::NotFound if program.components().count() == 1 && folder.join(program).exists() => "; start its name with ./",
+                ErrorKind::NotFound if words[0].contains(' ') => {
+                    "; give each word of the command as an item of its own"
+                }
+                ErrorKind::NotFound
+                    if program.components().count() == 1 && folder.join(program).exists() =>
+                {
+                    "; start its name with ./"
+                }
                 _ => "",
             };
             Error::Evaluator(format!("cannot start the evaluator `{}`: {error}{hint}", words[0]))
@@ -51,7 +67,10 @@ impl Process {
             // The program is free to ignore its input, so this must neither block nor fail.
             thread::spawn(move || stdin.write_all(line.as_bytes()));
         }
-        let (stdout, stderr) = (Tail::of(child.stdout.take(), STDOUT_BYTES), Tail::of(child.stderr.take(), STDERR_BYTES));
+        let (stdout, stderr) = (
+            Tail::of(child.stdout.take(), STDOUT_BYTES),
+            Tail::of(child.stderr.take(), STDERR_BYTES),
+        );
         Ok(Self { child, started: Instant::now(), timeout: command.timeout, stdout, stderr })
     }
 
@@ -72,14 +91,18 @@ impl Process {
                 self.kill();
                 break Err(format!("it timed out after {} s", limit.as_secs_f64()));
             }
-            thread::sleep((self.started.elapsed() / 20).clamp(Duration::from_micros(200), Duration::from_millis(10)));
+            thread::sleep(
+                (self.started.elapsed() / 20)
+                    .clamp(Duration::from_micros(200), Duration::from_millis(10)),
+            );
         };
         Some(match ending.and_then(|()| answer::read(&self.stdout.finish(), outputs)) {
             Ok(values) => Outcome::Values(values),
             Err(cause) => {
                 let bytes = self.stderr.finish();
                 // The tail may begin in the middle of a character.
-                let whole = bytes.iter().take(3).take_while(|byte| (0x80..0xc0).contains(*byte)).count();
+                let whole =
+                    bytes.iter().take(3).take_while(|byte| (0x80..0xc0).contains(*byte)).count();
                 let stderr = text::readings(&bytes[whole..]).next().unwrap_or_default();
                 Outcome::Failed(format!("{cause}\n{}", stderr.trim()).trim_end().to_owned())
             }
@@ -88,7 +111,10 @@ impl Process {
 
     fn kill(&mut self) {
         #[cfg(unix)]
-        let _ = rustix::process::kill_process_group(rustix::process::Pid::from_child(&self.child), rustix::process::Signal::KILL);
+        let _ = rustix::process::kill_process_group(
+            rustix::process::Pid::from_child(&self.child),
+            rustix::process::Signal::KILL,
+        );
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
@@ -99,10 +125,11 @@ fn substituted(word: &str, point: &Point) -> String {
     let mut pieces = word.split('{');
     let mut result = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
-        result += &match piece.split_once('}').and_then(|(name, rest)| Some((point.get(name)?, rest))) {
-            Some((value, rest)) => format!("{value}{rest}"),
-            None => format!("{{{piece}"),
-        };
+        result +=
+            &match piece.split_once('}').and_then(|(name, rest)| Some((point.get(name)?, rest))) {
+                Some((value, rest)) => format!("{value}{rest}"),
+                None => format!("{{{piece}"),
+            };
     }
     result
 }
@@ -151,7 +178,13 @@ mod tests {
 
     #[test]
     fn only_variables_are_substituted_and_only_once() {
-        let point = Point::from([("a".into(), Value::Label("{b}; rm".into())), ("b".into(), Value::Real(0.5))]);
-        assert_eq!(substituted("{a}|--b={b}|{print}|{{b}}|{", &point), "{b}; rm|--b=0.5|{print}|{0.5}|{");
+        let point = Point::from([
+            ("a".into(), Value::Label("{b}; rm".into())),
+            ("b".into(), Value::Real(0.5)),
+        ]);
+        assert_eq!(
+            substituted("{a}|--b={b}|{print}|{{b}}|{", &point),
+            "{b}; rm|--b=0.5|{print}|{0.5}|{"
+        );
     }
 }

@@ -13,12 +13,20 @@ pub(crate) struct Constraint {
 impl Constraint {
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
         let signs = [(">=", true), ("<=", false), ("≥", true), ("≤", false)];
-        let parts = signs.iter().find_map(|(sign, at_least)| Some((text.split_once(sign)?, *at_least)));
+        let parts =
+            signs.iter().find_map(|(sign, at_least)| Some((text.split_once(sign)?, *at_least)));
         let constraint = parts.and_then(|((output, bound), at_least)| {
-            let bound = bound.trim().replace('−', "-").parse().ok().filter(|bound: &f64| bound.is_finite())?;
+            let bound = bound
+                .trim()
+                .replace('−', "-")
+                .parse()
+                .ok()
+                .filter(|bound: &f64| bound.is_finite())?;
             Some(Self { output: output.trim().to_owned(), at_least, bound })
         });
-        constraint.ok_or_else(|| format!("the constraint `{}` must read NAME >= NUMBER or NAME <= NUMBER", excerpt(text)))
+        constraint.ok_or_else(|| {
+            format!("the constraint `{}` must read NAME >= NUMBER or NAME <= NUMBER", excerpt(text))
+        })
     }
 
     /// The sign and the bound.

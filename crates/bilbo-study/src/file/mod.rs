@@ -91,18 +91,53 @@ impl StudyFile {
         let file = parse().map_err(|error| error.in_file(path))?;
         // A legacy code page is harmless in comments. Anywhere else, two readings would differ.
         if !text::is_unicode(&bytes) && parse().ok().as_ref() != Some(&file) {
-            let matters = |line: &&[u8]| !line.split(|byte| *byte == b'#').next().unwrap_or(line).is_ascii();
-            let line = bytes.split(|byte| *byte == b'\n').position(|line| matters(&line)).map_or(1, |index| index + 1);
-            return Err(Error::at(line, "this text is in an unknown code page; save the file as UTF-8").in_file(path));
+            let matters =
+                |line: &&[u8]| !line.split(|byte| *byte == b'#').next().unwrap_or(line).is_ascii();
+            let line = bytes
+                .split(|byte| *byte == b'\n')
+                .position(|line| matters(&line))
+                .map_or(1, |index| index + 1);
+            return Err(Error::at(
+                line,
+                "this text is in an unknown code page; save the file as UTF-8",
+            )
+            .in_file(path));
         }
-        let absolute = std::path::absolute(path).map_err(Error::io("read", path))?;
-        Ok(Self { folder: absolute.parent().map_or(file.folder.clone(), Path::to_owned), ..file })
+        file.beside(path)
+    }
+
+    /// Starts its commands in the folder of `path`, as if it had been read from there.
+    pub fn beside(self, path: impl AsRef<Path>) -> Result<Self, Error> {
+        let absolute = std::path::absolute(&path).map_err(Error::io("read", path.as_ref()))?;
+        Ok(Self { folder: absolute.with_file_name(""), ..self })
+    }
+
+    /// Declares that one run yields all of `outputs`. If several evaluators yielded them, they
+    /// become one, with the greatest of their costs and no command.
+    pub fn joining(mut self, outputs: &[String]) -> Result<Self, Error> {
+        let evaluators = &mut self.definition.evaluators;
+        let sharing: Vec<usize> = (0..evaluators.len())
+            .filter(|index| outputs.iter().any(|name| evaluators[*index].outputs.contains(name)))
+            .collect();
+        let (&first, rest) = sharing
+            .split_first()
+            .ok_or_else(|| Error::Invalid(format!("the study has no output among {outputs:?}")))?;
+        for (removed, index) in rest.iter().enumerate() {
+            let other = evaluators.remove(index - removed);
+            evaluators[first].outputs.extend(other.outputs);
+            evaluators[first].cost = evaluators[first].cost.max(other.cost);
+            self.commands.remove(index - removed);
+            self.commands[first] = None;
+        }
+        Ok(self)
     }
 
     /// Checks the text of a study file. Its commands will start in the working directory.
     pub fn parse(text: &str) -> Result<Self, Error> {
         if text.len() as u64 > MAX_MEGABYTES << 20 {
-            return Err(Error::Invalid(format!("a study file may hold at most {MAX_MEGABYTES} MB")));
+            return Err(Error::Invalid(format!(
+                "a study file may hold at most {MAX_MEGABYTES} MB"
+            )));
         }
         let file = parse::study(text)?;
         file.definition.description()?;
@@ -129,7 +164,9 @@ impl StudyFile {
 
     /// The leader's variables and the follower's.
     pub fn variables(&self) -> [Vec<&str>; 2] {
-        self.definition.levels().map(|(_, level)| level.variables.iter().map(|(name, _)| name.as_str()).collect())
+        self.definition
+            .levels()
+            .map(|(_, level)| level.variables.iter().map(|(name, _)| name.as_str()).collect())
     }
 
     /// The outputs of each evaluator.
@@ -140,12 +177,18 @@ impl StudyFile {
     /// What `output` is for: "leader maximises", "follower needs >= 0.2" and so on.
     pub fn roles(&self, output: &str) -> Vec<String> {
         let mut roles = Vec::new();
-        for (who, level) in [("leader", &self.definition.upper), ("follower", &self.definition.lower)] {
+        for (who, level) in
+            [("leader", &self.definition.upper), ("follower", &self.definition.lower)]
+        {
             if level.objective == output {
-                roles.push(format!("{who} {}", if level.maximize { "maximises" } else { "minimises" }));
+                roles.push(format!(
+                    "{who} {}",
+                    if level.maximize { "maximises" } else { "minimises" }
+                ));
             }
             let limits = level.constraints.iter().filter(|constraint| constraint.output == output);
-            roles.extend(limits.map(|constraint| format!("{who} needs {}", constraint.condition())));
+            roles
+                .extend(limits.map(|constraint| format!("{who} needs {}", constraint.condition())));
         }
         roles
     }
@@ -167,6 +210,8 @@ impl Definition {
 
     /// The evaluator that yields all of `outputs`.
     pub(crate) fn evaluator_of(&self, outputs: &[String]) -> Option<usize> {
-        self.evaluators.iter().position(|evaluator| outputs.iter().all(|output| evaluator.outputs.contains(output)))
+        self.evaluators
+            .iter()
+            .position(|evaluator| outputs.iter().all(|output| evaluator.outputs.contains(output)))
     }
 }

@@ -45,31 +45,48 @@ impl<'a> Node<'a> {
     }
 
     /// The entries of a table that may have only these keys.
-    pub(super) fn fields<const N: usize>(&self, keys: [&str; N]) -> Result<[Option<Self>; N], Error> {
+    pub(super) fn fields<const N: usize>(
+        &self,
+        keys: [&str; N],
+    ) -> Result<[Option<Self>; N], Error> {
         let entries = self.entries()?;
         if let Some(unknown) = entries.iter().find(|entry| !keys.contains(&entry.name)) {
-            let (name, guess) = (excerpt(unknown.name), nearest(unknown.name, keys).unwrap_or_default());
+            let (name, guess) =
+                (excerpt(unknown.name), nearest(unknown.name, keys).unwrap_or_default());
             let valid = keys.join(", ");
-            return Err(unknown.error(format!("unknown key `{name}`; did you mean `{guess}`? (the keys here are {valid})")));
+            return Err(unknown.error(format!(
+                "unknown key `{name}`; did you mean `{guess}`? (the keys here are {valid})"
+            )));
         }
         Ok(keys.map(|key| entries.iter().find(|entry| entry.name == key).copied()))
     }
 
     pub(super) fn needs(&self, field: Option<Self>, what: &str) -> Result<Self, Error> {
-        let owner = if self.offset == 0 && self.name == "the study" { self.name.into() } else { format!("`{}`", excerpt(self.name)) };
+        let owner = if self.offset == 0 && self.name == "the study" {
+            self.name.into()
+        } else {
+            format!("`{}`", excerpt(self.name))
+        };
         field.ok_or_else(|| self.error(format!("{owner} needs {what}")))
     }
 
     pub(super) fn items(&self, what: &str) -> Result<Vec<Self>, Error> {
         let array = self.value.as_array().ok_or_else(|| self.must_be(what))?;
-        Ok(array.iter().map(|item| Self { offset: item.span().start, value: item.get_ref(), ..*self }).collect())
+        Ok(array
+            .iter()
+            .map(|item| Self { offset: item.span().start, value: item.get_ref(), ..*self })
+            .collect())
     }
 
     /// A finite number or a string.
     pub(super) fn value(&self) -> Option<Value> {
         match self.value {
-            DeValue::Integer(whole) => i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(Value::Integer),
-            DeValue::Float(real) => real.as_str().parse().ok().filter(|real: &f64| real.is_finite()).map(Value::Real),
+            DeValue::Integer(whole) => {
+                i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(Value::Integer)
+            }
+            DeValue::Float(real) => {
+                real.as_str().parse().ok().filter(|real: &f64| real.is_finite()).map(Value::Real)
+            }
             DeValue::String(text) => Some(Value::Label(text.to_string())),
             _ => None,
         }
@@ -84,7 +101,10 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn number(&self, what: &str, allowed: impl Fn(f64) -> bool) -> Result<f64, Error> {
-        self.value().and_then(|value| value.as_f64()).filter(|number| allowed(*number)).ok_or_else(|| self.must_be(what))
+        self.value()
+            .and_then(|value| value.as_f64())
+            .filter(|number| allowed(*number))
+            .ok_or_else(|| self.must_be(what))
     }
 
     pub(super) fn positive(&self) -> Result<f64, Error> {
@@ -101,6 +121,8 @@ impl<'a> Node<'a> {
             Some(Value::Real(real)) if real.fract() == 0.0 && real >= 0.0 => Some(real as u64),
             _ => None,
         };
-        whole.filter(|whole| (least..=most).contains(whole)).ok_or_else(|| self.must_be(&format!("a whole number from {least} to {most}")))
+        whole
+            .filter(|whole| (least..=most).contains(whole))
+            .ok_or_else(|| self.must_be(&format!("a whole number from {least} to {most}")))
     }
 }

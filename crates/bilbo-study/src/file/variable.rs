@@ -15,25 +15,42 @@ const LOG_INTEGERS: u64 = 4096;
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub(crate) enum Variable {
     /// Continuous, or a grid of `points`. An integer variable is a grid whose values are whole.
-    Range { min: f64, max: f64, log: bool, integer: bool, points: Option<u64> },
+    Range {
+        min: f64,
+        max: f64,
+        log: bool,
+        integer: bool,
+        points: Option<u64>,
+    },
     /// Ascending numbers.
-    Numbers { values: Vec<Value>, log: bool },
-    Labels { values: Vec<String> },
+    Numbers {
+        values: Vec<Value>,
+        log: bool,
+    },
+    Labels {
+        values: Vec<String>,
+    },
 }
 
 impl Variable {
     pub(super) fn parse(node: Node) -> Result<Self, Error> {
         const SHAPE: &str = "`min` and `max`, or `values`";
         node.entries().map_err(|_| node.must_be(&format!("a table with {SHAPE}")))?;
-        let [min, max, log, integer, points, values] = node.fields(["min", "max", "log", "integer", "points", "values"])?;
+        let [min, max, log, integer, points, values] =
+            node.fields(["min", "max", "log", "integer", "points", "values"])?;
         let log = log.map_or(Ok(false), |log| log.flag())?;
         let variable = match values {
             Some(values) => match [min, max, integer, points].into_iter().flatten().next() {
-                Some(extra) => return Err(extra.error(format!("`{}` cannot go with `values`", extra.name))),
+                Some(extra) => {
+                    return Err(extra.error(format!("`{}` cannot go with `values`", extra.name)));
+                }
                 None => Self::listed(node, values, log)?,
             },
             None => {
-                let end = |end| node.needs(end, SHAPE)?.number("a finite number", |number| number.abs() <= 1e300);
+                let end = |end| {
+                    node.needs(end, SHAPE)?
+                        .number("a finite number", |number| number.abs() <= 1e300)
+                };
                 let (min, max) = (end(min)?, end(max)?);
                 let integer = integer.map_or(Ok(false), |integer| integer.flag())?;
                 let points = points.map(|points| points.whole(2, MAX_LEVELS)).transpose()?;
@@ -41,30 +58,58 @@ impl Variable {
             }
         };
         match variable.ends() {
-            Some((min, _)) if log && min <= 0.0 => Err(node.must_be("above 0 throughout, since it has `log = true`")),
-            _ => variable.axis().map(|_| variable).map_err(|_| node.must_be("a list of values that can be told apart")),
+            Some((min, _)) if log && min <= 0.0 => {
+                Err(node.must_be("above 0 throughout, since it has `log = true`"))
+            }
+            _ => variable
+                .axis()
+                .map(|_| variable)
+                .map_err(|_| node.must_be("a list of values that can be told apart")),
         }
     }
 
-    fn range(min: f64, max: f64, log: bool, integer: bool, points: Option<u64>) -> Result<Self, &'static str> {
+    fn range(
+        min: f64,
+        max: f64,
+        log: bool,
+        integer: bool,
+        points: Option<u64>,
+    ) -> Result<Self, &'static str> {
         if min >= max {
-            return Err("given a `min` below its `max`; for one fixed value, use `values = [VALUE]`");
+            return Err(
+                "given a `min` below its `max`; for one fixed value, use `values = [VALUE]`",
+            );
         }
         if !integer {
             return Ok(Self::Range { min, max, log, integer, points });
         }
-        if min.fract() != 0.0 || max.fract() != 0.0 || max - min >= MAX_LEVELS as f64 || min.abs() > 1e15 {
-            return Err("given whole ends, below 1e15 and less than 2^32 apart, since it has `integer = true`");
+        if min.fract() != 0.0
+            || max.fract() != 0.0
+            || max - min >= MAX_LEVELS as f64
+            || min.abs() > 1e15
+        {
+            return Err(
+                "given whole ends, below 1e15 and less than 2^32 apart, since it has `integer = true`",
+            );
         }
         let span = (max - min) as u64;
         if log && min > 0.0 {
-            let mut wholes: Vec<i64> = match points.or((span >= LOG_INTEGERS).then_some(LOG_INTEGERS)) {
+            let mut wholes: Vec<i64> = match points
+                .or((span >= LOG_INTEGERS).then_some(LOG_INTEGERS))
+            {
                 None => (min as i64..=max as i64).collect(),
-                Some(count) if count > MAX_LISTED as u64 => return Err("given at most 10000 `points`"),
-                Some(count) => (0..count).map(|i| (min * (max / min).powf(i as f64 / (count - 1) as f64)).round() as i64).collect(),
+                Some(count) if count > MAX_LISTED as u64 => {
+                    return Err("given at most 10000 `points`");
+                }
+                Some(count) => (0..count)
+                    .map(|i| (min * (max / min).powf(i as f64 / (count - 1) as f64)).round() as i64)
+                    .collect(),
             };
             wholes.dedup();
-            return Ok(Self::Numbers { values: wholes.into_iter().map(Value::Integer).collect(), log });
+            return Ok(Self::Numbers {
+                values: wholes.into_iter().map(Value::Integer).collect(),
+                log,
+            });
         }
         if points.is_some_and(|points| !span.is_multiple_of(points - 1)) {
             return Err("given `points` that fall on whole numbers, since it has `integer = true`");
@@ -75,13 +120,18 @@ impl Variable {
     fn listed(variable: Node, list: Node, log: bool) -> Result<Self, Error> {
         const SHAPE: &str = "a list of 1 to 10000 finite numbers, or of labels in quotes";
         let values = list.items(SHAPE)?.iter().map(Node::value).collect::<Option<Vec<_>>>();
-        let mut values = values.filter(|values| (1..=MAX_LISTED).contains(&values.len())).ok_or_else(|| list.must_be(SHAPE))?;
-        let labels: Vec<String> = values.iter().filter(|v| v.as_f64().is_none()).map(Value::to_string).collect();
+        let mut values = values
+            .filter(|values| (1..=MAX_LISTED).contains(&values.len()))
+            .ok_or_else(|| list.must_be(SHAPE))?;
+        let labels: Vec<String> =
+            values.iter().filter(|v| v.as_f64().is_none()).map(Value::to_string).collect();
         if !labels.is_empty() && (labels.len() < values.len() || log) {
             return Err(list.must_be("all numbers, or all labels and without `log`"));
         }
         if labels.iter().any(|label| label.trim().is_empty() || label.contains(['\0', '\r'])) {
-            return Err(list.must_be("labels that are not blank, and hold no NUL or carriage return"));
+            return Err(
+                list.must_be("labels that are not blank, and hold no NUL or carriage return")
+            );
         }
         let order = |a: &Value, b: &Value| match a.as_f64().zip(b.as_f64()) {
             Some((a, b)) => a.total_cmp(&b),
@@ -89,9 +139,17 @@ impl Variable {
         };
         values.sort_by(order);
         if let Some(pair) = values.windows(2).find(|pair| order(&pair[0], &pair[1]).is_eq()) {
-            return Err(list.error(format!("`{}` lists `{}` twice", variable.name, excerpt(&pair[0].to_string()))));
+            return Err(list.error(format!(
+                "`{}` lists `{}` twice",
+                variable.name,
+                excerpt(&pair[0].to_string())
+            )));
         }
-        Ok(if labels.is_empty() { Self::Numbers { values, log } } else { Self::Labels { values: labels } })
+        Ok(if labels.is_empty() {
+            Self::Numbers { values, log }
+        } else {
+            Self::Labels { values: labels }
+        })
     }
 
     /// The least and greatest value, unless they are labels.
@@ -110,7 +168,9 @@ impl Variable {
     pub(crate) fn axis(&self) -> Result<Axis, bilbo_core::Error> {
         match self {
             Self::Range { points, .. } => points.map_or(Ok(Axis::continuous()), Axis::grid),
-            Self::Numbers { values, .. } => Axis::ordered(&values.iter().filter_map(|v| self.coordinate(v)).collect::<Vec<_>>()),
+            Self::Numbers { values, .. } => {
+                Axis::ordered(&values.iter().filter_map(|v| self.coordinate(v)).collect::<Vec<_>>())
+            }
             Self::Labels { values } => Axis::labels(values.len() as u64),
         }
     }
@@ -118,7 +178,10 @@ impl Variable {
     /// Outside 0 to 1 for a number out of bounds; `None` for a value that has no place at all.
     pub(crate) fn coordinate(&self, value: &Value) -> Option<f64> {
         if let (Self::Labels { values }, Value::Label(label)) = (self, value) {
-            return Some(values.iter().position(|known| known == label)? as f64 / (values.len() - 1).max(1) as f64);
+            return Some(
+                values.iter().position(|known| known == label)? as f64
+                    / (values.len() - 1).max(1) as f64,
+            );
         }
         let warp = |number: f64| if self.is_log() { number.ln() } else { number };
         let (min, max) = self.ends()?;
@@ -138,11 +201,17 @@ impl Variable {
         match *self {
             Self::Numbers { ref values, .. } => values[level].clone(),
             Self::Labels { ref values } => Value::Label(values[level].clone()),
-            Self::Range { min, max, integer: true, .. } => Value::Integer((min + (max - min) * coordinate).round() as i64),
+            Self::Range { min, max, integer: true, .. } => {
+                Value::Integer((min + (max - min) * coordinate).round() as i64)
+            }
             Self::Range { min, .. } if coordinate <= 0.0 => Value::Real(min),
             Self::Range { max, .. } if coordinate >= 1.0 => Value::Real(max),
             Self::Range { min, max, log, .. } => {
-                let exact = if log { (min.ln() + (max.ln() - min.ln()) * coordinate).exp() } else { min + (max - min) * coordinate };
+                let exact = if log {
+                    (min.ln() + (max.ln() - min.ln()) * coordinate).exp()
+                } else {
+                    min + (max - min) * coordinate
+                };
                 let spread = if log { exact * (max / min).ln().min(1.0) } else { max - min };
                 Value::Real(tidy(exact, spread).clamp(min, max))
             }
@@ -153,5 +222,9 @@ impl Variable {
 /// Rounds off what is below 1e-12 of `spread`, so that a grid reads 0.3 and not 0.30000000000000004.
 fn tidy(number: f64, spread: f64) -> f64 {
     let digits = number.abs().log10().floor() - spread.log10().floor() + 12.0;
-    if digits < 0.0 { 0.0 } else { format!("{number:.*e}", digits.min(16.0) as usize).parse().unwrap_or(number) }
+    if digits < 0.0 {
+        0.0
+    } else {
+        format!("{number:.*e}", digits.min(16.0) as usize).parse().unwrap_or(number)
+    }
 }

@@ -37,7 +37,11 @@ impl History {
     pub(crate) fn apply(&mut self, record: Record) -> Result<(), String> {
         match (&record, self.has_header, &self.study) {
             (Record::Journal { version: VERSION }, false, _) => {}
-            (Record::Journal { version }, false, _) => return Err(format!("the journal has format version {version}; this release reads version {VERSION}")),
+            (Record::Journal { version }, false, _) => {
+                return Err(format!(
+                    "the journal has format version {version}; this release reads version {VERSION}"
+                ));
+            }
             (_, false, _) => return Err("a journal must start with its format version".into()),
             (Record::Journal { .. }, true, _) => return Err("a second journal starts here".into()),
             (Record::Study { .. }, ..) | (_, _, Some(_)) => {}
@@ -46,27 +50,39 @@ impl History {
         self.verdict = None;
         match record {
             Record::Journal { .. } => self.has_header = true,
-            Record::Study { seed, definition } => (self.study, self.state) = (Some((*definition, seed)), None),
+            Record::Study { seed, definition } => {
+                (self.study, self.state) = (Some((*definition, seed)), None)
+            }
             Record::Ask { id, outputs, point, state } => {
                 if self.last_id.checked_add(1) != Some(id) {
-                    return Err(format!("query {id} follows query {}, so a record is missing or repeated", self.last_id));
+                    return Err(format!(
+                        "query {id} follows query {}, so a record is missing or repeated",
+                        self.last_id
+                    ));
                 }
                 self.check(&point)?;
                 self.pending.insert(id, Query { id, outputs, point });
                 (self.last_id, self.state) = (id, state);
             }
             Record::Tell { id, values } => {
-                if self.pending.get(&id).is_some_and(|query| query.outputs.iter().any(|output| !values.contains_key(output))) {
+                if self.pending.get(&id).is_some_and(|query| {
+                    query.outputs.iter().any(|output| !values.contains_key(output))
+                }) {
                     return Err(format!("the answer to query {id} lacks one of its outputs"));
                 }
-                self.answer(id, |query| Event::Observed(Observation { point: query.point, values }))?;
+                self.answer(id, |query| {
+                    Event::Observed(Observation { point: query.point, values })
+                })?;
             }
             Record::Fail { id, error } => self.answer(id, |query| Event::Failed(query, error))?,
             Record::Import { observations } => {
                 observations.iter().try_for_each(|observation| self.check(&observation.point))?;
                 for observation in observations {
-                    let evaluators = self.study.iter().flat_map(|(definition, _)| &definition.evaluators);
-                    let runs = evaluators.filter(|e| e.outputs.iter().any(|output| observation.values.contains_key(output)));
+                    let evaluators =
+                        self.study.iter().flat_map(|(definition, _)| &definition.evaluators);
+                    let runs = evaluators.filter(|e| {
+                        e.outputs.iter().any(|output| observation.values.contains_key(output))
+                    });
                     self.evaluations += runs.count();
                     self.events.push(Event::Observed(observation));
                 }
@@ -89,7 +105,10 @@ impl History {
     }
 
     fn answer(&mut self, id: u64, event: impl FnOnce(Query) -> Event) -> Result<(), String> {
-        let query = self.pending.remove(&id).ok_or_else(|| format!("this answers query {id}, which is not pending"))?;
+        let query = self
+            .pending
+            .remove(&id)
+            .ok_or_else(|| format!("this answers query {id}, which is not pending"))?;
         self.answered.insert(id, self.events.len());
         self.events.push(event(query));
         self.evaluations += 1;
@@ -97,10 +116,14 @@ impl History {
     }
 
     pub(crate) fn observations(&self) -> impl Iterator<Item = &Observation> {
-        self.events.iter().filter_map(|event| if let Event::Observed(observation) = event { Some(observation) } else { None })
+        self.events.iter().filter_map(|event| {
+            if let Event::Observed(observation) = event { Some(observation) } else { None }
+        })
     }
 
     pub(crate) fn failures(&self) -> impl Iterator<Item = (&Query, &String)> {
-        self.events.iter().filter_map(|event| if let Event::Failed(query, error) = event { Some((query, error)) } else { None })
+        self.events.iter().filter_map(|event| {
+            if let Event::Failed(query, error) = event { Some((query, error)) } else { None }
+        })
     }
 }

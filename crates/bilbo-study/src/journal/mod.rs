@@ -62,14 +62,21 @@ impl Journal {
         let path = self.path.with_extension("lock");
         let file = open_to_append(&path)?;
         let held = try_lock(&file, &path)?;
-        held.then(|| Claim(file)).ok_or_else(|| Error::Busy(format!("running the study of {}", self.path.display())))
+        held.then(|| Claim(file))
+            .ok_or_else(|| Error::Busy(format!("running the study of {}", self.path.display())))
     }
 
     /// Applies the records that this process has not seen, and says whether there were any.
-    pub(crate) fn catch_up(&mut self, history: &mut History, notices: &mut Vec<String>) -> Result<bool, Error> {
+    pub(crate) fn catch_up(
+        &mut self,
+        history: &mut History,
+        notices: &mut Vec<String>,
+    ) -> Result<bool, Error> {
         let path = self.path.clone();
         let mut file = match File::open(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound && self.length == 0 => return Ok(false),
+            Err(error) if error.kind() == ErrorKind::NotFound && self.length == 0 => {
+                return Ok(false);
+            }
             file => file.map_err(Error::io("read", &path))?,
         };
         // Where locks are mandatory, only the handle that holds the lock may read.
@@ -77,14 +84,21 @@ impl Journal {
             file = locked.try_clone().map_err(Error::io("read", &path))?;
         }
         if file.metadata().map_err(Error::io("read", &path))?.len() < self.length {
-            return Err(Error::Invalid(format!("{} has shrunk while the study was open", path.display())));
+            return Err(Error::Invalid(format!(
+                "{} has shrunk while the study was open",
+                path.display()
+            )));
         }
         file.seek(SeekFrom::Start(self.length)).map_err(Error::io("read", &path))?;
         let (mut reader, mut line, before) = (BufReader::new(file), Vec::new(), self.length);
         loop {
             line.clear();
             let limit = MAX_LINE_MEGABYTES << 20;
-            reader.by_ref().take(limit).read_until(b'\n', &mut line).map_err(Error::io("read", &path))?;
+            reader
+                .by_ref()
+                .take(limit)
+                .read_until(b'\n', &mut line)
+                .map_err(Error::io("read", &path))?;
             let damaged = |cause: String| Error::at(self.lines + 1, cause).in_file(&path);
             if line.len() as u64 == limit {
                 return Err(damaged(format!("the record is longer than {MAX_LINE_MEGABYTES} MB")));
@@ -100,7 +114,9 @@ impl Journal {
                 }
                 Err(error) => {
                     let cause = error.to_string().replace("at line 1 column", "at column");
-                    return Err(damaged(format!("the record is damaged ({cause}); the file was left as it is")));
+                    return Err(damaged(format!(
+                        "the record is damaged ({cause}); the file was left as it is"
+                    )));
                 }
             }
             self.length += line.len() as u64;
@@ -116,10 +132,16 @@ impl Journal {
     /// that the next record does not fuse with it; a reader only passes over it.
     fn set_aside(&mut self, torn: &[u8], notices: &mut Vec<String>) -> Result<(), Error> {
         let aside = self.path.with_extension("torn");
-        let notice = format!("line {} of {} is an incomplete (torn) record, and is set aside", self.lines + 1, self.path.display());
+        let notice = format!(
+            "line {} of {} is an incomplete (torn) record, and is set aside",
+            self.lines + 1,
+            self.path.display()
+        );
         match &self.locked {
             Some(file) => {
-                open_to_append(&aside)?.write_all(&[torn, b"\n"].concat()).map_err(Error::io("write to", &aside))?;
+                open_to_append(&aside)?
+                    .write_all(&[torn, b"\n"].concat())
+                    .map_err(Error::io("write to", &aside))?;
                 file.set_len(self.length).map_err(Error::io("write to", &self.path))?;
                 notices.retain(|earlier| *earlier != notice);
                 notices.push(format!("{notice} in {}", aside.display()));
@@ -134,7 +156,10 @@ impl Journal {
 
     /// Writes `records` and returns once they are on the disk. After an error the file is as it was.
     pub(crate) fn append(&mut self, records: &[Record]) -> Result<(), Error> {
-        let mut file = self.locked.as_ref().ok_or_else(|| Error::Invalid("the journal is not locked".into()))?;
+        let mut file = self
+            .locked
+            .as_ref()
+            .ok_or_else(|| Error::Invalid("the journal is not locked".into()))?;
         let mut bytes = Vec::new();
         let mut write = || -> std::io::Result<()> {
             if self.length > 0 {
@@ -156,7 +181,10 @@ impl Journal {
         }
         if self.length == 0 {
             // A new file survives a crash only once its folder is synced, where the system allows that.
-            let _ = self.path.parent().map(|folder| File::open(folder.join(".")).and_then(|folder| folder.sync_all()));
+            let _ = self
+                .path
+                .parent()
+                .map(|folder| File::open(folder.join(".")).and_then(|folder| folder.sync_all()));
         }
         self.length += bytes.len() as u64;
         self.lines += bytes.iter().filter(|byte| **byte == b'\n').count();
@@ -177,7 +205,12 @@ pub(crate) fn header() -> Record {
 }
 
 fn open_to_append(path: &Path) -> Result<File, Error> {
-    OpenOptions::new().read(true).append(true).create(true).open(path).map_err(Error::io("write to", path))
+    OpenOptions::new()
+        .read(true)
+        .append(true)
+        .create(true)
+        .open(path)
+        .map_err(Error::io("write to", path))
 }
 
 fn try_lock(file: &File, path: &Path) -> Result<bool, Error> {

@@ -12,9 +12,14 @@ pub(crate) const VERSION: u64 = 1;
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Record {
     /// The first line.
-    Journal { version: u64 },
+    Journal {
+        version: u64,
+    },
     /// What the following records were made under, and the seed in force.
-    Study { seed: u64, definition: Box<Definition> },
+    Study {
+        seed: u64,
+        definition: Box<Definition>,
+    },
     Ask {
         id: u64,
         outputs: Vec<String>,
@@ -24,12 +29,24 @@ pub(crate) enum Record {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         state: Option<serde_json::Value>,
     },
-    Tell { id: u64, values: Values },
-    Fail { id: u64, error: String },
+    Tell {
+        id: u64,
+        values: Values,
+    },
+    Fail {
+        id: u64,
+        error: String,
+    },
     /// One line for a whole import, which makes it all or nothing.
-    Import { observations: Vec<Observation> },
+    Import {
+        observations: Vec<Observation>,
+    },
     /// A run gave up on a broken evaluator. These failures say nothing about their points.
-    Halt { ids: Vec<u64> },
+    Halt {
+        ids: Vec<u64>,
+    },
     /// The optimiser's verdict, which stands until the next record.
-    Stop { state: State },
+    Stop {
+        state: State,
+    },
 }

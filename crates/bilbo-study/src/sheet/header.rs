@@ -20,18 +20,38 @@ pub(super) struct Header {
 }
 
 /// Each record, with the line that it starts on.
-pub(super) fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, csv::StringRecord)> {
-    let reader = csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
+pub(super) fn records(
+    text: &str,
+    delimiter: u8,
+) -> impl Iterator<Item = (usize, csv::StringRecord)> {
+    let reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
     // Valid text and flexible lengths leave the reader nothing to fail on.
     reader.into_records().flatten().map(|record| {
-        let (line, byte) = record.position().map_or((1, 0), |position| (position.line() as usize, position.byte() as usize));
+        let (line, byte) = record
+            .position()
+            .map_or((1, 0), |position| (position.line() as usize, position.byte() as usize));
         // A record's position is that of any empty lines before it.
-        (line + text.as_bytes()[byte.min(text.len())..].iter().take_while(|byte| **byte == b'\n').count(), record)
+        (
+            line + text.as_bytes()[byte.min(text.len())..]
+                .iter()
+                .take_while(|byte| **byte == b'\n')
+                .count(),
+            record,
+        )
     })
 }
 
 pub(super) fn names(definition: &Definition) -> Vec<&str> {
-    definition.variables().map(|(name, _)| name).chain(definition.output_names()).map(String::as_str).collect()
+    definition
+        .variables()
+        .map(|(name, _)| name)
+        .chain(definition.output_names())
+        .map(String::as_str)
+        .collect()
 }
 
 /// The first row that names most of the study's variables and outputs.
@@ -40,9 +60,17 @@ pub(super) fn find(text: &str, definition: &Definition) -> Header {
     let mut best = Header { line: 1, ..Header::default() };
     for delimiter in *b",;\t|" {
         for (record, (line, cells)) in records(text, delimiter).take(MAX_TITLE_ROWS).enumerate() {
-            let meaning = |cell: &str| if cell.len() > 1000 { None } else { identify(cell, names.iter().copied()) };
-            let columns: Vec<_> = cells.iter().take(MAX_COLUMNS).map(|cell| (cell.to_owned(), meaning(cell))).collect();
-            let matches = (0..names.len()).filter(|name| columns.iter().any(|(_, meaning)| *meaning == Some(*name))).count();
+            let meaning = |cell: &str| {
+                if cell.len() > 1000 { None } else { identify(cell, names.iter().copied()) }
+            };
+            let columns: Vec<_> = cells
+                .iter()
+                .take(MAX_COLUMNS)
+                .map(|cell| (cell.to_owned(), meaning(cell)))
+                .collect();
+            let matches = (0..names.len())
+                .filter(|name| columns.iter().any(|(_, meaning)| *meaning == Some(*name)))
+                .count();
             if matches > best.matches {
                 best = Header { delimiter, record, line, columns, matches };
             }

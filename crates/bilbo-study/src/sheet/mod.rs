@@ -22,7 +22,9 @@ pub(crate) fn read(bytes: &[u8], definition: &Definition) -> Result<Sheet, Error
     let mut best: Option<(usize, Result<Sheet, Error>)> = None;
     for text in crate::text::readings(bytes) {
         let header = header::find(&text, definition);
-        if best.as_ref().is_none_or(|(matches, sheet)| header.matches > *matches || (header.matches == *matches && sheet.is_err())) {
+        if best.as_ref().is_none_or(|(matches, sheet)| {
+            header.matches > *matches || (header.matches == *matches && sheet.is_err())
+        }) {
             let sheet = rows::read(&text, &header, definition);
             if sheet.is_ok() || best.as_ref().is_none_or(|(matches, _)| header.matches > *matches) {
                 best = Some((header.matches, sheet));
@@ -32,7 +34,10 @@ pub(crate) fn read(bytes: &[u8], definition: &Definition) -> Result<Sheet, Error
     best.map_or_else(|| Err(Error::Invalid("the file is empty".into())), |(_, sheet)| sheet)
 }
 
-pub(crate) fn write(observations: &[Observation], definition: &Definition) -> Result<String, Error> {
+pub(crate) fn write(
+    observations: &[Observation],
+    definition: &Definition,
+) -> Result<String, Error> {
     let variables: Vec<&String> = definition.variables().map(|(name, _)| name).collect();
     let mut outputs: indexmap::IndexSet<&String> = definition.output_names().collect();
     // Outputs that the study file has since dropped were paid for too.
@@ -41,21 +46,32 @@ pub(crate) fn write(observations: &[Observation], definition: &Definition) -> Re
     let header = variables.iter().chain(&outputs).map(|name| as_text(name)).collect();
     let row = |observation: &Observation| -> Vec<String> {
         let point = variables.iter().map(|name| observation.point.get(*name).cloned());
-        let values = outputs.iter().map(|name| observation.values.get(*name).copied().map(Value::Real));
+        let values =
+            outputs.iter().map(|name| observation.values.get(*name).copied().map(Value::Real));
         let cell = |value| match value {
             Some(Value::Label(label)) => as_text(&label),
             other => other.map_or(String::new(), |number: Value| number.to_string()),
         };
         point.chain(values).map(cell).collect()
     };
-    let failed = |error: &dyn std::fmt::Display| Error::Invalid(format!("the sheet cannot be written: {error}"));
-    [header].into_iter().chain(observations.iter().map(row)).try_for_each(|row| writer.write_record(row)).map_err(|e| failed(&e))?;
+    let failed = |error: &dyn std::fmt::Display| {
+        Error::Invalid(format!("the sheet cannot be written: {error}"))
+    };
+    [header]
+        .into_iter()
+        .chain(observations.iter().map(row))
+        .try_for_each(|row| writer.write_record(row))
+        .map_err(|e| failed(&e))?;
     String::from_utf8(writer.into_inner().map_err(|e| failed(&e))?).map_err(|e| failed(&e))
 }
 
 /// A leading apostrophe stops a spreadsheet from running a cell as a formula.
 fn as_text(text: &str) -> String {
-    if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) || text.starts_with(['\t', '\n']) { format!("'{text}") } else { text.to_owned() }
+    if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) || text.starts_with(['\t', '\n']) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
 }
 
 /// Which of `names` a cell means: the one spelt just so, or else the only one that differs from it

@@ -16,16 +16,23 @@ impl Readings {
 
 fn with_marks(text: &str, decimal: char, thousands: char) -> Option<f64> {
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let (whole, rest) = unsigned.split_at(unsigned.find([decimal, 'e', 'E']).unwrap_or(unsigned.len()));
-    let groups: Vec<&str> = whole.split([thousands, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
-    let leads = (1..=3).contains(&groups[0].len()) && !groups[0].starts_with('0') && !rest.starts_with(['e', 'E']);
+    let (whole, rest) =
+        unsigned.split_at(unsigned.find([decimal, 'e', 'E']).unwrap_or(unsigned.len()));
+    let groups: Vec<&str> =
+        whole.split([thousands, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    let leads = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && !rest.starts_with(['e', 'E']);
     let grouped = groups.len() == 1 || (leads && groups[1..].iter().all(|group| group.len() == 3));
     let digits = groups.concat();
     if !grouped || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
     let sign = if text.starts_with('-') { "-" } else { "" };
-    format!("{sign}{digits}{}", rest.replacen(decimal, ".", 1)).parse().ok().filter(|number: &f64| number.is_finite())
+    format!("{sign}{digits}{}", rest.replacen(decimal, ".", 1))
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
 }
 
 #[cfg(test)]

@@ -23,14 +23,21 @@ struct Column<'a> {
 pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Result<Sheet, Error> {
     let columns = columns(header, definition)?;
     let rows = || header::records(text, header.delimiter).skip(header.record + 1);
-    let numeric = || columns.iter().filter(|column| !matches!(column.variable, Some(Variable::Labels { .. })));
+    let numeric = || {
+        columns.iter().filter(|column| !matches!(column.variable, Some(Variable::Labels { .. })))
+    };
     let mut evidence = (false, false);
     for (count, (line, row)) in rows().enumerate() {
         if count == MAX_ROWS {
             return Err(Error::at(line, format!("a sheet may have at most {MAX_ROWS} rows")));
         }
-        for Readings { point, comma } in numeric().filter_map(|column| row.get(column.index)).map(Readings::of) {
-            evidence = (evidence.0 || (point.is_some() && comma.is_none()), evidence.1 || (comma.is_some() && point.is_none()));
+        for Readings { point, comma } in
+            numeric().filter_map(|column| row.get(column.index)).map(Readings::of)
+        {
+            evidence = (
+                evidence.0 || (point.is_some() && comma.is_none()),
+                evidence.1 || (comma.is_some() && point.is_none()),
+            );
         }
     }
     let numbers = Numbers { evidence, comma_separated: header.delimiter == b',' };
@@ -38,61 +45,107 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
     let (mut observations, mut unmeasured) = (Vec::new(), 0);
     for (line, row) in rows() {
         let cell = |column: &Column| row.get(column.index).unwrap_or_default();
-        let repeats_header = columns.iter().all(|column| cell(column).trim_start_matches('\u{feff}') == header.columns[column.index].0);
+        let repeats_header = columns.iter().all(|column| {
+            cell(column).trim_start_matches('\u{feff}') == header.columns[column.index].0
+        });
         if repeats_header || columns.iter().all(|column| cell(column).trim().is_empty()) {
             continue;
         }
-        check_shape(&row, header).map_err(|cause| Error::at(line, format!("row {line} {cause}")))?;
+        check_shape(&row, header)
+            .map_err(|cause| Error::at(line, format!("row {line} {cause}")))?;
         let (mut point, mut values) = (Point::new(), Values::new());
         for column in &columns {
             let text = cell(column);
             let read = match column.variable {
-                Some(variable) => variable_value(text, variable, numbers).map(|value| drop(point.insert(column.name.into(), value))),
+                Some(variable) => variable_value(text, variable, numbers)
+                    .map(|value| drop(point.insert(column.name.into(), value))),
                 None if BLANKS.contains(&text.trim().to_lowercase().as_str()) => Ok(()),
-                None => numbers.read(text).map(|value| _ = values.insert(column.name.into(), value)),
+                None => {
+                    numbers.read(text).map(|value| _ = values.insert(column.name.into(), value))
+                }
             };
-            read.map_err(|cause| Error::at(line, format!("row {line}, column {} (`{}`): `{}` {cause}", column.index + 1, column.name, excerpt(text.trim()))))?;
+            read.map_err(|cause| {
+                Error::at(
+                    line,
+                    format!(
+                        "row {line}, column {} (`{}`): `{}` {cause}",
+                        column.index + 1,
+                        column.name,
+                        excerpt(text.trim())
+                    ),
+                )
+            })?;
         }
         unmeasured += usize::from(values.is_empty());
         observations.push(Observation { point, values });
     }
 
-    let ignored = header.columns.iter().filter(|(heading, meaning)| meaning.is_none() && !heading.trim().is_empty());
-    let ignored: Vec<String> = ignored.map(|(heading, _)| format!("`{}`", excerpt(heading.trim()))).collect();
+    let ignored = header
+        .columns
+        .iter()
+        .filter(|(heading, meaning)| meaning.is_none() && !heading.trim().is_empty());
+    let ignored: Vec<String> =
+        ignored.map(|(heading, _)| format!("`{}`", excerpt(heading.trim()))).collect();
     let notices = [
-        (!ignored.is_empty()).then(|| format!("columns that name no variable or output were ignored: {}", ignored.join(", "))),
-        (unmeasured > 0).then(|| format!("rows with no measured output were passed over: {unmeasured}")),
+        (!ignored.is_empty()).then(|| {
+            format!("columns that name no variable or output were ignored: {}", ignored.join(", "))
+        }),
+        (unmeasured > 0)
+            .then(|| format!("rows with no measured output were passed over: {unmeasured}")),
     ];
     Ok(Sheet { observations, notices: notices.into_iter().flatten().collect() })
 }
 
 fn columns<'a>(header: &Header, definition: &'a Definition) -> Result<Vec<Column<'a>>, Error> {
-    let (names, variables) = (header::names(definition), definition.variables().collect::<Vec<_>>());
+    let (names, variables) =
+        (header::names(definition), definition.variables().collect::<Vec<_>>());
     let complaint = |cause: String| Error::at(header.line, cause);
     let mut columns = Vec::new();
     for (meaning, &name) in names.iter().enumerate() {
         let variable = variables.get(meaning).map(|(_, variable)| variable);
-        let found: Vec<usize> = (0..header.columns.len()).filter(|index| header.columns[*index].1 == Some(meaning)).collect();
+        let found: Vec<usize> = (0..header.columns.len())
+            .filter(|index| header.columns[*index].1 == Some(meaning))
+            .collect();
         match found[..] {
             [index] => columns.push(Column { index, name, variable }),
-            [first, second, ..] => return Err(complaint(format!("columns {} and {} are both headed `{name}`", first + 1, second + 1))),
-            [] if variable.is_some() => return Err(complaint(format!("no column is headed `{name}`; the header must name every variable"))),
+            [first, second, ..] => {
+                return Err(complaint(format!(
+                    "columns {} and {} are both headed `{name}`",
+                    first + 1,
+                    second + 1
+                )));
+            }
+            [] if variable.is_some() => {
+                return Err(complaint(format!(
+                    "no column is headed `{name}`; the header must name every variable"
+                )));
+            }
             [] => {}
         }
     }
     if columns.len() == variables.len() {
-        return Err(complaint(format!("no column is headed with an output ({})", names[variables.len()..].join(", "))));
+        return Err(complaint(format!(
+            "no column is headed with an output ({})",
+            names[variables.len()..].join(", ")
+        )));
     }
     Ok(columns)
 }
 
 /// Unquoted decimal commas shift every later cell, and an unclosed quote swallows later rows.
 fn check_shape(row: &StringRecord, header: &Header) -> Result<(), &'static str> {
-    let headed = header.columns.iter().rposition(|(heading, _)| !heading.trim().is_empty()).map_or(0, |last| last + 1);
+    let headed = header
+        .columns
+        .iter()
+        .rposition(|(heading, _)| !heading.trim().is_empty())
+        .map_or(0, |last| last + 1);
     if row.iter().skip(header.columns.len()).any(|cell| !cell.trim().is_empty()) {
-        return Err("has more cells than the header; if its numbers have decimal commas, separate cells with semicolons");
+        return Err(
+            "has more cells than the header; if its numbers have decimal commas, separate cells with semicolons",
+        );
     }
-    let row_like = |line: &str| line.bytes().filter(|byte| *byte == header.delimiter).count() + 1 >= headed;
+    let row_like =
+        |line: &str| line.bytes().filter(|byte| *byte == header.delimiter).count() + 1 >= headed;
     if row.iter().any(|cell| cell.lines().skip(1).any(row_like)) {
         return Err("opens a quote that runs on over other rows");
     }
@@ -110,13 +163,19 @@ struct Numbers {
 impl Numbers {
     fn read(self, cell: &str) -> Result<f64, String> {
         match (Readings::of(cell), self.evidence) {
-            (Readings { point: Some(point), comma: Some(comma) }, evidence) if point != comma => match evidence {
-                (true, false) => Ok(point),
-                (false, true) => Ok(comma),
-                (false, false) if self.comma_separated && !cell.contains(',') => Ok(point),
-                _ => Err(format!("could mean {point} or {comma}; write it without a thousands separator, or with another decimal place")),
-            },
-            (Readings { point, comma }, _) => point.or(comma).ok_or_else(|| "is not a number".into()),
+            (Readings { point: Some(point), comma: Some(comma) }, evidence) if point != comma => {
+                match evidence {
+                    (true, false) => Ok(point),
+                    (false, true) => Ok(comma),
+                    (false, false) if self.comma_separated && !cell.contains(',') => Ok(point),
+                    _ => Err(format!(
+                        "could mean {point} or {comma}; write it without a thousands separator, or with another decimal place"
+                    )),
+                }
+            }
+            (Readings { point, comma }, _) => {
+                point.or(comma).ok_or_else(|| "is not a number".into())
+            }
         }
     }
 }
@@ -130,14 +189,24 @@ fn variable_value(cell: &str, variable: &Variable, numbers: Numbers) -> Result<V
             same.next().filter(|_| same.next().is_none())
         };
         let index = identify(cell, values.iter().map(String::as_str)).or_else(as_number);
-        return index.map(|index| Value::Label(values[index].clone())).ok_or_else(|| format!("is not one of {}", excerpt(&values.join(", "))));
+        return index
+            .map(|index| Value::Label(values[index].clone()))
+            .ok_or_else(|| format!("is not one of {}", excerpt(&values.join(", "))));
     }
     let number = numbers.read(cell)?;
     let whole = match variable {
         Variable::Numbers { values, .. } => values.contains(&Value::Integer(number as i64)),
         other => matches!(other, Variable::Range { integer: true, .. }),
     };
-    let value = if whole && number.fract() == 0.0 { Value::Integer(number as i64) } else { Value::Real(number) };
+    let value = if whole && number.fract() == 0.0 {
+        Value::Integer(number as i64)
+    } else {
+        Value::Real(number)
+    };
     let (min, max) = variable.ends().unwrap_or_default();
-    if variable.holds(&value) { Ok(value) } else { Err(format!("is outside the bounds {min:?} to {max:?}; widen them to use this row")) }
+    if variable.holds(&value) {
+        Ok(value)
+    } else {
+        Err(format!("is outside the bounds {min:?} to {max:?}; widen them to use this row"))
+    }
 }

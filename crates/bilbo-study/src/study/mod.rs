@@ -59,7 +59,13 @@ impl Study {
 
     /// A study that keeps nothing on disk.
     pub fn in_memory(file: StudyFile) -> Self {
-        Self { file, journal: None, history: History::default(), optimiser: None, notices: Vec::new() }
+        Self {
+            file,
+            journal: None,
+            history: History::default(),
+            optimiser: None,
+            notices: Vec::new(),
+        }
     }
 
     /// The study file.
@@ -70,7 +76,9 @@ impl Study {
     /// Goes on under another version of the study file, if its data can follow.
     pub fn set_file(&mut self, file: StudyFile) -> Result<(), Error> {
         self.check_fits(&file)?;
-        if (&file.definition, file.seed_override) != (&self.file.definition, self.file.seed_override) {
+        if (&file.definition, file.seed_override)
+            != (&self.file.definition, self.file.seed_override)
+        {
             self.optimiser = None;
         }
         self.file = file;
@@ -84,9 +92,16 @@ impl Study {
 
     /// The queries that await an answer, oldest first. Those that an edit of the study file has
     /// put out of bounds or left without an evaluator are withdrawn, though they can still be told.
-    pub fn pending(&self) -> Vec<Query> {
+    pub fn pending(&mut self) -> Result<Vec<Query>, Error> {
+        self.catch_up().map(|()| self.standing_queries())
+    }
+
+    fn standing_queries(&self) -> Vec<Query> {
         let definition = &self.file.definition;
-        let stands = |query: &&Query| definition.evaluator_of(&query.outputs).is_some() && definition.to_unit_within_bounds(&query.point).is_ok();
+        let stands = |query: &&Query| {
+            definition.evaluator_of(&query.outputs).is_some()
+                && definition.to_unit_within_bounds(&query.point).is_ok()
+        };
         self.history.pending.values().filter(stands).cloned().collect()
     }
 
@@ -96,22 +111,35 @@ impl Study {
     /// nothing more is worth asking until a pending query is answered.
     pub fn ask(&mut self) -> Result<Option<Query>, Error> {
         self.transaction(|study| {
-            let pending = study.pending();
-            if study.verdict().is_some() || study.history.evaluations + pending.len() >= study.file.budget {
+            let pending = study.standing_queries();
+            if study.verdict().is_some()
+                || study.history.evaluations + pending.len() >= study.file.budget
+            {
                 return Ok(None);
             }
             // Taken out, so that an ask which cannot be recorded leaves no trace in it.
             let mut optimiser = study.take_optimiser()?;
             let definition = &study.file.definition;
-            let pending: Vec<_> = pending.iter().filter_map(|query| optimiser::core_query(definition, query)).collect();
+            let pending: Vec<_> = pending
+                .iter()
+                .filter_map(|query| optimiser::core_query(definition, query))
+                .collect();
             let id = study.history.last_id + 1;
             match optimiser.bilbo.ask(&pending)? {
                 Step::Evaluate(query) => {
                     let outputs = definition.evaluators[query.evaluator.0].outputs.clone();
-                    let point = definition.to_user(optimiser.bilbo.description().space(), &query.point);
-                    study.record(Record::Ask { id, outputs, point, state: serde_json::to_value(optimiser.bilbo.state()).ok() })?;
+                    let point =
+                        definition.to_user(optimiser.bilbo.description().space(), &query.point);
+                    study.record(Record::Ask {
+                        id,
+                        outputs,
+                        point,
+                        state: serde_json::to_value(optimiser.bilbo.state()).ok(),
+                    })?;
                 }
-                Step::Stop(Stop::Infeasible) => study.record(Record::Stop { state: State::Infeasible })?,
+                Step::Stop(Stop::Infeasible) => {
+                    study.record(Record::Stop { state: State::Infeasible })?
+                }
                 Step::Stop(_) => study.record(Record::Stop { state: State::Converged })?,
                 Step::Wait => {}
             }
@@ -125,9 +153,13 @@ impl Study {
     pub fn tell(&mut self, id: u64, outcome: Outcome) -> Result<(), Error> {
         self.transaction(|study| {
             let outcome = normalised(outcome);
-            let Some(query) = study.history.pending.get(&id) else { return study.check_repeat(id, &outcome) };
+            let Some(query) = study.history.pending.get(&id) else {
+                return study.check_repeat(id, &outcome);
+            };
             let record = match outcome {
-                Outcome::Values(values) => Record::Tell { id, values: in_order_asked(query, &values)? },
+                Outcome::Values(values) => {
+                    Record::Tell { id, values: in_order_asked(query, &values)? }
+                }
                 Outcome::Failed(error) => Record::Fail { id, error },
             };
             study.record(record)
@@ -135,14 +167,23 @@ impl Study {
     }
 
     fn check_repeat(&self, id: u64, outcome: &Outcome) -> Result<(), Error> {
-        let earlier = match (self.history.answered.get(&id).map(|&index| &self.history.events[index]), outcome) {
+        let earlier = match (
+            self.history.answered.get(&id).map(|&index| &self.history.events[index]),
+            outcome,
+        ) {
             (None, _) => return Err(Error::Invalid(format!("there is no query {id}"))),
             (Some(Event::Failed(..)), Outcome::Failed(_)) => return Ok(()),
-            (Some(Event::Observed(earlier)), Outcome::Values(values)) if earlier.values == *values => return Ok(()),
+            (Some(Event::Observed(earlier)), Outcome::Values(values))
+                if earlier.values == *values =>
+            {
+                return Ok(());
+            }
             (Some(Event::Failed(..)), _) => "as failed".into(),
             (Some(Event::Observed(earlier)), _) => format!("with {}", assignments(&earlier.values)),
         };
-        Err(Error::Invalid(format!("query {id} was already answered {earlier}; to add another measurement, import it")))
+        Err(Error::Invalid(format!(
+            "query {id} was already answered {earlier}; to add another measurement, import it"
+        )))
     }
 
     fn catch_up(&mut self) -> Result<(), Error> {
@@ -162,9 +203,15 @@ impl Study {
         let points = history.observations().map(|observation| &observation.point);
         match earlier.and_then(|(earlier, _)| file.definition.conflict(earlier, points)) {
             Some(change) => {
-                let journal = self.journal.as_ref().map_or("the study".into(), |journal| journal.path().display().to_string());
-                let advice = "Undo the change, or copy the study file to a new name to start afresh";
-                Err(Error::Invalid(format!("the study no longer fits the data in {journal}: {change}. {advice}")))
+                let journal = self
+                    .journal
+                    .as_ref()
+                    .map_or("the study".into(), |journal| journal.path().display().to_string());
+                let advice =
+                    "Undo the change, or copy the study file to a new name to start afresh";
+                Err(Error::Invalid(format!(
+                    "the study no longer fits the data in {journal}: {change}. {advice}"
+                )))
             }
             None => Ok(()),
         }
@@ -179,7 +226,9 @@ impl Study {
 
     /// Whether the journal's latest records were made under this very study file.
     fn is_recorded(&self) -> bool {
-        self.history.study.as_ref().is_some_and(|(definition, seed)| *definition == self.file.definition && *seed == self.seed())
+        self.history.study.as_ref().is_some_and(|(definition, seed)| {
+            *definition == self.file.definition && *seed == self.seed()
+        })
     }
 
     fn verdict(&self) -> Option<State> {
@@ -187,7 +236,10 @@ impl Study {
     }
 
     /// Runs `work` with the journal locked and read to its end.
-    fn transaction<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
+    fn transaction<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         self.journal.as_mut().map_or(Ok(()), Journal::lock)?;
         let result = self.catch_up().and_then(|()| work(self));
         self.journal.iter_mut().for_each(Journal::unlock);
@@ -197,10 +249,16 @@ impl Study {
     /// Writes `record`, then applies it. Only for use inside a transaction.
     fn record(&mut self, record: Record) -> Result<(), Error> {
         let header = (!self.history.has_header).then(header);
-        let study = (!self.is_recorded()).then(|| Record::Study { seed: self.seed(), definition: Box::new(self.file.definition.clone()) });
+        let study = (!self.is_recorded()).then(|| Record::Study {
+            seed: self.seed(),
+            definition: Box::new(self.file.definition.clone()),
+        });
         let records: Vec<Record> = header.into_iter().chain(study).chain([record]).collect();
         self.journal.as_mut().map_or(Ok(()), |journal| journal.append(&records))?;
-        records.into_iter().try_for_each(|record| self.history.apply(record)).map_err(Error::Invalid)
+        records
+            .into_iter()
+            .try_for_each(|record| self.history.apply(record))
+            .map_err(Error::Invalid)
     }
 }
 
@@ -219,11 +277,22 @@ fn normalised(outcome: Outcome) -> Outcome {
 }
 
 fn in_order_asked(query: &Query, values: &Values) -> Result<Values, Error> {
-    let complaint = |problem: String| Error::Invalid(format!("query {} asks for {}, but {problem}", query.id, query.outputs.join(", ")));
+    let complaint = |problem: String| {
+        Error::Invalid(format!(
+            "query {} asks for {}, but {problem}",
+            query.id,
+            query.outputs.join(", ")
+        ))
+    };
     if let Some(name) = values.keys().find(|name| !query.outputs.contains(name)) {
         return Err(complaint(format!("the answer has `{}`", excerpt(name))));
     }
-    let value = |name: &String| values.get(name).map(|value| (name.clone(), *value)).ok_or_else(|| complaint(format!("`{name}` is missing")));
+    let value = |name: &String| {
+        values
+            .get(name)
+            .map(|value| (name.clone(), *value))
+            .ok_or_else(|| complaint(format!("`{name}` is missing")))
+    };
     query.outputs.iter().map(value).collect()
 }
 

@@ -17,7 +17,10 @@ pub(super) struct Optimiser {
 
 /// `None` if an edit of the study file has left the query with no meaning.
 pub(super) fn core_query(definition: &Definition, query: &Query) -> Option<bilbo_core::Query> {
-    Some(bilbo_core::Query::new(definition.to_unit(&query.point).ok()?, EvaluatorId(definition.evaluator_of(&query.outputs)?)))
+    Some(bilbo_core::Query::new(
+        definition.to_unit(&query.point).ok()?,
+        EvaluatorId(definition.evaluator_of(&query.outputs)?),
+    ))
 }
 
 impl Study {
@@ -29,9 +32,13 @@ impl Study {
         }
         let mut optimiser = self.fresh_optimiser(count)?;
         if let Some(state) = self.history.state.clone().filter(|_| self.is_recorded()) {
-            let restored = serde_json::from_value(state).is_ok_and(|state| optimiser.bilbo.restore(&state).is_ok());
+            let restored = serde_json::from_value(state)
+                .is_ok_and(|state| optimiser.bilbo.restore(&state).is_ok());
             if !restored {
-                self.notices.push("the saved models cannot be used, so they are fitted again from the data".into());
+                self.notices.push(
+                    "the saved models cannot be used, so they are fitted again from the data"
+                        .into(),
+                );
             }
         }
         Ok(optimiser)
@@ -42,7 +49,10 @@ impl Study {
         let definition = &self.file.definition;
         // After a halt the design moves on, in case it was the points that were at fault after all.
         let seed = self.seed().wrapping_add(self.history.halts << 32);
-        let mut optimiser = Optimiser { bilbo: Bilbo::new(definition.description()?, definition.settings(seed))?, told: 0 };
+        let mut optimiser = Optimiser {
+            bilbo: Bilbo::new(definition.description()?, definition.settings(seed))?,
+            told: 0,
+        };
         self.inform(&mut optimiser, count).map(|()| optimiser)
     }
 
@@ -52,9 +62,12 @@ impl Study {
         let roles = definition.roles();
         for event in &self.history.events[optimiser.told..count] {
             match event {
-                Event::Observed(seen) => optimiser.bilbo.tell(&definition.to_unit(&seen.point)?, &measurements(&roles, &seen.values))?,
+                Event::Observed(seen) => optimiser
+                    .bilbo
+                    .tell(&definition.to_unit(&seen.point)?, &measurements(&roles, &seen.values))?,
                 Event::Failed(query, _) if self.history.excused.contains(&query.id) => {}
-                Event::Failed(query, _) => core_query(definition, query).map_or(Ok(()), |query| optimiser.bilbo.tell_failure(&query))?,
+                Event::Failed(query, _) => core_query(definition, query)
+                    .map_or(Ok(()), |query| optimiser.bilbo.tell_failure(&query))?,
             }
         }
         optimiser.told = count;

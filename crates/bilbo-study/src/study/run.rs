@@ -41,10 +41,14 @@ impl Study {
         mut observe: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<(), Error> {
         if !(1..=MAX_WORKERS).contains(&workers) {
-            return Err(Error::Invalid(format!("the number of workers must be from 1 to {MAX_WORKERS}")));
+            return Err(Error::Invalid(format!(
+                "the number of workers must be from 1 to {MAX_WORKERS}"
+            )));
         }
         if !self.file.evaluators().iter().any(|outputs| evaluators.can_run(outputs)) {
-            return Err(Error::Invalid("no evaluator has a `command`; answer by hand with ask and tell".into()));
+            return Err(Error::Invalid(
+                "no evaluator has a `command`; answer by hand with ask and tell".into(),
+            ));
         }
         let _claim = self.journal.as_ref().map(|journal| journal.claim_run()).transpose()?;
         self.transaction(|_| Ok(()))?;
@@ -54,9 +58,16 @@ impl Study {
         let mut worth_asking = true;
         loop {
             let failed = self.history.failures().count();
-            let interrupted = observe(Progress { evaluations: self.history.evaluations, failed, running: running.len() }).is_break();
-            let may_start = worth_asking && trouble.is_none() && running.len() < workers && !interrupted;
-            let patience = if may_start || interrupted || running.is_empty() { Duration::ZERO } else { TICK };
+            let interrupted = observe(Progress {
+                evaluations: self.history.evaluations,
+                failed,
+                running: running.len(),
+            })
+            .is_break();
+            let may_start =
+                worth_asking && trouble.is_none() && running.len() < workers && !interrupted;
+            let patience =
+                if may_start || interrupted || running.is_empty() { Duration::ZERO } else { TICK };
             if let Some((id, outcome)) = evaluators.finished(patience) {
                 if let Some(query) = running.remove(&id) {
                     trouble = trouble.or(self.finish(&query, outcome).err());
@@ -71,15 +82,24 @@ impl Study {
                     Err(error) => trouble = Some(error),
                 }
             } else if running.is_empty() {
-                return trouble.or_else(|| self.awaited_by_hand(evaluators)).map_or(Ok(()), |error| self.excuse_broken().and(Err(error)));
+                return trouble
+                    .or_else(|| self.awaited_by_hand(evaluators))
+                    .map_or(Ok(()), |error| self.excuse_broken().and(Err(error)));
             }
         }
     }
 
-    fn start_next(&mut self, evaluators: &mut dyn Evaluators, running: &BTreeMap<u64, Query>, workers: usize) -> Result<Option<Query>, Error> {
+    fn start_next(
+        &mut self,
+        evaluators: &mut dyn Evaluators,
+        running: &BTreeMap<u64, Query>,
+        workers: usize,
+    ) -> Result<Option<Query>, Error> {
         while self.history.evaluations + running.len() < self.file.budget {
-            let pending = self.pending();
-            if let Some(query) = pending.iter().find(|query| !running.contains_key(&query.id) && evaluators.can_run(&query.outputs)) {
+            let pending = self.standing_queries();
+            if let Some(query) = pending.iter().find(|query| {
+                !running.contains_key(&query.id) && evaluators.can_run(&query.outputs)
+            }) {
                 return evaluators.start(query).map(|()| Some(query.clone()));
             }
             if pending.len() >= workers || self.ask()?.is_none() {
@@ -99,15 +119,22 @@ impl Study {
                 }
             }
             (Err(error), Outcome::Values(values)) => {
-                self.notices.push(format!("the answer to query {} could not be recorded; to keep it, tell: {}", query.id, assignments(&values)));
+                self.notices.push(format!(
+                    "the answer to query {} could not be recorded; to keep it, tell: {}",
+                    query.id,
+                    assignments(&values)
+                ));
                 return Err(error);
             }
             (Err(error), Outcome::Failed(_)) => return Err(error),
         }
         match self.broken_streak(&query.outputs).first() {
             Some((_, error)) => {
-                let (outputs, count) = (query.outputs.join(", "), self.broken_streak(&query.outputs).len());
-                Err(Error::Evaluator(format!("the evaluator of {outputs} failed {count} times in a row, so the run stops. Its last error: {error}")))
+                let (outputs, count) =
+                    (query.outputs.join(", "), self.broken_streak(&query.outputs).len());
+                Err(Error::Evaluator(format!(
+                    "the evaluator of {outputs} failed {count} times in a row, so the run stops. Its last error: {error}"
+                )))
             }
             None => Ok(()),
         }
@@ -118,8 +145,14 @@ impl Study {
         let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);
         for event in self.history.events.iter().rev() {
             match event {
-                Event::Failed(query, error) if query.outputs == outputs && !self.history.excused.contains(&query.id) => streak.push((query.id, error)),
-                Event::Observed(seen) if outputs.iter().all(|output| seen.values.contains_key(output)) => {
+                Event::Failed(query, error)
+                    if query.outputs == outputs && !self.history.excused.contains(&query.id) =>
+                {
+                    streak.push((query.id, error))
+                }
+                Event::Observed(seen)
+                    if outputs.iter().all(|output| seen.values.contains_key(output)) =>
+                {
                     limit = BROKEN_AFTER.1;
                     break;
                 }
@@ -131,7 +164,8 @@ impl Study {
 
     /// Once a broken evaluator has been mended, the points that it failed at must not be shunned.
     fn excuse_broken(&mut self) -> Result<(), Error> {
-        let streaks = self.file.evaluators().into_iter().flat_map(|outputs| self.broken_streak(outputs));
+        let streaks =
+            self.file.evaluators().into_iter().flat_map(|outputs| self.broken_streak(outputs));
         let ids: Vec<u64> = streaks.map(|(id, _)| id).collect();
         if ids.is_empty() {
             return Ok(());
@@ -141,8 +175,15 @@ impl Study {
     }
 
     fn awaited_by_hand(&self, evaluators: &dyn Evaluators) -> Option<Error> {
-        let query = self.pending().into_iter().find(|query| !evaluators.can_run(&query.outputs))?;
+        let query = self
+            .standing_queries()
+            .into_iter()
+            .find(|query| !evaluators.can_run(&query.outputs))?;
         let (id, json) = (query.id, serde_json::to_string(&query).unwrap_or_default());
-        (self.history.evaluations < self.file.budget).then(|| Error::Evaluator(format!("query {id} needs an answer by hand; tell it, then run again: {json}")))
+        (self.history.evaluations < self.file.budget).then(|| {
+            Error::Evaluator(format!(
+                "query {id} needs an answer by hand; tell it, then run again: {json}"
+            ))
+        })
     }
 }

@@ -91,10 +91,16 @@ impl Study {
     /// Where the study stands. This writes nothing, and has no effect on later queries.
     pub fn status(&mut self) -> Result<Status, Error> {
         self.catch_up()?;
-        let (evaluations, budget, pending_queries) = (self.history.evaluations, self.file.budget, self.pending());
-        let state = self.verdict().unwrap_or(if evaluations >= budget { State::Budget } else { State::Running });
+        let (evaluations, budget, pending_queries) =
+            (self.history.evaluations, self.file.budget, self.standing_queries());
+        let state = self.verdict().unwrap_or(if evaluations >= budget {
+            State::Budget
+        } else {
+            State::Running
+        });
         let optimiser = self.take_optimiser()?;
-        let recommendation = if state == State::Infeasible { None } else { self.recommendation(&optimiser.bilbo)? };
+        let recommendation =
+            if state == State::Infeasible { None } else { self.recommendation(&optimiser.bilbo)? };
         self.optimiser = Some(optimiser);
         let (failed, pending) = (self.history.failures().count(), pending_queries.len());
         Ok(Status { state, evaluations, failed, pending, recommendation, budget, pending_queries })
@@ -103,7 +109,11 @@ impl Study {
     /// The failed evaluations, oldest first.
     pub fn failures(&mut self) -> Result<Vec<Failure>, Error> {
         self.catch_up()?;
-        Ok(self.history.failures().map(|(query, error)| Failure { query: query.clone(), error: error.clone() }).collect())
+        Ok(self
+            .history
+            .failures()
+            .map(|(query, error)| Failure { query: query.clone(), error: error.clone() })
+            .collect())
     }
 
     pub(super) fn recommendation(&self, bilbo: &Bilbo) -> Result<Option<Recommendation>, Error> {
@@ -111,7 +121,9 @@ impl Study {
         let definition = &self.file.definition;
         let mut outputs = IndexMap::new();
         for (role, (_, estimate)) in definition.roles().iter().zip(&answer.estimates) {
-            outputs.entry(role.output.to_owned()).or_insert(Estimate { mean: role.to_output(estimate.mean), sd: estimate.sd });
+            outputs
+                .entry(role.output.to_owned())
+                .or_insert(Estimate { mean: role.to_output(estimate.mean), sd: estimate.sd });
         }
         let point = definition.to_user(bilbo.description().space(), &answer.point);
         Ok(Some(Recommendation { point, outputs, regret_bound: answer.regret_bound }))

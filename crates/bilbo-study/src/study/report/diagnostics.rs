@@ -30,11 +30,18 @@ impl ModelChecks {
         for role in study.file.definition.roles() {
             if all.iter().all(|check| check.output != role.output) {
                 let checks = beliefs.leave_one_out(role.function)?;
-                let covered = checks.iter().filter(|check| check.z_score.abs() <= 2.0).count() as f64 / checks.len() as f64;
+                let covered = checks.iter().filter(|check| check.z_score.abs() <= 2.0).count()
+                    as f64
+                    / checks.len() as f64;
                 all.push(ModelCheck {
                     output: role.output.to_owned(),
                     noise_sd: beliefs.noise_sd(role.function)?,
-                    pairs: checks.iter().map(|check| (role.to_output(check.observed), role.to_output(check.predicted.mean))).collect(),
+                    pairs: checks
+                        .iter()
+                        .map(|check| {
+                            (role.to_output(check.observed), role.to_output(check.predicted.mean))
+                        })
+                        .collect(),
                     covered,
                     complaint: complaint(&checks, covered),
                 });
@@ -45,22 +52,40 @@ impl ModelChecks {
 
     pub(super) fn warnings(&self, page: Page) -> Page {
         self.0.iter().fold(page, |page, check| match check.complaint {
-            Some(complaint) => page.warning(&format!("The model of {} fits badly: {complaint}. Treat the answer with caution.", check.output)),
+            Some(complaint) => page.warning(&format!(
+                "The model of {} fits badly: {complaint}. Treat the answer with caution.",
+                check.output
+            )),
             None => page,
         })
     }
 
     pub(super) fn section(&self, page: Page) -> Result<Page, Error> {
         let row = |check: &ModelCheck| {
-            let reading = check.complaint.unwrap_or(if check.pairs.len() < ENOUGH { "too few measurements to judge" } else { "fits" });
+            let reading = check.complaint.unwrap_or(if check.pairs.len() < ENOUGH {
+                "too few measurements to judge"
+            } else {
+                "fits"
+            });
             let share = format!("{:.0}%", 100.0 * check.covered);
-            vec![check.output.clone(), check.pairs.len().to_string(), significant(check.noise_sd, 2), share, reading.into()]
+            vec![
+                check.output.clone(),
+                check.pairs.len().to_string(),
+                significant(check.noise_sd, 2),
+                share,
+                reading.into(),
+            ]
         };
         let chart = |check: &ModelCheck| {
-            let ends = [f64::min, f64::max].map(|pick| check.pairs.iter().map(|pair| pair.0).reduce(pick).unwrap_or(0.0));
-            Chart::new(&check.output, Axis::linear("measured"), Axis::linear("predicted from the others"))
-                .line("perfect prediction", 5, &ends.map(|end| (end, end)))
-                .points("measurement", 0, Marker::Disc, &check.pairs)
+            let ends = [f64::min, f64::max]
+                .map(|pick| check.pairs.iter().map(|pair| pair.0).reduce(pick).unwrap_or(0.0));
+            Chart::new(
+                &check.output,
+                Axis::linear("measured"),
+                Axis::linear("predicted from the others"),
+            )
+            .line("perfect prediction", 5, &ends.map(|end| (end, end)))
+            .points("measurement", 0, Marker::Disc, &check.pairs)
         };
         Ok(page
             .heading("Do the models fit?")
@@ -77,34 +102,54 @@ fn complaint(checks: &[CrossCheck], covered: f64) -> Option<&'static str> {
     match checks.len() {
         ..ENOUGH => None,
         _ if covered < 0.75 => Some("it is surer than its errors allow"),
-        _ if error > 0.8 * spread && spread > 1e-9 * mean.abs() => Some("it predicts little better than the average does"),
+        _ if error > 0.8 * spread && spread > 1e-9 * mean.abs() => {
+            Some("it predicts little better than the average does")
+        }
         _ => None,
     }
 }
 
 pub(super) fn spending(page: Page, study: &Study) -> Page {
-    let pending = study.pending();
+    let pending = study.standing_queries();
     let row = |evaluator: &crate::file::Evaluator| {
         let outputs = &evaluator.outputs;
-        let worked = study.history.observations().filter(|seen| outputs.iter().any(|output| seen.values.contains_key(output))).count();
-        let failed = study.history.failures().filter(|(query, _)| query.outputs == *outputs).count();
+        let worked = study
+            .history
+            .observations()
+            .filter(|seen| outputs.iter().any(|output| seen.values.contains_key(output)))
+            .count();
+        let failed =
+            study.history.failures().filter(|(query, _)| query.outputs == *outputs).count();
         let waiting = pending.iter().filter(|query| query.outputs == *outputs).count();
         let cost = significant(evaluator.cost * (worked + failed) as f64, 6);
         vec![outputs.join(", "), worked.to_string(), failed.to_string(), waiting.to_string(), cost]
     };
     let rows: Vec<_> = study.file.definition.evaluators.iter().map(row).collect();
-    page.heading("Where the evaluations went").table(&["Evaluator of", "Worked", "Failed", "Pending", "Cost spent"], &rows)
+    page.heading("Where the evaluations went")
+        .table(&["Evaluator of", "Worked", "Failed", "Pending", "Cost spent"], &rows)
 }
 
 pub(super) fn failures(page: Page, study: &Study) -> Page {
     let (page, failures) = (page.heading("Failures"), study.history.failures().collect::<Vec<_>>());
-    let latest = failures[failures.len().saturating_sub(MAX_FAILURES)..].iter().map(|(query, error)| {
-        let point: Vec<String> = query.point.iter().map(|(name, value)| format!("{name} = {}", shown(value))).collect();
-        vec![query.id.to_string(), query.outputs.join("\n"), point.join("\n"), error.to_string()]
-    });
+    let latest =
+        failures[failures.len().saturating_sub(MAX_FAILURES)..].iter().map(|(query, error)| {
+            let point: Vec<String> = query
+                .point
+                .iter()
+                .map(|(name, value)| format!("{name} = {}", shown(value)))
+                .collect();
+            vec![
+                query.id.to_string(),
+                query.outputs.join("\n"),
+                point.join("\n"),
+                error.to_string(),
+            ]
+        });
     let page = match failures.len() {
         0 => return page.text("No evaluation has failed."),
-        count if count > MAX_FAILURES => page.text(&format!("These are the last {MAX_FAILURES} of {count}. The journal has them all.")),
+        count if count > MAX_FAILURES => page.text(&format!(
+            "These are the last {MAX_FAILURES} of {count}. The journal has them all."
+        )),
         _ => page,
     };
     page.table(&["Query", "Outputs", "Point", "Error"], &latest.collect::<Vec<_>>())

@@ -41,7 +41,12 @@ impl Study {
     fn task(&self) -> String {
         let [upper, lower] = self.file.definition.levels().map(|(_, level)| {
             let names: Vec<&str> = level.variables.iter().map(|(name, _)| name.as_str()).collect();
-            format!("{} to {} {}", names.join(", "), if level.maximize { "maximise" } else { "minimise" }, level.objective)
+            format!(
+                "{} to {} {}",
+                names.join(", "),
+                if level.maximize { "maximise" } else { "minimise" },
+                level.objective
+            )
         });
         format!("The leader chooses {upper}, knowing that the follower will then choose {lower}.")
     }
@@ -49,7 +54,9 @@ impl Study {
     fn answer_section(&self, page: Page, status: &Status) -> Page {
         let (page, definition) = (page.heading("Recommendation"), &self.file.definition);
         let Some(answer) = &status.recommendation else {
-            let unmeasured = |role: &crate::units::Role| !self.history.observations().any(|seen| seen.values.contains_key(role.output));
+            let unmeasured = |role: &crate::units::Role| {
+                !self.history.observations().any(|seen| seen.values.contains_key(role.output))
+            };
             return page.text(match status.state {
                 State::Infeasible => "There is none: no choice of the leader draws a response that meets the constraints.",
                 _ if definition.roles().iter().any(unmeasured) => "There is none yet: every output must be measured first.",
@@ -57,21 +64,35 @@ impl Study {
             });
         };
         let choosers = [("leader", &definition.upper), ("follower", &definition.lower)];
-        let choices = choosers.iter().flat_map(|(who, level)| level.variables.iter().map(|(name, _)| vec![name.clone(), shown(&answer.point[name]), who.to_string()]));
-        let outputs = answer.outputs.iter().map(|(name, e)| vec![name.clone(), with_uncertainty(e.mean, e.sd), self.file.roles(name).join("; ")]);
+        let choices = choosers.iter().flat_map(|(who, level)| {
+            level
+                .variables
+                .iter()
+                .map(|(name, _)| vec![name.clone(), shown(&answer.point[name]), who.to_string()])
+        });
+        let outputs = answer.outputs.iter().map(|(name, e)| {
+            vec![name.clone(), with_uncertainty(e.mean, e.sd), self.file.roles(name).join("; ")]
+        });
         let mut page = page
             .table(&["Variable", "Value", "Chosen by"], &choices.collect::<Vec<_>>())
             .table(&["Output", "Expected (± 1 sd)", "Role"], &outputs.collect::<Vec<_>>());
-        let margins = definition.upper.constraints.iter().chain(&definition.lower.constraints).map(|constraint| {
-            let estimate = answer.outputs[&constraint.output];
-            let margin = (estimate.mean - constraint.bound) * if constraint.at_least { 1.0 } else { -1.0 };
-            let reading = match margin / estimate.sd {
-                sds if sds >= 2.0 => "met",
-                sds if sds <= -2.0 => "not met",
-                _ => "at its limit, within the uncertainty",
-            };
-            vec![format!("{} {}", constraint.output, constraint.condition()), with_uncertainty(margin, estimate.sd), reading.into()]
-        });
+        let margins = definition.upper.constraints.iter().chain(&definition.lower.constraints).map(
+            |constraint| {
+                let estimate = answer.outputs[&constraint.output];
+                let margin = (estimate.mean - constraint.bound)
+                    * if constraint.at_least { 1.0 } else { -1.0 };
+                let reading = match margin / estimate.sd {
+                    sds if sds >= 2.0 => "met",
+                    sds if sds <= -2.0 => "not met",
+                    _ => "at its limit, within the uncertainty",
+                };
+                vec![
+                    format!("{} {}", constraint.output, constraint.condition()),
+                    with_uncertainty(margin, estimate.sd),
+                    reading.into(),
+                ]
+            },
+        );
         let margins: Vec<_> = margins.collect();
         if !margins.is_empty() {
             page = page.table(&["Constraint", "Margin (± 1 sd)", "Reading"], &margins);
@@ -88,7 +109,8 @@ impl Study {
 
     fn progress_section(&self, page: Page, answer: &Recommendation) -> Result<Page, Error> {
         let (objective, count) = (&self.file.definition.upper.objective, self.history.events.len());
-        let mut moments: Vec<usize> = (1..CHECKPOINTS).map(|step| count * step / CHECKPOINTS).collect();
+        let mut moments: Vec<usize> =
+            (1..CHECKPOINTS).map(|step| count * step / CHECKPOINTS).collect();
         moments.dedup();
         let mut expected = Vec::new();
         for moment in moments {
@@ -96,15 +118,28 @@ impl Study {
             expected.extend(earlier.map(|earlier| (moment as f64, earlier.outputs[objective])));
         }
         expected.push((count as f64, answer.outputs[objective]));
-        let measured = self.history.events.iter().zip(1..).filter_map(|(event, number)| match event {
-            Event::Observed(seen) => Some((f64::from(number), *seen.values.get(objective)?)),
-            Event::Failed(..) => None,
-        });
+        let measured =
+            self.history.events.iter().zip(1..).filter_map(|(event, number)| match event {
+                Event::Observed(seen) => Some((f64::from(number), *seen.values.get(objective)?)),
+                Event::Failed(..) => None,
+            });
         let line: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean)).collect();
-        let band: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean - 2.0 * e.sd, e.mean + 2.0 * e.sd)).collect();
-        let chart = |title| Chart::new(title, Axis::linear("results recorded").between(0.0, 1.02 * count as f64), Axis::linear(objective));
+        let band: Vec<_> = expected
+            .iter()
+            .map(|(at, e)| (*at, e.mean - 2.0 * e.sd, e.mean + 2.0 * e.sd))
+            .collect();
+        let chart = |title| {
+            Chart::new(
+                title,
+                Axis::linear("results recorded").between(0.0, 1.02 * count as f64),
+                Axis::linear(objective),
+            )
+        };
         let charts = [
-            chart("Expected at the recommendation").line("mean", 0, &line).band("± 2 sd", 0, &band).points("", 0, Marker::Disc, &line),
+            chart("Expected at the recommendation")
+                .line("mean", 0, &line)
+                .band("± 2 sd", 0, &band)
+                .points("", 0, Marker::Disc, &line),
             chart("Each measurement").points("", 1, Marker::Dot, &measured.collect::<Vec<_>>()),
         ];
         let note = "A line that has levelled off in a narrow band means that the answer has settled. Single measurements can \
@@ -121,7 +156,9 @@ fn standing(status: &Status) -> String {
         State::Infeasible => "The study found the problem infeasible.",
     };
     let Status { evaluations, budget, failed, pending, .. } = status;
-    format!("{verdict} It holds {evaluations} of {budget} evaluations, with {failed} failed and {pending} more pending.")
+    format!(
+        "{verdict} It holds {evaluations} of {budget} evaluations, with {failed} failed and {pending} more pending."
+    )
 }
 
 fn shown(value: &Value) -> String {

@@ -25,7 +25,11 @@ impl Sweep {
         let unit = variable.axis()?;
         let count = unit.levels().unwrap_or(MAX_CELLS).min(MAX_CELLS);
         let last = (count - 1).max(1);
-        let cell = |index: u64| unit.levels().map_or(index as f64 / last as f64, |levels| unit.position(index * (levels - 1) / last));
+        let cell = |index: u64| {
+            unit.levels().map_or(index as f64 / last as f64, |levels| {
+                unit.position(index * (levels - 1) / last)
+            })
+        };
         let cells: Vec<f64> = (0..count).map(cell).collect();
         let steps = [4, 5, 3, 2].into_iter().find(|steps| last.is_multiple_of(*steps)).unwrap_or(4);
         let stride = if count <= 6 { 1 } else { last / steps };
@@ -33,7 +37,11 @@ impl Sweep {
             crate::Value::Real(number) => bilbo_report::significant(number, 4),
             other => shown(&other),
         };
-        let ticks = cells.iter().enumerate().step_by(stride as usize).map(|(index, cell)| (index as f64, text(*cell)));
+        let ticks = cells
+            .iter()
+            .enumerate()
+            .step_by(stride as usize)
+            .map(|(index, cell)| (index as f64, text(*cell)));
         let axis = Axis::linear(name).between(-0.5, count as f64 - 0.5).with_ticks(ticks.collect());
         Ok(Self { name: name.clone(), axis, cells })
     }
@@ -42,7 +50,9 @@ impl Sweep {
     fn place(&self, coordinate: f64) -> f64 {
         let above = self.cells.partition_point(|cell| *cell < coordinate - 1e-9);
         match (above.checked_sub(1), self.cells.get(above)) {
-            (Some(below), Some(high)) => below as f64 + (coordinate - self.cells[below]) / (high - self.cells[below]),
+            (Some(below), Some(high)) => {
+                below as f64 + (coordinate - self.cells[below]) / (high - self.cells[below])
+            }
             (None, _) if coordinate > -1e-9 => 0.0,
             _ => f64::NAN,
         }
@@ -57,10 +67,23 @@ struct Views<'a> {
     lower: Vec<Sweep>,
 }
 
-pub(super) fn sections(page: Page, study: &Study, bilbo: &mut Bilbo, answer: &Recommendation) -> Result<Page, Error> {
+pub(super) fn sections(
+    page: Page,
+    study: &Study,
+    bilbo: &mut Bilbo,
+    answer: &Recommendation,
+) -> Result<Page, Error> {
     let definition = &study.file.definition;
-    let [upper, lower] = definition.levels().map(|(_, level)| level.variables.iter().take(MAX_VARIABLES).map(Sweep::new).collect::<Result<Vec<_>, _>>());
-    let mut views = Views { study, bilbo, best: definition.to_unit(&answer.point)?, upper: upper?, lower: lower? };
+    let [upper, lower] = definition.levels().map(|(_, level)| {
+        level.variables.iter().take(MAX_VARIABLES).map(Sweep::new).collect::<Result<Vec<_>, _>>()
+    });
+    let mut views = Views {
+        study,
+        bilbo,
+        best: definition.to_unit(&answer.point)?,
+        upper: upper?,
+        lower: lower?,
+    };
     let (mut responses, mut slices) = (Vec::new(), Vec::new());
     for across in 0..views.upper.len() {
         responses.extend(views.responses(across)?);
@@ -69,7 +92,11 @@ pub(super) fn sections(page: Page, study: &Study, bilbo: &mut Bilbo, answer: &Re
         slices.extend(views.slices(pair % views.upper.len(), pair % views.lower.len())?);
     }
     let cut = definition.levels().iter().any(|(_, level)| level.variables.len() > MAX_VARIABLES);
-    let limit = if cut { format!(" The first {MAX_VARIABLES} variables of each level are drawn.") } else { String::new() };
+    let limit = if cut {
+        format!(" The first {MAX_VARIABLES} variables of each level are drawn.")
+    } else {
+        String::new()
+    };
     Ok(page
         .heading("How the follower responds")
         .text(&format!(
@@ -102,18 +129,44 @@ impl Views<'_> {
         let (role, at) = (&roles[0], |point: &Point| sweep.place(point.x[across]));
         let beliefs = self.bilbo.beliefs()?;
         let values = beliefs.predict(Function::Upper, &points)?;
-        let bar = |(point, e): (&Point, &bilbo_core::Estimate)| [-2.0, 2.0].map(|sds| (at(point), role.to_output(e.mean + sds * e.sd)));
-        let means: Vec<_> = points.iter().zip(&values).map(|(point, e)| (at(point), role.to_output(e.mean))).collect();
-        let best = role.to_output(beliefs.predict(Function::Upper, std::slice::from_ref(&self.best))?[0].mean);
-        let outcome = Chart::new(&format!("{} at the response", role.output), sweep.axis.clone(), Axis::linear(role.output));
-        let outcome = points.iter().zip(&values).fold(outcome, |chart, pair| chart.line("", 0, &bar(pair)));
-        let mut charts = vec![outcome.points("mean ± 2 sd", 0, Marker::Disc, &means).points("recommendation", 1, Marker::Cross, &[(at(&self.best), best)])];
+        let bar = |(point, e): (&Point, &bilbo_core::Estimate)| {
+            [-2.0, 2.0].map(|sds| (at(point), role.to_output(e.mean + sds * e.sd)))
+        };
+        let means: Vec<_> = points
+            .iter()
+            .zip(&values)
+            .map(|(point, e)| (at(point), role.to_output(e.mean)))
+            .collect();
+        let best = role
+            .to_output(beliefs.predict(Function::Upper, std::slice::from_ref(&self.best))?[0].mean);
+        let outcome = Chart::new(
+            &format!("{} at the response", role.output),
+            sweep.axis.clone(),
+            Axis::linear(role.output),
+        );
+        let outcome =
+            points.iter().zip(&values).fold(outcome, |chart, pair| chart.line("", 0, &bar(pair)));
+        let mut charts = vec![outcome.points("mean ± 2 sd", 0, Marker::Disc, &means).points(
+            "recommendation",
+            1,
+            Marker::Cross,
+            &[(at(&self.best), best)],
+        )];
         for (up, choice) in self.lower.iter().enumerate() {
             let place = |point: &Point| (at(point), choice.place(point.z[up]));
             charts.push(
-                Chart::new(&format!("The follower's {}", choice.name), sweep.axis.clone(), choice.axis.clone())
-                    .points("predicted response", 2, Marker::Disc, &points.iter().map(place).collect::<Vec<_>>())
-                    .points("recommendation", 1, Marker::Cross, &[place(&self.best)]),
+                Chart::new(
+                    &format!("The follower's {}", choice.name),
+                    sweep.axis.clone(),
+                    choice.axis.clone(),
+                )
+                .points(
+                    "predicted response",
+                    2,
+                    Marker::Disc,
+                    &points.iter().map(place).collect::<Vec<_>>(),
+                )
+                .points("recommendation", 1, Marker::Cross, &[place(&self.best)]),
             );
         }
         Ok(charts)
@@ -124,30 +177,72 @@ impl Views<'_> {
         let moved_z = |cell: &f64| [&self.best.z[..up], &[*cell], &self.best.z[up + 1..]].concat();
         let (mut points, mut trusted) = (Vec::new(), Vec::new());
         for &cell in &columns.cells {
-            let (x, mut zs) = (self.moved_x(across, cell), rows.cells.iter().map(moved_z).collect::<Vec<_>>());
+            let (x, mut zs) =
+                (self.moved_x(across, cell), rows.cells.iter().map(moved_z).collect::<Vec<_>>());
             points.extend(zs.iter().map(|z| Point::new(&x, z)));
             // The slice's z must compete with the follower's best, which may lie off the slice.
             zs.extend(self.bilbo.response(&x)?);
             let members = self.bilbo.trusted(&x, &zs)?;
-            let shown = |member: &usize| zs[*member].iter().zip(&self.best.z).enumerate().all(|(axis, (a, b))| axis == up || a == b);
-            trusted.push(members.into_iter().filter(shown).map(|member| rows.place(zs[member][up]).round() as usize).collect::<Vec<_>>());
+            let shown = |member: &usize| {
+                zs[*member]
+                    .iter()
+                    .zip(&self.best.z)
+                    .enumerate()
+                    .all(|(axis, (a, b))| axis == up || a == b)
+            };
+            trusted.push(
+                members
+                    .into_iter()
+                    .filter(shown)
+                    .map(|member| rows.place(zs[member][up]).round() as usize)
+                    .collect::<Vec<_>>(),
+            );
         }
-        let (width, height, definition) = (columns.cells.len(), rows.cells.len(), &self.study.file.definition);
+        let (width, height, definition) =
+            (columns.cells.len(), rows.cells.len(), &self.study.file.definition);
         let place = |point: &Point| (columns.place(point.x[across]), rows.place(point.z[up]));
         let mut charts = Vec::new();
         for (role, whose) in definition.roles().iter().zip(["leader", "follower"]) {
             let values = self.bilbo.beliefs()?.predict(role.function, &points)?;
-            let measured = self.study.history.observations().filter(|seen| seen.values.contains_key(role.output));
-            let measured: Vec<_> = measured.flat_map(|seen| definition.to_unit(&seen.point)).map(|point| place(&point)).collect();
-            let failed = self.study.history.failures().filter(|(query, _)| query.outputs.iter().any(|output| output == role.output));
-            let failed: Vec<_> = failed.flat_map(|(query, _)| definition.to_unit(&query.point)).map(|point| place(&point)).collect();
+            let measured = self
+                .study
+                .history
+                .observations()
+                .filter(|seen| seen.values.contains_key(role.output));
+            let measured: Vec<_> = measured
+                .flat_map(|seen| definition.to_unit(&seen.point))
+                .map(|point| place(&point))
+                .collect();
+            let failed = self
+                .study
+                .history
+                .failures()
+                .filter(|(query, _)| query.outputs.iter().any(|output| output == role.output));
+            let failed: Vec<_> = failed
+                .flat_map(|(query, _)| definition.to_unit(&query.point))
+                .map(|point| place(&point))
+                .collect();
             charts.push(
-                Chart::new(&format!("The {whose}'s {}", role.output), columns.axis.clone(), rows.axis.clone())
-                    .heat(role.output, Grid::new(width, height, |column, row| role.to_output(values[column * height + row].mean))?)
-                    .veil("faded: not trusted", Grid::new(width, height, |column, row| f64::from(!trusted[column].contains(&row)))?)
-                    .points("measured", 6, Marker::Dot, &measured)
-                    .points("failed", 5, Marker::Disc, &failed)
-                    .points("recommendation", 1, Marker::Cross, &[place(&self.best)]),
+                Chart::new(
+                    &format!("The {whose}'s {}", role.output),
+                    columns.axis.clone(),
+                    rows.axis.clone(),
+                )
+                .heat(
+                    role.output,
+                    Grid::new(width, height, |column, row| {
+                        role.to_output(values[column * height + row].mean)
+                    })?,
+                )
+                .veil(
+                    "faded: not trusted",
+                    Grid::new(width, height, |column, row| {
+                        f64::from(!trusted[column].contains(&row))
+                    })?,
+                )
+                .points("measured", 6, Marker::Dot, &measured)
+                .points("failed", 5, Marker::Disc, &failed)
+                .points("recommendation", 1, Marker::Cross, &[place(&self.best)]),
             );
         }
         Ok(charts)

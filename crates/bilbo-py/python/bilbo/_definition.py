@@ -1,0 +1,122 @@
+"""The parts of a study, as keyword arguments that mirror the study file."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from ._native import to_toml
+
+
+@dataclass(frozen=True)
+class Real:
+    """A number from `min` to `max`: continuous, or an even grid of `points` values."""
+
+    min: float
+    max: float
+    _: KW_ONLY
+    log: bool = False
+    points: int | None = None
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from `min` to `max`, both included."""
+
+    min: int
+    max: int
+    _: KW_ONLY
+    log: bool = False
+    points: int | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of `values`. Strings are unordered labels; numbers are ordered."""
+
+    values: Sequence[str] | Sequence[float]
+    _: KW_ONLY
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Level:
+    """The leader's or the follower's problem.
+
+    Name one output to `maximize` or to `minimize`. Each constraint reads "NAME >= NUMBER" or
+    "NAME <= NUMBER". `epsilon`, for the follower, is how far it may fall short of its best.
+    """
+
+    variables: Mapping[str, Real | Integer | Choice]
+    _: KW_ONLY
+    maximize: str | None = None
+    minimize: str | None = None
+    constraints: Sequence[str] = ()
+    epsilon: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """An output's `noise` sd (0 if deterministic) and typical spread. Either is learnt if None."""
+
+    noise: float | None = None
+    scale: float | None = None
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """The `outputs` that one run yields, its relative `cost`, and a `command` that makes it."""
+
+    outputs: Sequence[str]
+    _: KW_ONLY
+    command: Sequence[str] | None = None
+    timeout: float | None = None
+    cost: float | None = None
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's types. Dataclasses become tables, and NumPy's values Python's own."""
+    if is_dataclass(value):
+        table = {field.name: getattr(value, field.name) for field in fields(value)}
+        return plain(table | {"integer": True} if isinstance(value, Integer) else table)
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # JSON has no such number; as text it is refused by name
+    return value
+
+
+def study_text(table: Mapping[str, Any]) -> str:
+    """The study file that `table` describes."""
+    return to_toml(json.dumps(plain(table)))
+
+
+def _stamp(text: str) -> str:
+    digest = hashlib.sha256(text.encode()).hexdigest()[:12]
+    return f"# Written by bilbo.Study, which overwrites it only while it is unedited ({digest}).\n"
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuses a study file that holds somebody's own work."""
+    if path.exists():
+        first, _, rest = path.read_text(encoding="utf-8", errors="replace").partition("\n")
+        if first + "\n" != _stamp(rest):
+            raise FileExistsError(f"{path} was written or edited by hand; open it with Study.load")
+
+
+def write_study(path: Path, text: str) -> None:
+    """Writes a study file, marked so that a later edit can be noticed."""
+    check_replaceable(path)
+    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+    draft.write_text(_stamp(text) + text, encoding="utf-8")
+    draft.replace(path)

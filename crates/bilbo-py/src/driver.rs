@@ -1,0 +1,64 @@
+//! The study's own run loop, with Python objects to evaluate and to watch.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use bilbo_study::{Commands, Error, Evaluators, Outcome, Query, Study};
+use pyo3::prelude::*;
+
+use crate::{Answer, raised};
+
+/// The first exception from a call into Python. It ends the run, and is raised afterwards.
+#[derive(Default)]
+struct Caught(RefCell<Option<PyErr>>);
+
+impl Caught {
+    fn call<T>(&self, work: impl FnOnce(Python) -> PyResult<T>) -> Option<T> {
+        Python::attach(work).map_err(|error| _ = self.0.borrow_mut().get_or_insert(error)).ok()
+    }
+}
+
+struct Functions<'a>(Py<PyAny>, &'a Caught);
+
+impl Evaluators for Functions<'_> {
+    fn can_run(&self, _: &[String]) -> bool {
+        true
+    }
+
+    fn start(&mut self, query: &Query) -> Result<(), Error> {
+        let query = serde_json::json!(query).to_string();
+        self.1
+            .call(|py| self.0.call_method1(py, "start", (query,)).map(drop))
+            .ok_or(Error::Interrupted)
+    }
+
+    fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)> {
+        let finished = |py: Python| {
+            self.0
+                .call_method1(py, "finished", (patience.as_secs_f64(),))?
+                .extract::<Option<(u64, Answer)>>(py)
+        };
+        self.1.call(finished)?.map(|(id, answer)| (id, answer.into()))
+    }
+}
+
+/// Without `functions`, the study file's commands are run.
+pub fn run(
+    study: &mut Study,
+    functions: Option<Py<PyAny>>,
+    workers: usize,
+    observe: &Py<PyAny>,
+) -> PyResult<()> {
+    let caught = Caught::default();
+    let mut evaluators: Box<dyn Evaluators> = match functions {
+        Some(functions) => Box::new(Functions(functions, &caught)),
+        None => Box::new(Commands::new(study.file(), Default::default())),
+    };
+    let result = study.run(&mut *evaluators, workers, |progress| {
+        // Running Python code is also what lets Ctrl-C through.
+        caught.call(|py| observe.call1(py, (progress.evaluations, progress.failed)).map(drop));
+        if caught.0.borrow().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    caught.0.take().map_or_else(|| result.map_err(raised), Err)
+}

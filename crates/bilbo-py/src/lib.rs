@@ -1,0 +1,174 @@
+//! `bilbo._native`: a [`Study`] for the Python package to wrap. Structured values cross as JSON.
+#![cfg(feature = "python")]
+
+mod driver;
+
+use std::path::PathBuf;
+
+use bilbo_study::{Error, Outcome, Study, StudyFile};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    bilbo,
+    StudyError,
+    PyRuntimeError,
+    "A study could not go on. Nothing recorded is lost."
+);
+
+fn raised(error: Error) -> PyErr {
+    match error {
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        Error::Io { ref source, .. } => match source.raw_os_error() {
+            Some(code) => PyOSError::new_err((code, error.to_string())),
+            None => PyOSError::new_err(error.to_string()),
+        },
+        // A study made from keyword arguments has no lines that its user has seen.
+        Error::At { path: None, message, .. } => PyValueError::new_err(message),
+        error if error.is_bad_input() => PyValueError::new_err(error.to_string()),
+        error => StudyError::new_err(error.to_string()),
+    }
+}
+
+fn invalid(error: impl ToString) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
+
+/// The values of a finished evaluation, or else why it failed.
+#[derive(FromPyObject)]
+enum Answer {
+    Failed(String),
+    Values(Vec<(String, f64)>),
+}
+
+impl From<Answer> for Outcome {
+    fn from(answer: Answer) -> Self {
+        match answer {
+            Answer::Failed(error) => Self::Failed(error),
+            Answer::Values(values) => Self::Values(values.into_iter().collect()),
+        }
+    }
+}
+
+#[pyclass(name = "Study")]
+struct NativeStudy(Study);
+
+impl NativeStudy {
+    /// Does `work` without the GIL, and gives its result as JSON.
+    fn json<T: serde::Serialize + Send>(
+        &mut self,
+        py: Python,
+        work: impl FnOnce(&mut Study) -> Result<T, Error> + Send,
+    ) -> PyResult<String> {
+        serde_json::to_string(&py.detach(|| work(&mut self.0)).map_err(raised)?).map_err(invalid)
+    }
+}
+
+#[pymethods]
+impl NativeStudy {
+    #[new]
+    fn new(py: Python, text: &str, path: Option<PathBuf>) -> PyResult<Self> {
+        let file = StudyFile::parse(text).map_err(raised)?;
+        let open = || match path {
+            Some(path) => Study::with_journal(file.beside(&path)?, Study::journal_path(path)),
+            None => Ok(Study::in_memory(file)),
+        };
+        py.detach(open).map(Self).map_err(raised)
+    }
+
+    #[staticmethod]
+    fn load(py: Python, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| Study::open(path)).map(Self).map_err(raised)
+    }
+
+    fn budget(&self) -> usize {
+        self.0.file().budget()
+    }
+
+    fn set_budget(&mut self, budget: usize) -> PyResult<()> {
+        self.0
+            .file()
+            .clone()
+            .with_budget(budget)
+            .and_then(|file| self.0.set_file(file))
+            .map_err(raised)
+    }
+
+    fn join(&mut self, outputs: Vec<String>) -> PyResult<()> {
+        self.0
+            .file()
+            .clone()
+            .joining(&outputs)
+            .and_then(|file| self.0.set_file(file))
+            .map_err(raised)
+    }
+
+    fn variables(&self) -> Vec<&str> {
+        self.0.file().variables().concat()
+    }
+
+    fn evaluators(&self) -> Vec<Vec<String>> {
+        self.0.file().evaluators().into_iter().map(<[String]>::to_vec).collect()
+    }
+
+    fn take_notices(&mut self) -> Vec<String> {
+        self.0.take_notices()
+    }
+
+    fn ask(&mut self, py: Python) -> PyResult<String> {
+        self.json(py, Study::ask)
+    }
+
+    fn tell(&mut self, py: Python, id: u64, answer: Answer) -> PyResult<()> {
+        py.detach(|| self.0.tell(id, answer.into())).map_err(raised)
+    }
+
+    fn pending(&mut self, py: Python) -> PyResult<String> {
+        self.json(py, Study::pending)
+    }
+
+    fn status(&mut self, py: Python) -> PyResult<String> {
+        self.json(py, Study::status)
+    }
+
+    fn failures(&mut self, py: Python) -> PyResult<String> {
+        self.json(py, Study::failures)
+    }
+
+    fn observations(&mut self, py: Python) -> PyResult<String> {
+        self.json(py, Study::observations)
+    }
+
+    fn add_observations(&mut self, py: Python, observations: &str) -> PyResult<usize> {
+        let observations = serde_json::from_str(observations).map_err(invalid)?;
+        Ok(py.detach(|| self.0.add_observations(observations)).map_err(raised)?.added)
+    }
+
+    fn report(&mut self, py: Python, title: &str) -> PyResult<String> {
+        py.detach(|| self.0.report(title)).map_err(raised)
+    }
+
+    fn run(
+        &mut self,
+        py: Python,
+        evaluators: Option<Py<PyAny>>,
+        workers: usize,
+        observe: Py<PyAny>,
+    ) -> PyResult<()> {
+        py.detach(|| driver::run(&mut self.0, evaluators, workers, &observe))
+    }
+}
+
+#[pyfunction]
+fn to_toml(json: &str) -> PyResult<String> {
+    toml::to_string(&serde_json::from_str::<serde_json::Value>(json).map_err(invalid)?)
+        .map_err(invalid)
+}
+
+#[pymodule(name = "_native")]
+fn native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<NativeStudy>()?;
+    module.add_function(wrap_pyfunction!(to_toml, module)?)?;
+    module.add("StudyError", module.py().get_type::<StudyError>())?;
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))
+}

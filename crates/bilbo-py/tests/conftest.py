@@ -1,0 +1,29 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import bilbo
+
+ROOT = Path(__file__).parents[3]
+
+
+@pytest.fixture
+def make_study():
+    def make(points=11, **options):
+        return bilbo.Study(
+            upper=bilbo.Level({"x": bilbo.Real(0, 1, points=points)}, maximize="F"),
+            lower=bilbo.Level({"z": bilbo.Real(0, 1, points=points)}, maximize="f"),
+            **options,
+        )
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def binary():
+    """The command line: $BILBO, or else a debug build."""
+    if "BILBO" not in os.environ:
+        subprocess.run(["cargo", "build", "--package", "bilbo-cli"], cwd=ROOT, check=True)
+    return os.environ.get("BILBO", str(ROOT / "target/debug/bilbo"))

@@ -1,0 +1,55 @@
+import functools
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import problem
+import pytest
+from distributed import Client, LocalCluster
+from problem import ANSWER, FUNCTIONS
+
+
+def processes(count):
+    return ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
+
+
+@pytest.mark.parametrize("pool", [ThreadPoolExecutor, processes])
+def test_threads_and_processes(make_study, pool):
+    with pool(3) as executor:
+        result = make_study().optimize(FUNCTIONS, budget=70, executor=executor, workers=3)
+    assert (result.point, result.failed, result.pending) == (ANSWER, 0, 0)
+
+
+def test_evaluations_that_outlive_ctrl_c_are_not_repeated(make_study):
+    calls, together, release = [], threading.Barrier(3), threading.Event()
+
+    def slow(x, z):
+        calls.append((x, z))
+        if not release.is_set() and together.wait(60) == 0:
+            os.kill(os.getpid(), signal.SIGINT)
+        release.wait(60)
+        return problem.both(x, z)
+
+    study = make_study()
+    with pytest.raises(KeyboardInterrupt):
+        study.optimize({("F", "f"): slow}, budget=3, workers=3)
+    release.set()
+    assert study.optimize({("F", "f"): slow}, budget=3, workers=3).evaluations == len(calls) == 3
+
+
+def test_dask_with_a_worker_killed(make_study, tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    function = functools.partial(problem.dies_once, str(tmp_path / "calls"))
+    study = make_study(path=tmp_path / "study.toml")
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        executor = client.get_executor(pure=False)
+        result = study.optimize({("F", "f"): function}, budget=40, executor=executor, workers=4)
+    assert (tmp_path / "calls.killed").exists()
+    assert (result.point, result.failed, result.pending) == (ANSWER, 0, 0)
+    lines = (tmp_path / "study.journal.jsonl").read_text().splitlines()
+    records = [json.loads(line) for line in lines]
+    asked, told = (sorted(r["id"] for r in records if r["event"] == e) for e in ("ask", "tell"))
+    assert asked == told == list(range(1, result.evaluations + 1))

@@ -1,0 +1,64 @@
+//! Repository chores, and the experiments behind every figure in the docs.
+
+mod install_check;
+mod measure;
+mod mutants;
+mod reproduce;
+mod runs;
+mod shell;
+mod tables;
+
+use clap::Parser;
+
+/// Results go to results/. Finished runs are kept there, so an interrupted experiment resumes.
+#[derive(Parser)]
+#[command(name = "cargo xtask")]
+enum Task {
+    /// The paper's experiments: CSV data and figures
+    Reproduce(reproduce::Options),
+    /// bilbo-plus against the other methods, as tables
+    Compare {
+        /// Only this table
+        #[arg(long)]
+        only: Option<measure::compare::Table>,
+    },
+    /// What each part of bilbo-plus buys
+    Ablate,
+    /// How often `infeasible` and `converged` are right
+    Verdicts,
+    /// The adaptive search against the exhaustive one
+    Audit,
+    /// Time and memory against observations and dimensions
+    Scaling,
+    #[command(hide = true)]
+    ScalingCase { number: usize },
+    /// Wall-clock time with 1 and 4 workers, and the time to open a long journal
+    Studies,
+    /// The same step on GPyTorch, and bilbo-gp against egobox-gp
+    Peers {
+        /// Use this Python, which has GPyTorch, and make no environment
+        #[arg(long)]
+        python: Option<std::path::PathBuf>,
+    },
+    /// Break each rule on purpose, and check that its theorem's test fails
+    Mutants,
+    /// Install the committed tree in every supported way, and solve a problem with each
+    InstallCheck,
+}
+
+fn main() -> anyhow::Result<()> {
+    std::env::set_current_dir(shell::root())?;
+    match Task::parse() {
+        Task::Reproduce(options) => reproduce::reproduce(&options),
+        Task::Compare { only } => measure::compare::compare(only),
+        Task::Ablate => measure::compare::ablate(),
+        Task::Verdicts => measure::verdicts::verdicts(),
+        Task::Audit => measure::audit::audit(),
+        Task::Scaling => measure::scaling::scaling(),
+        Task::ScalingCase { number } => measure::scaling::case(number),
+        Task::Studies => measure::studies::studies(),
+        Task::Peers { python } => measure::peers::peers(python),
+        Task::Mutants => mutants::mutants(),
+        Task::InstallCheck => install_check::install_check(),
+    }
+}

@@ -1,0 +1,8 @@
+//! Experiments that print the tables in the docs.
+
+pub mod audit;
+pub mod compare;
+pub mod peers;
+pub mod scaling;
+pub mod studies;
+pub mod verdicts;
