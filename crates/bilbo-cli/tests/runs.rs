@@ -60,7 +60,7 @@ fn a_hundred_kills_change_nothing() {
             match run.wait().unwrap().code() {
                 None => kills += 1,
                 Some(0) => break,
-status => panic!("the run ended with {status:?}"),
+                status => panic!("the run ended with {status:?}"),
             }
         }
         assert_eq!(folder.read("study.journal.jsonl"), expected.read("study.journal.jsonl"));

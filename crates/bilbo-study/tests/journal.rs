@@ -155,7 +155,7 @@ fn edits_that_keep_the_datas_meaning_go_on_and_others_are_refused_by_name() {
     drive(&mut folder.open(), 60, t);
     assert_eq!(folder.open().status().unwrap().state, State::Budget);
     let refusals = [
-        ("x = ", "y = ", "`x`"),
+        ("\nx = ", "\ny = ", "`x`"),
         ("maximize = \"f\"", "minimize = \"f\"", "minimize `f`"),
         ("z = { min = 0, max = 1, points = 11 }", "z = { values = [\"a\"] }", "`z`"),
     ];

@@ -58,9 +58,9 @@ impl<'a> Row<'a> {
 
     pub(super) fn points(&self, at: &[usize]) -> Array2<f64> {
         let width = self.x.len() + self.z_len();
-        let mut flat = Vec::with_capacity(at.len() * width);
-        for &index in at {
-            flat.extend(self.x.iter().chain(self.z(index)));
+        let mut flat = [self.x, &vec![0.0; self.z_len()]].concat().repeat(at.len());
+        for (point, &index) in flat.chunks_exact_mut(width).zip(at) {
+            point[self.x.len()..].copy_from_slice(self.z(index));
         }
         Array2::from_shape_vec((at.len(), width), flat).expect("each point has x and z")
     }

@@ -39,11 +39,12 @@ impl Warped {
         for &(axis, bend) in
             self.bends.iter().filter(|(axis, bend)| *axis < points.ncols() && *bend != 0.0)
         {
-            let (map, mut last) = (bent(bend), (f64::NAN, f64::NAN));
+            let (map, mut recent) = (bent(bend), [(f64::NAN, 0.0); 64]);
             for value in warped.column_mut(axis) {
-                // On a grid, a coordinate repeats down most columns.
+                // On a grid the same few coordinates recur, and the logarithm is the cost.
+                let last = &mut recent[(*value * 63.0) as usize % 64];
                 if *value != last.0 {
-                    last = (*value, map(*value));
+                    *last = (*value, map(*value));
                 }
                 *value = last.1;
             }

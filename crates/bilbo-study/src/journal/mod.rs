@@ -38,14 +38,8 @@ impl Journal {
 
     /// Waits for the sole right to write.
     pub(crate) fn lock(&mut self) -> Result<(), Error> {
-        let file = open_to_append(&self.path)?;
-        let start = Instant::now();
-        while !try_lock(&file, &self.path)? {
-            if start.elapsed() > PATIENCE {
-                return Err(Error::Busy(format!("writing to {}", self.path.display())));
-            }
-            std::thread::sleep(Duration::from_millis(2));
-        }
+        let file = locked(&self.path, PATIENCE)?
+            .ok_or_else(|| Error::Busy(format!("writing to {}", self.path.display())))?;
         self.locked = Some(file);
         Ok(())
     }
@@ -59,10 +53,9 @@ impl Journal {
 
     /// The sole right to run evaluators, which lasts as long as the claim.
     pub(crate) fn claim_run(&self) -> Result<Claim, Error> {
-        let path = self.path.with_extension("lock");
-        let file = open_to_append(&path)?;
-        let held = try_lock(&file, &path)?;
-        held.then(|| Claim(file))
+        // The lock of a run that was just killed can take a moment to go.
+        let file = locked(&self.path.with_extension("lock"), Duration::from_secs(1))?;
+        file.map(Claim)
             .ok_or_else(|| Error::Busy(format!("running the study of {}", self.path.display())))
     }
 
@@ -213,10 +206,15 @@ fn open_to_append(path: &Path) -> Result<File, Error> {
         .map_err(Error::io("write to", path))
 }
 
-fn try_lock(file: &File, path: &Path) -> Result<bool, Error> {
-    match file.try_lock() {
-        Ok(()) => Ok(true),
-        Err(TryLockError::WouldBlock) => Ok(false),
-        Err(TryLockError::Error(error)) => Err(Error::io("lock", path)(error)),
+/// The file at `path` with its lock held, unless another process keeps that for longer than `patience`.
+fn locked(path: &Path, patience: Duration) -> Result<Option<File>, Error> {
+    let (file, start) = (open_to_append(path)?, Instant::now());
+    loop {
+        match file.try_lock() {
+            Ok(()) => return Ok(Some(file)),
+            Err(TryLockError::WouldBlock) if start.elapsed() > patience => return Ok(None),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(2)),
+            Err(TryLockError::Error(error)) => return Err(Error::io("lock", path)(error)),
+        }
     }
 }
