@@ -41,8 +41,9 @@ impl Method {
             options.set = TrustedSet::PBar;
         }
         let mut settings = Settings::published(options);
-        settings.gp.length_scale =
-            paper.map_or(settings.gp.length_scale, |paper| paper.length_scale);
+        if let Some(paper) = paper {
+            (settings.gp.length_scale, settings.gp.per_axis) = (paper.length_scale, paper.per_axis);
+        }
         settings
     }
 

@@ -5,8 +5,6 @@ use std::process::ExitCode;
 
 use crate::terminal::notice;
 
-pub const INTERRUPTED: u8 = 130;
-
 pub enum Failure {
     BadInput(String),
     Unfinished(String),
@@ -24,9 +22,7 @@ impl Failure {
         let (status, message) = match self {
             Self::BadInput(message) => (2, format!("error: {message}")),
             Self::Unfinished(message) => (1, format!("error: {message}")),
-            Self::Interrupted => {
-                (INTERRUPTED, "interrupted; run the same command again to go on".into())
-            }
+            Self::Interrupted => (130, "interrupted; run the same command again to go on".into()),
             Self::OutputClosed => return ExitCode::SUCCESS,
         };
         notice(&message);

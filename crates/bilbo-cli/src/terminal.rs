@@ -2,13 +2,12 @@
 
 use std::io::{ErrorKind, Write};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::sync::atomic::AtomicBool;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::failure::{Failure, INTERRUPTED};
+use crate::failure::Failure;
 
 pub fn print(text: &str) -> Result<(), Failure> {
     let mut stdout = std::io::stdout().lock();
@@ -47,16 +46,6 @@ pub fn interruption() -> Result<Arc<AtomicBool>, Failure> {
         signal_hook::flag::register(signal, flag.clone())
             .map_err(|error| Failure::Unfinished(format!("cannot catch Ctrl-C: {error}")))?;
     }
-    let watched = flag.clone();
-    std::thread::spawn(move || {
-        while !watched.load(Ordering::SeqCst) {
-            std::thread::sleep(Duration::from_millis(100));
-        }
-        // The run normally ends well within this. If it is deep in a long step, the evaluators have
-        // been ended by now, and the journal is safe at any moment.
-        std::thread::sleep(Duration::from_secs(2));
-        std::process::exit(INTERRUPTED.into());
-    });
     Ok(flag)
 }
 

@@ -85,7 +85,7 @@ fn nan_crashes_and_time_outs_are_recorded_and_the_run_goes_on() {
             .iter()
             .all(|cause| folder.read("study.journal.jsonl").contains(cause))
     );
-    eventually(|| has_ended(&folder.read("pid").trim().to_owned()));
+    eventually(|| has_ended(folder.read("pid").trim()));
 }
 
 #[test]
@@ -154,6 +154,26 @@ fn workers_run_at_once_and_keep_to_the_budget() {
     let status = folder.json("run study.toml --workers 4");
     assert_solved(&status);
     assert_eq!([&status["evaluations"], &status["failed"], &status["pending"]], [40, 0, 0]);
+}
+
+#[test]
+fn quick_failures_do_not_condemn_an_evaluator_that_is_still_working() {
+    let folder = Folder::t(
+        r#"case $id in
+        1) until [ "$(grep -c '"fail"' study.journal.jsonl)" -ge 6 ]; do sleep 0.01; done;;
+        2|3|4|5|6|7) exit 1;; esac"#,
+    );
+    assert_eq!(folder.json("run study.toml --workers 2 --budget 12")["evaluations"], 12);
+}
+
+#[test]
+fn an_outage_that_uses_up_a_small_space_is_no_verdict() {
+    let folder = Folder::t("[ $id -gt 4 ] && exit 1");
+    folder.edit("points = 11", "points = 3");
+    folder.edit("[[evaluators]]", "[outputs]\nF.noise = 0\nf.noise = 0\n[[evaluators]]");
+    folder.expect(1, "run study.toml");
+    folder.write("hook.sh", "");
+    assert_solved(&folder.json("run study.toml"));
 }
 
 #[test]

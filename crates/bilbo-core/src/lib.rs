@@ -16,7 +16,7 @@ mod space;
 mod strategy;
 
 pub use beliefs::{Beliefs, CrossCheck};
-pub use bilbo::{Bilbo, Decision, State};
+pub use bilbo::{Bilbo, Decision, Snapshot};
 pub use bilbo_gp::{Data, Prediction};
 pub use bilbo_sets::{Beta, Threshold};
 pub use error::Error;

@@ -26,6 +26,7 @@ impl Query {
 
 /// What a strategy wants next.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum Step {
     /// This evaluation.
     Evaluate(Query),

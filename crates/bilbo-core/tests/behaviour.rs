@@ -214,7 +214,7 @@ fn neither_threads_nor_resuming_nor_recommending_change_the_queries() {
                 bilbo.recommend().unwrap();
             }
             assert_eq!(pool.install(|| bilbo.ask(&[])).unwrap(), Step::Evaluate(expected.clone()));
-            saved = Some(serde_json::to_string(&bilbo.state()).unwrap());
+            saved = Some(serde_json::to_string(&bilbo.snapshot()).unwrap());
             told.push((expected, problem.evaluate(expected).unwrap()[0]));
         }
     }

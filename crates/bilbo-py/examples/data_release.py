@@ -8,14 +8,13 @@ still reach 88% accuracy. Judging a release with an untuned classifier would rej
 
 from typing import Any
 
+import bilbo
 import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.metrics import pairwise_distances_argmin
 from sklearn.model_selection import cross_val_score
 from sklearn.svm import SVC
-
-import bilbo
 
 IMAGES, DIGITS = load_digits(return_X_y=True)
 SCORES = PCA(30, random_state=0).fit_transform(IMAGES / 16)

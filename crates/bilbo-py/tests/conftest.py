@@ -2,9 +2,8 @@ import os
 import subprocess
 from pathlib import Path
 
-import pytest
-
 import bilbo
+import pytest
 
 ROOT = Path(__file__).parents[3]
 

@@ -5,13 +5,12 @@ import subprocess
 import sys
 import threading
 
+import bilbo
 import numpy as np
 import pandas as pd
 import problem
 import pytest
 from problem import ANSWER, FUNCTIONS
-
-import bilbo
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ impl Definition {
                 let unfit = || {
                     Error::Invalid(format!("`{name}` cannot be `{}`", excerpt(&value.to_string())))
                 };
-                variable.coordinate(value).ok_or_else(unfit)
+                variable.exact_coordinate(value).ok_or_else(unfit)
             });
             coordinates.collect::<Result<Vec<f64>, Error>>()
         });

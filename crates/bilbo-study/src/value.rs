@@ -60,6 +60,7 @@ pub struct Query {
 
 /// What came of a query.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum Outcome {
     /// A value for each output wanted. One that is not finite makes the evaluation a failure.
     Values(Values),

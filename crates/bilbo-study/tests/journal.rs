@@ -211,6 +211,47 @@ fn importing_only_a_constraint_changes_only_its_model() {
     assert!(before[0] == after[0] && before[1] == after[1] && before[2] != after[2]);
 }
 
+#[test]
+fn an_answer_that_no_longer_fits_is_refused_and_spoils_nothing() {
+    let folder = Folder::with(T);
+    let query = folder.open().ask().unwrap().unwrap();
+    folder.write("study.toml", T.replace("\nx = ", "\ny = "));
+    assert!(
+        folder.open().tell(query.id, t(&query)).unwrap_err().to_string().contains("undo the edit")
+    );
+    assert!(folder.open().ask().unwrap().unwrap().point.contains_key("y"));
+}
+
+#[test]
+fn importing_a_pending_querys_result_answers_it() {
+    let folder = Folder::with(T);
+    let asked = [(); 2].map(|()| folder.open().ask().unwrap().unwrap());
+    let result =
+        Observation::new(asked[1].point.clone(), [(asked[1].outputs[0].clone(), 1.0)].into());
+    folder.open().add_observations(vec![result]).unwrap();
+    let status = folder.open().status().unwrap();
+    assert_eq!((status.evaluations, &status.pending_queries[..]), (1, &asked[..1]));
+}
+
+#[test]
+fn failing_everywhere_is_not_infeasible_and_can_be_recovered_from() {
+    let mut study =
+        Study::in_memory(StudyFile::parse(&T.replace("points = 11", "points = 2")).unwrap());
+    while let Ok(query) = study.ask() {
+        study.tell(query.unwrap().id, Outcome::Failed("down".into())).unwrap();
+    }
+    assert_eq!(study.status().unwrap().state, State::Running);
+    drive(&mut study, 20, t);
+    assert!(study.status().unwrap().recommendation.is_some());
+}
+
+#[test]
+fn studies_with_dots_in_their_names_keep_their_own_journals() {
+    let journals =
+        ["a/study.toml", "noise0.1"].map(|path| Study::journal_path(path).display().to_string());
+    assert_eq!(journals, ["a/study.journal.jsonl", "noise0.1.journal.jsonl"]);
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, ..seeded() })]
 

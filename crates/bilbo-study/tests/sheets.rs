@@ -56,6 +56,7 @@ fn doubt_is_reported_with_its_place_and_nothing_is_imported() {
         ("toll,route,coût\n2,hill,5\n", "row 2, column 2"),
         ("toll,route,coût\n2,007,12%\n", "not a number"),
         ("toll,route,coût,note\n2,007,5,\"open\n4,007,6,x\n", "quote"),
+        ("toll,route,coût,trip_time\n2,007,5,\n2,007,61,5,\n", "row 3 has more cells"),
         ("toll,route,coût,Coût\n", "both headed"),
         ("toll,coût\n2,5\n", "`route`"),
     ];
@@ -75,6 +76,18 @@ fn importing_twice_adds_nothing_but_repeats_within_a_file_count() {
         [3, 0, 0]
     );
     assert_eq!(study.status().unwrap().evaluations, 5);
+}
+
+#[test]
+fn rows_that_a_spreadsheet_has_rounded_are_still_known() {
+    let mut study = study();
+    let mut added = |row: &str| import(&mut study, format!("toll,route,coût\n{row}\n")).unwrap();
+    let rows = [
+        "1.23456789012,007,0.0000123456789",
+        "1.23456789,007,1.23457E-05",
+        "1.23456789,007,1.235E-05",
+    ];
+    assert_eq!(rows.map(&mut added), [1, 0, 1]);
 }
 
 #[test]

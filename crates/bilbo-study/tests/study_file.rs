@@ -179,6 +179,19 @@ fn infeasible_is_a_state_with_no_recommendation() {
     assert_eq!((status.state, status.recommendation), (State::Infeasible, None));
 }
 
+#[test]
+fn points_of_a_narrow_range_far_from_zero_are_recognised() {
+    let text = T.replace("min = 0, max = 1, points = 11", "min = 1550, max = 1550.0001")
+        + "[outputs]\nF.noise = 0\nf.noise = 0";
+    let mut study = Study::in_memory(StudyFile::parse(&text).unwrap());
+    let queries = drive(&mut study, 20, |query| {
+        answer(query, |_| (1e5 * number(query, "x")).sin() + (1e5 * number(query, "z")).sin())
+    });
+    let distinct: std::collections::HashSet<_> =
+        queries.iter().map(|query| format!("{:?}", (&query.point, &query.outputs))).collect();
+    assert_eq!(distinct.len(), 20);
+}
+
 proptest! {
     #![proptest_config(seeded())]
 

@@ -26,7 +26,7 @@ fn compare_picks(subject: &Subject, method: Method, seed: u64) -> Result<Vec<(bo
     let zs: Vec<_> =
         (0..space.lower_size().unwrap_or(0)).map(|index| space.lower_at(index)).collect();
     for step in 1..=QUERIES {
-        let state = adaptive.state();
+        let state = adaptive.snapshot();
         let Step::Evaluate(query) = adaptive.ask(&[])? else { break };
         if let Some(pick) = adaptive.last_decision().filter(|_| step % 10 == 0) {
             let mut exact = told.clone();

@@ -26,7 +26,7 @@ const WIDEST: f64 = 8.0;
 /// Bilevel Bayesian optimisation, by the published rule or by `bilbo-plus`.
 ///
 /// A query is a function of the settings, what has been told, the pending queries and the
-/// [`State`]. It does not depend on the number of threads.
+/// [`Snapshot`]. It does not depend on the number of threads.
 #[derive(Clone)]
 pub struct Bilbo {
     settings: Settings,
@@ -41,7 +41,7 @@ pub struct Bilbo {
 /// What a [`Bilbo`] has worked out so far, apart from its observations. It is small, and
 /// serialises with serde.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct State {
+pub struct Snapshot {
     models: Vec<ModelState>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     failures: Vec<(usize, ModelState)>,
@@ -150,14 +150,14 @@ impl Bilbo {
     }
 
     /// What to save after an ask, in order to [`restore`](Self::restore) from there.
-    pub fn state(&self) -> State {
+    pub fn snapshot(&self) -> Snapshot {
         let (models, failures) = self.beliefs.states();
-        State { models, failures, progress: self.progress.clone() }
+        Snapshot { models, failures, progress: self.progress.clone() }
     }
 
     /// Resumes from `state` without redoing any fit or search. Call it on a new optimiser that has
     /// been told everything, in the original order; its queries are then exactly the original's.
-    pub fn restore(&mut self, state: &State) -> Result<(), Error> {
+    pub fn restore(&mut self, state: &Snapshot) -> Result<(), Error> {
         let space = self.description().space();
         for place in &state.progress.memory {
             place

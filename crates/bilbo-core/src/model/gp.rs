@@ -102,7 +102,7 @@ impl GpSurrogate {
         let scales = self.kernel.inner().length_scales().len();
         let prior = |(index, centre): (usize, f64)| match index {
             // The floor keeps unseen points uncertain. Near-quadratic functions need thousands.
-            0 => Hyperprior::normal(centre, 2.0 * loosen).within(0.05_f64.ln(), 1e6_f64.ln()),
+            0 => Hyperprior::normal(centre, 2.0 * loosen).within(0.3_f64.ln(), 1e6_f64.ln()),
             _ if index <= scales => Hyperprior::normal(centre, self.length_scale_sd * loosen)
                 .within(1e-3_f64.ln(), 1e3_f64.ln()),
             _ => Hyperprior::normal(centre, 1.0).within(-15.0, 15.0),

@@ -255,11 +255,18 @@ impl Model {
         kept.into_iter().map(|(_, value)| value).chain(extremes.into_iter().flatten()).collect()
     }
 
+    /// The median of the later half of the values.
+    fn recent_median(&self) -> f64 {
+        let mut recent = self.values()[self.values().len() / 2..].to_vec();
+        recent.sort_by(f64::total_cmp);
+        recent.get(recent.len() / 2).copied().unwrap_or(0.0)
+    }
+
     /// Fits the plain outputs and each compression of them, and keeps the likeliest.
     fn refit(&mut self) -> Result<(), Error> {
         let (policy, values) = (self.policy, self.values());
         let fences = if policy.compress {
-            Fences::candidates(&self.spread_out_values(), policy.constraint)
+            Fences::candidates(&self.spread_out_values(), self.recent_median(), policy.constraint)
         } else {
             Vec::new()
         };

@@ -25,7 +25,10 @@ pub(crate) struct Fences {
 impl Fences {
     /// The fences worth trying on `values`: none unless some lie far from the bulk. The evidence
     /// then decides. For a constraint, the bulk is what lies near its boundary.
-    pub(crate) fn candidates(values: &[f64], constraint: bool) -> Vec<Self> {
+    ///
+    /// `focus` is a value typical of where the search is working, which a tail must not take in.
+    /// The follower's objective can be low at the very x that the leader likes best.
+    pub(crate) fn candidates(values: &[f64], focus: f64, constraint: bool) -> Vec<Self> {
         let mut sorted: Vec<f64> =
             values.iter().map(|v| if constraint { -v.abs() } else { *v }).collect();
         sorted.sort_by(|a, b| b.total_cmp(a));
@@ -39,7 +42,8 @@ impl Fences {
         let depths: Vec<f64> = sorted.iter().map(|value| top - value).collect();
         // A penalty shows as a gap in the depths, and a pole as a long tail.
         let gap = depths[2..].windows(2).find(|pair| pair[1] > 10.0 * pair[0]).map(|pair| pair[0]);
-        let tails = [depths.len() * 3 / 5, (depths.len() / 4).max(2)].map(|index| depths[index]);
+        let tails = [depths.len() * 3 / 5, (depths.len() / 4).max(2)]
+            .map(|index| depths[index].max((top - focus).abs()));
         let mut reaches: Vec<f64> =
             tails.into_iter().filter(|reach| top - least > 6.0 * reach).chain(gap).collect();
         reaches.sort_by(|a, b| b.total_cmp(a));
@@ -151,7 +155,7 @@ mod tests {
 
     #[test]
     fn compression_keeps_order_and_the_boundary_and_can_be_undone() {
-        let fences = Fences::candidates(&VALUES, true);
+        let fences = Fences::candidates(&VALUES, 0.5, true);
         let scaling = Scaling::fit(&VALUES, Some(fences[0]), false, None);
         assert!(VALUES.map(|v| scaling.standard(v)).is_sorted_by(|a, b| a < b));
         assert_eq!(scaling.standard(0.0), 0.0);
@@ -163,6 +167,6 @@ mod tests {
 
     #[test]
     fn ordinary_values_get_no_fences() {
-        assert!(Fences::candidates(&VALUES[1..], false).is_empty());
+        assert!(Fences::candidates(&VALUES[1..], 0.5, false).is_empty());
     }
 }

@@ -49,7 +49,7 @@ pub trait Surrogate: DynClone + Send + Sync {
         Ok(())
     }
 
-    /// What [`fit`](Self::fit) learnt, for a [`State`](crate::State).
+    /// What [`fit`](Self::fit) learnt, for a [`Snapshot`](crate::Snapshot).
     fn parameters(&self) -> Vec<f64> {
         Vec::new()
     }

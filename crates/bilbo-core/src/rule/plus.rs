@@ -126,7 +126,7 @@ impl Rule for Plus<'_> {
         let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs)?);
         // s is at most the sum of the two sds, which rules most z out with no covariance at all.
         trusted.retain(|&z| f.mean[z] + k * (f.sd[z] + f.sd[anchor]) >= threshold);
-        if self.0.has(Part::Differences) {
+        if self.0.has(Part::Differences) && may_win(row, &trusted, width)? {
             let with_sds = trusted.iter().zip(row.difference_sds(&f, &trusted, anchor)?);
             trusted = with_sds
                 .filter(|(z, sd)| f.mean[**z] + k * sd >= threshold)
@@ -137,15 +137,33 @@ impl Rule for Plus<'_> {
     }
 }
 
+/// Whether any of `zs` has a u_F that beats the best row so far. If none has, narrowing them down
+/// with covariances would change nothing.
+fn may_win(row: &Row, zs: &[usize], width: f64) -> Result<bool, Error> {
+    Ok(row.to_beat == f64::NEG_INFINITY
+        || row.column(Function::Upper, zs)?.bounds(width)?.upper().any(|u| u >= row.to_beat))
+}
+
 /// The z of S⁺_lo that may beat the pick of `place` by most. Its score bounds the follower's regret.
 pub(crate) fn rival(search: &dyn Searcher, place: &Place, width: f64) -> Result<Finding, Error> {
     search.row(place, &|row| {
-        // The search's choices need not include the pick, so it is appended to them.
+        // A sampled row need not include the pick, which is then appended to it.
         let choices = row.indices();
-        let zs: Vec<f64> =
-            choices.iter().flat_map(|&z| row.z(z)).chain(&place.leads.pick).copied().collect();
-        let (joint, pick) = (Row::new(row.beliefs, row.x, &zs), choices.len());
-        let s_lo = feasible(pick, &bounds(&row.constraints(true, &choices)?, width)?)?;
+        let (zs, extended);
+        let (joint, pick) = match choices.iter().find(|&&z| row.z(z) == place.leads.pick) {
+            Some(&pick) => (row, pick),
+            None => {
+                zs = choices
+                    .iter()
+                    .flat_map(|&z| row.z(z))
+                    .chain(&place.leads.pick)
+                    .copied()
+                    .collect::<Vec<_>>();
+                extended = Row::new(row.beliefs, row.x, &zs);
+                (&extended, choices.len())
+            }
+        };
+        let s_lo = feasible(choices.len(), &bounds(&row.constraints(true, &choices)?, width)?)?;
         let f = joint.column(Function::Lower, &joint.indices())?;
         let may_beat = |&z: &usize| f.at(z, width) >= f.at(pick, -width);
         let contenders: Vec<usize> = s_lo.iter().copied().filter(may_beat).collect();

@@ -1,5 +1,7 @@
 //! The exact search: every row, in full.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use rayon::prelude::*;
 
 use super::{Finding, Found, Judge, Place, Row, Searcher, Tables};
@@ -38,20 +40,52 @@ impl<'a> Exhaustive<'a> {
 impl Searcher for Exhaustive<'_> {
     fn best(&self, judge: Judge) -> Result<Found, Error> {
         let space = self.beliefs.description.space();
-        let judged = (0..space.upper_size().unwrap_or(0)).into_par_iter().map(|number| {
-            let x = space.upper_at(number);
-            Finding::of(
-                &Row::new(self.beliefs, &x, &self.zs).with_tables(self.tables, number),
+        let (count, to_beat) =
+            (space.upper_size().unwrap_or(0), AtomicU64::new(f64::NEG_INFINITY.to_bits()));
+        let judge_row = |number: usize| {
+            let (x, known) = (space.upper_at(number), f64::from_bits(to_beat.load(Relaxed)));
+            let finding = Finding::of(
+                &Row::new(self.beliefs, &x, &self.zs).with_tables(self.tables, number, known),
                 judge,
-            )
-        });
-        // Rayon reduces in order, so a tie goes to the earlier row on any number of threads.
-        let best = judged.try_reduce_with(|a, b| Ok(if b.order(&a).is_lt() { b } else { a }));
-        let best = best.ok_or_else(|| Error::Invalid("the space is not finite".into()))??;
+            )?;
+            // A lost race only leaves the bar lower than it could be.
+            if finding.is_trusted() && finding.score > known {
+                to_beat.store(finding.score.to_bits(), Relaxed);
+            }
+            Ok::<_, Error>((finding, number))
+        };
+        // A coarse sweep goes first, to raise the bar early. A tie goes to the earlier row, so
+        // neither the order nor the number of threads shows in the result.
+        let sweep = |coarse: bool| {
+            (0..count)
+                .into_par_iter()
+                .filter(move |number| (number % 7 == 0) == coarse)
+                .map(&judge_row)
+        };
+        let better = |a: (Finding, usize), b: (Finding, usize)| {
+            Ok(if b.0.order(&a.0).then(b.1.cmp(&a.1)).is_lt() { b } else { a })
+        };
+        let mut bests =
+            [true, false].into_iter().filter_map(|coarse| sweep(coarse).try_reduce_with(better));
+        let first =
+            bests.next().ok_or_else(|| Error::Invalid("the space is not finite".into()))??;
+        let (best, _) = bests.try_fold(first, |best, next| better(best, next?))?;
         Ok(Found { best, memory: Vec::new() })
     }
 
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {
-        Finding::of(&Row::new(self.beliefs, &place.x, &self.zs), judge)
+        let (space, row) =
+            (self.beliefs.description.space(), Row::new(self.beliefs, &place.x, &self.zs));
+        let digits = space
+            .upper()
+            .iter()
+            .zip(&place.x)
+            .map(|(axis, c)| (axis.levels().unwrap_or(1), axis.nearest_level(*c)));
+        let number = digits.fold(0, |number, (levels, level)| number * levels + level) as usize;
+        let on_grid = space.upper_at(number) == place.x;
+        Finding::of(
+            &if on_grid { row.with_tables(self.tables, number, f64::NEG_INFINITY) } else { row },
+            judge,
+        )
     }
 }

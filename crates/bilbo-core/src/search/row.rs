@@ -31,17 +31,19 @@ pub(crate) struct Row<'a> {
     pub x: &'a [f64],
     /// The choices of z, one after another.
     zs: &'a [f64],
+    /// A trusted score that another row has reached. A judge may skip work on a row that cannot.
+    pub to_beat: f64,
     /// Stored predictions, and this row's number in them.
     stored: Option<(&'a Tables, usize)>,
 }
 
 impl<'a> Row<'a> {
     pub(crate) fn new(beliefs: &'a Beliefs, x: &'a [f64], zs: &'a [f64]) -> Self {
-        Self { beliefs, x, zs, stored: None }
+        Self { beliefs, x, zs, to_beat: f64::NEG_INFINITY, stored: None }
     }
 
-    pub(super) fn with_tables(self, tables: &'a Tables, number: usize) -> Self {
-        Self { stored: Some((tables, number)), ..self }
+    pub(super) fn with_tables(self, tables: &'a Tables, number: usize, to_beat: f64) -> Self {
+        Self { stored: Some((tables, number)), to_beat, ..self }
     }
 
     fn z_len(&self) -> usize {

@@ -39,10 +39,10 @@ impl Warped {
         for &(axis, bend) in
             self.bends.iter().filter(|(axis, bend)| *axis < points.ncols() && *bend != 0.0)
         {
-            let (map, mut recent) = (bent(bend), [(f64::NAN, 0.0); 64]);
+            let (map, mut recent) = (bent(bend), [(f64::NAN, 0.0); 128]);
             for value in warped.column_mut(axis) {
                 // On a grid the same few coordinates recur, and the logarithm is the cost.
-                let last = &mut recent[(*value * 63.0) as usize % 64];
+                let last = &mut recent[(*value * 127.0) as usize % 128];
                 if *value != last.0 {
                     *last = (*value, map(*value));
                 }

@@ -77,6 +77,10 @@ class Evaluator:
     timeout: float | None = None
     cost: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.timeout is not None and self.command is None:
+            raise ValueError("a timeout needs a command: a Python function cannot be stopped")
+
 
 def plain(value: Any) -> Any:
     """`value` in JSON's types. Dataclasses become tables, and NumPy's values Python's own."""
@@ -99,6 +103,14 @@ def plain(value: Any) -> Any:
 def study_text(table: Mapping[str, Any]) -> str:
     """The study file that `table` describes."""
     return to_toml(json.dumps(plain(table)))
+
+
+def regrouped(declared: list[dict[str, Any]], outputs: list[str]) -> dict[str, Any]:
+    """The evaluator of `outputs`: as declared, or joined from those that yielded them."""
+    parts = [entry for entry in declared if entry["outputs"][0] in outputs]
+    if len(parts) == 1:
+        return parts[0]
+    return {"outputs": outputs, "cost": max((part.get("cost", 1) for part in parts), default=1)}
 
 
 def _stamp(text: str) -> str:

@@ -9,7 +9,16 @@ from pathlib import Path
 from typing import Any, Literal
 
 from . import _native
-from ._definition import Evaluator, Level, Output, check_replaceable, plain, study_text, write_study
+from ._definition import (
+    Evaluator,
+    Level,
+    Output,
+    check_replaceable,
+    plain,
+    regrouped,
+    study_text,
+    write_study,
+)
 from ._evaluation import Answer, Evaluations, Function, Functions, answer_of
 from ._progress import ProgressBar
 from ._results import Failure, Query, Result, result_of
@@ -134,9 +143,8 @@ class Study:
         """Keeps a generated study file in step, so that the command line asks the same queries."""
         if self._source is not None:
             file, table = self._source
-            declared = {tuple(entry["outputs"]): entry for entry in table.get("evaluators", [])}
-            groups = self._native.evaluators()
-            table["evaluators"] = [declared.get(tuple(g), {"outputs": g}) for g in groups]
+            declared = table.get("evaluators", [])
+            table["evaluators"] = [regrouped(declared, g) for g in self._native.evaluators()]
             write_study(file, study_text(table | {"budget": max(self._native.budget(), 1)}))
 
     def _collect(self) -> None:

@@ -116,7 +116,7 @@ fn draw(chart: &Chart, root: &Area) -> Drawn<String> {
         match series.style {
             Style::Line => _ = plot.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
             Style::Band => {
-                _ = plot.draw_series([Polygon::new(series.points.clone(), colour.mix(0.18))])?
+                _ = plot.draw_series([Polygon::new(series.points.clone(), colour.mix(0.13))])?
             }
             Style::Points(marker) => points
                 .into_iter()
@@ -184,7 +184,8 @@ fn draw_bar(side: &Area, label: &str, low: f64, high: f64) -> Drawn<String> {
     let mut bar = ChartBuilder::on(side)
         .margin_left(12)
         .margin_bottom(42)
-        .right_y_label_area_size(74)
+        .margin_right(14)
+        .right_y_label_area_size(60)
         .build_cartesian_2d(across, along)?;
     bar.configure_mesh()
         .disable_mesh()

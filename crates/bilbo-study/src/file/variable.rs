@@ -81,6 +81,11 @@ impl Variable {
             );
         }
         if !integer {
+            if points.is_some_and(|points| points > distinct_floats(min, max, log).max(2))
+                && (min > 0.0 || !log)
+            {
+                return Err("given no more `points` than floating-point numbers can tell apart");
+            }
             return Ok(Self::Range { min, max, log, integer, points });
         }
         if min.fract() != 0.0
@@ -167,7 +172,12 @@ impl Variable {
 
     pub(crate) fn axis(&self) -> Result<Axis, bilbo_core::Error> {
         match self {
-            Self::Range { points, .. } => points.map_or(Ok(Axis::continuous()), Axis::grid),
+            Self::Range { points: Some(points), .. } => Axis::grid(*points),
+            // A narrow range far from 0 holds fewer floats than a continuous axis has values.
+            Self::Range { min, max, log, .. } => match distinct_floats(*min, *max, *log) {
+                count if count < MAX_LEVELS => Axis::grid(count.max(2)),
+                _ => Ok(Axis::continuous()),
+            },
             Self::Numbers { values, .. } => {
                 Axis::ordered(&values.iter().filter_map(|v| self.coordinate(v)).collect::<Vec<_>>())
             }
@@ -187,6 +197,19 @@ impl Variable {
         let (min, max) = self.ends()?;
         let span = if max > min { warp(max) - warp(min) } else { 1.0 };
         Some((warp(value.as_f64()?) - warp(min)) / span).filter(|coordinate| coordinate.is_finite())
+    }
+
+    /// As [`coordinate`](Self::coordinate), but exactly the one that gave `value`, if any did. The
+    /// optimiser must recognise a point that it asked for.
+    pub(crate) fn exact_coordinate(&self, value: &Value) -> Option<f64> {
+        let coordinate = self.coordinate(value)?;
+        let axis = matches!(self, Self::Range { .. }).then(|| self.axis().ok()).flatten();
+        let snapped = axis.map(|axis| (axis.snap(coordinate), axis));
+        Some(
+            snapped
+                .filter(|(at, axis)| self.value(axis, *at).as_f64() == value.as_f64())
+                .map_or(coordinate, |(at, _)| at),
+        )
     }
 
     /// Whether `value` lies within the bounds, give or take a spreadsheet's rounding.
@@ -217,6 +240,12 @@ impl Variable {
             }
         }
     }
+}
+
+/// How many values from `min` to `max` can safely be told apart.
+fn distinct_floats(min: f64, max: f64, log: bool) -> u64 {
+    let (low, high, floor) = if log { (min.ln(), max.ln(), 1.0) } else { (min, max, 0.0) };
+    ((high - low) / (64.0 * f64::EPSILON * low.abs().max(high.abs()).max(floor))) as u64
 }
 
 /// Rounds off what is below 1e-12 of `spread`, so that a grid reads 0.3 and not 0.30000000000000004.

@@ -75,8 +75,17 @@ impl History {
                 })?;
             }
             Record::Fail { id, error } => self.answer(id, |query| Event::Failed(query, error))?,
-            Record::Import { observations } => {
+            Record::Import { observations, answers } => {
+                if let Some((id, _)) = answers.iter().find(|(id, index)| {
+                    !self.pending.contains_key(id) || *index >= observations.len()
+                }) {
+                    return Err(format!("this import cannot answer query {id}"));
+                }
                 observations.iter().try_for_each(|observation| self.check(&observation.point))?;
+                for (id, index) in answers {
+                    self.pending.remove(&id);
+                    self.answered.insert(id, self.events.len() + index);
+                }
                 for observation in observations {
                     let evaluators =
                         self.study.iter().flat_map(|(definition, _)| &definition.evaluators);

@@ -40,6 +40,9 @@ pub(crate) enum Record {
     /// One line for a whole import, which makes it all or nothing.
     Import {
         observations: Vec<Observation>,
+        /// The pending queries that it answers, each with its observation's index.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        answers: Vec<(u64, usize)>,
     },
     /// A run gave up on a broken evaluator. These failures say nothing about their points.
     Halt {

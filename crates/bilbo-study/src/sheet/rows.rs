@@ -26,11 +26,12 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
     let numeric = || {
         columns.iter().filter(|column| !matches!(column.variable, Some(Variable::Labels { .. })))
     };
-    let mut evidence = (false, false);
+    let (mut evidence, mut shortest) = ((false, false), usize::MAX);
     for (count, (line, row)) in rows().enumerate() {
         if count == MAX_ROWS {
             return Err(Error::at(line, format!("a sheet may have at most {MAX_ROWS} rows")));
         }
+        shortest = shortest.min(row.len());
         for Readings { point, comma } in
             numeric().filter_map(|column| row.get(column.index)).map(Readings::of)
         {
@@ -51,7 +52,7 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
         if repeats_header || columns.iter().all(|column| cell(column).trim().is_empty()) {
             continue;
         }
-        check_shape(&row, header)
+        check_shape(&row, header, shortest)
             .map_err(|cause| Error::at(line, format!("row {line} {cause}")))?;
         let (mut point, mut values) = (Point::new(), Values::new());
         for column in &columns {
@@ -133,13 +134,15 @@ fn columns<'a>(header: &Header, definition: &'a Definition) -> Result<Vec<Column
 }
 
 /// Unquoted decimal commas shift every later cell, and an unclosed quote swallows later rows.
-fn check_shape(row: &StringRecord, header: &Header) -> Result<(), &'static str> {
+fn check_shape(row: &StringRecord, header: &Header, shortest: usize) -> Result<(), &'static str> {
     let headed = header
         .columns
         .iter()
         .rposition(|(heading, _)| !heading.trim().is_empty())
         .map_or(0, |last| last + 1);
-    if row.iter().skip(header.columns.len()).any(|cell| !cell.trim().is_empty()) {
+    // A surplus empty cell is innocent only as the trailing comma of every row.
+    let stands_out = header.delimiter == b',' && row.len() > header.columns.len().max(shortest);
+    if stands_out || row.iter().skip(header.columns.len()).any(|cell| !cell.trim().is_empty()) {
         return Err(
             "has more cells than the header; if its numbers have decimal commas, separate cells with semicolons",
         );

@@ -8,7 +8,7 @@ use bilbo_core::MAX_OBSERVATIONS;
 use super::Study;
 use crate::error::{Error, excerpt};
 use crate::journal::Record;
-use crate::value::Observation;
+use crate::value::{Observation, Point, Query, Value};
 use crate::{sheet, text};
 
 const MAX_SHEET_MEGABYTES: u64 = 64;
@@ -33,7 +33,8 @@ impl Study {
     /// Adds measurements made elsewhere: all of them, or on an error none.
     ///
     /// A point may lie between grid values, but not out of bounds. A value that the study already
-    /// holds at the same point is passed over, so adding the same data twice changes nothing.
+    /// holds at the same point is passed over, so adding the same data twice changes nothing. One
+    /// that is what a pending query asks for answers that query.
     pub fn add_observations(
         &mut self,
         mut observations: Vec<Observation>,
@@ -77,7 +78,10 @@ impl Study {
             }
             let added = observations.len();
             if added > 0 {
-                study.record(Record::Import { observations })?;
+                study.record(Record::Import {
+                    answers: study.answered_by(&observations),
+                    observations,
+                })?;
             }
             Ok(Imported { added, known: offered - added })
         })
@@ -85,35 +89,43 @@ impl Study {
 
     /// Each value held cancels one value offered, so repeated measurements within a file survive.
     fn without_known(&self, mut offered: Vec<Observation>) -> Vec<Observation> {
-        // Spreadsheets keep only so many digits.
-        let digits = |number: f64| format!("{:.10e}", number + 0.0);
-        let place = |observation: &Observation| -> Vec<String> {
-            let values = self
-                .file
-                .definition
-                .variables()
-                .filter_map(|(name, _)| observation.point.get(name));
-            values.map(|value| value.as_f64().map_or_else(|| value.to_string(), digits)).collect()
-        };
-        let mut held: HashMap<_, Vec<f64>> = HashMap::new();
+        let mut held: HashMap<&String, Vec<(f64, &Point)>> = HashMap::new();
         for observation in self.history.observations() {
-            for (name, value) in &observation.values {
-                held.entry((place(observation), name.clone())).or_default().push(*value);
-            }
+            observation.values.iter().for_each(|(name, value)| {
+                held.entry(name).or_default().push((*value, &observation.point))
+            });
         }
-        for observation in &mut offered {
-            let place = place(observation);
-            observation.values.retain(|name, value| {
-                let Some(values) = held.get_mut(&(place.clone(), name.clone())) else {
+        held.values_mut().for_each(|values| values.sort_by(|a, b| a.0.total_cmp(&b.0)));
+        for Observation { point, values } in &mut offered {
+            let is_place = same_place(point);
+            values.retain(|name, value| {
+                let (Some(known), slack) = (held.get_mut(name), rounding(*value)) else {
                     return true;
                 };
-                let same =
-                    values.iter().position(|known| (known - *value).abs() <= 1e-13 * known.abs());
-                same.map(|index| values.swap_remove(index)).is_none()
+                let first = known.partition_point(|(known, _)| *known < *value - slack);
+                let same = known[first..]
+                    .iter()
+                    .take_while(|(known, _)| *known <= *value + slack)
+                    .position(|(_, at)| is_place(at));
+                same.map(|index| known.remove(first + index)).is_none()
             });
         }
         offered.retain(|observation| !observation.values.is_empty());
         offered
+    }
+
+    /// The pending queries that `observations` answer, each with its observation's index.
+    fn answered_by(&self, observations: &[Observation]) -> Vec<(u64, usize)> {
+        let (mut open, mut answers) = (self.standing_queries(), Vec::new());
+        for (index, observation) in observations.iter().enumerate() {
+            let is_place = same_place(&observation.point);
+            let answered = |query: &mut Query| {
+                is_place(&query.point)
+                    && query.outputs.iter().all(|name| observation.values.contains_key(name))
+            };
+            answers.extend(open.extract_if(.., answered).map(|query| (query.id, index)));
+        }
+        answers
     }
 
     /// [Adds](Self::add_observations) the rows of a CSV file, read as spreadsheets save them.
@@ -129,5 +141,29 @@ impl Study {
     pub fn export_csv(&mut self) -> Result<String, Error> {
         let observations = self.observations()?;
         sheet::write(&observations, &self.file.definition)
+    }
+}
+
+/// How far a spreadsheet may have moved `number`: they write as few as six digits of a fraction.
+fn rounding(number: f64) -> f64 {
+    let shortest = format!("{:e}", number.abs());
+    let digits =
+        shortest.bytes().take_while(|byte| *byte != b'e').filter(u8::is_ascii_digit).count();
+    let last_digit = 10_f64.powf(number.abs().log10().floor() + 1.0 - digits.max(6) as f64);
+    (1e-13 * number.abs()).max(if number.fract() == 0.0 { 0.0 } else { 0.51 * last_digit })
+}
+
+/// A test of whether `written` could be a rounded copy of some point.
+fn same_place(written: &Point) -> impl Fn(&Point) -> bool {
+    let slacks: Vec<f64> =
+        written.values().map(|value| value.as_f64().map_or(0.0, rounding)).collect();
+    move |point| {
+        written.iter().zip(&slacks).all(|((name, value), slack)| {
+            let other = point.get(name);
+            value
+                .as_f64()
+                .zip(other.and_then(Value::as_f64))
+                .map_or(other == Some(value), |(a, b)| (a - b).abs() <= *slack)
+        })
     }
 }

@@ -45,7 +45,14 @@ impl Study {
 
     /// The journal of `a/study.toml` is `a/study.journal.jsonl`.
     pub fn journal_path(study_file: impl AsRef<Path>) -> PathBuf {
-        study_file.as_ref().with_extension("journal.jsonl")
+        let path = study_file.as_ref();
+        // Only `.toml` is dropped, or `noise0.1` and `noise0.2` would share a journal.
+        let is_toml =
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
+        let mut name =
+            if is_toml { path.with_extension("") } else { path.to_owned() }.into_os_string();
+        name.push(".journal.jsonl");
+        name.into()
     }
 
     /// A study with its journal at `journal`, which is created at the first change.
@@ -134,14 +141,21 @@ impl Study {
                         id,
                         outputs,
                         point,
-                        state: serde_json::to_value(optimiser.bilbo.state()).ok(),
+                        state: serde_json::to_value(optimiser.bilbo.snapshot()).ok(),
                     })?;
+                }
+                Step::Stop(Stop::Infeasible) if study.only_failures_block() => {
+                    let ids = study.history.failures().map(|(query, _)| query.id).collect();
+                    study.record(Record::Halt { ids })?;
+                    return Err(Error::Evaluator(
+                        "every point left to try has failed; mend the evaluator, then go on".into(),
+                    ));
                 }
                 Step::Stop(Stop::Infeasible) => {
                     study.record(Record::Stop { state: State::Infeasible })?
                 }
                 Step::Stop(_) => study.record(Record::Stop { state: State::Converged })?,
-                Step::Wait => {}
+                _ => {}
             }
             study.optimiser = Some(optimiser);
             Ok(study.history.pending.get(&id).cloned())
@@ -156,6 +170,9 @@ impl Study {
             let Some(query) = study.history.pending.get(&id) else {
                 return study.check_repeat(id, &outcome);
             };
+            if let Err(cause) = study.file.definition.to_unit(&query.point) {
+                return Err(Error::Invalid(format!("query {id} does not fit the edited study file ({cause}); undo the edit to tell it")));
+            }
             let record = match outcome {
                 Outcome::Values(values) => {
                     Record::Tell { id, values: in_order_asked(query, &values)? }
@@ -164,6 +181,14 @@ impl Study {
             };
             study.record(record)
         })
+    }
+
+    /// Whether nothing but failures can be why no point is left, which is no verdict on the problem.
+    fn only_failures_block(&self) -> bool {
+        let roles = self.file.definition.roles();
+        let measured =
+            |output: &str| self.history.observations().any(|seen| seen.values.contains_key(output));
+        roles.len() == 2 || !roles.iter().all(|role| measured(role.output))
     }
 
     fn check_repeat(&self, id: u64, outcome: &Outcome) -> Result<(), Error> {

@@ -1,6 +1,6 @@
 //! The loop that keeps evaluators busy.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
@@ -28,6 +28,16 @@ pub struct Progress {
     pub running: usize,
 }
 
+#[derive(Default)]
+struct Run {
+    running: BTreeMap<u64, Query>,
+    unrecorded: VecDeque<(Query, Outcome)>,
+    nothing_to_ask: bool,
+    /// An evaluator looks broken. Failures can be quicker than successes, so it may yet recover.
+    suspect: bool,
+    trouble: Option<Error>,
+}
+
 impl Study {
     /// Keeps up to `workers` evaluations going until the budget is spent or a verdict is reached.
     /// Queries left pending by an earlier run go first.
@@ -52,41 +62,51 @@ impl Study {
         }
         let _claim = self.journal.as_ref().map(|journal| journal.claim_run()).transpose()?;
         self.transaction(|_| Ok(()))?;
-        let mut running = BTreeMap::new();
-        // Once something is wrong nothing new starts, but what is under way has been paid for.
-        let mut trouble = None;
-        let mut worth_asking = true;
-        loop {
-            let failed = self.history.failures().count();
-            let interrupted = observe(Progress {
-                evaluations: self.history.evaluations,
-                failed,
-                running: running.len(),
-            })
-            .is_break();
-            let may_start =
-                worth_asking && trouble.is_none() && running.len() < workers && !interrupted;
-            let patience =
-                if may_start || interrupted || running.is_empty() { Duration::ZERO } else { TICK };
-            if let Some((id, outcome)) = evaluators.finished(patience) {
-                if let Some(query) = running.remove(&id) {
-                    trouble = trouble.or(self.finish(&query, outcome).err());
-                    worth_asking = true;
-                }
-            } else if interrupted {
-                return Err(trouble.unwrap_or(Error::Interrupted));
-            } else if may_start {
-                match self.start_next(evaluators, &running, workers) {
-                    Ok(Some(query)) => drop(running.insert(query.id, query)),
-                    Ok(None) => worth_asking = false,
-                    Err(error) => trouble = Some(error),
-                }
-            } else if running.is_empty() {
-                return trouble
-                    .or_else(|| self.awaited_by_hand(evaluators))
-                    .map_or(Ok(()), |error| self.excuse_broken().and(Err(error)));
+        let mut run = Run::default();
+        let ending = loop {
+            let (evaluations, failed) = (self.history.evaluations, self.history.failures().count());
+            let interrupted =
+                observe(Progress { evaluations, failed, running: run.running.len() }).is_break();
+            // Once something is wrong nothing new starts, but what is under way has been paid for.
+            let held_back =
+                run.nothing_to_ask || run.suspect || run.trouble.is_some() || interrupted;
+            let may_start = !held_back && run.running.len() < workers;
+            let patience = if may_start || interrupted || run.running.is_empty() {
+                Duration::ZERO
+            } else {
+                TICK
+            };
+            let finished = evaluators.finished(patience);
+            let idle = finished.is_none();
+            run.unrecorded.extend(
+                finished.and_then(|(id, outcome)| Some((run.running.remove(&id)?, outcome))),
+            );
+            self.record_finished(&mut run);
+            match idle {
+                true if interrupted => break Some(Error::Interrupted),
+                true if may_start => match self.start_next(evaluators, &run.running, workers) {
+                    Ok(Some(query)) => drop(run.running.insert(query.id, query)),
+                    Ok(None) => run.nothing_to_ask = true,
+                    Err(error) => run.trouble = Some(error),
+                },
+                true if run.running.is_empty() => break None,
+                _ => {}
+            }
+        };
+        for (query, outcome) in run.unrecorded {
+            if let Outcome::Values(values) = outcome {
+                self.notices.push(format!(
+                    "the answer to query {} could not be recorded; to keep it, tell: {}",
+                    query.id,
+                    assignments(&values)
+                ));
             }
         }
+        if let Some(error) = run.trouble.or(ending) {
+            return Err(error);
+        }
+        self.halt_if_broken()?;
+        self.awaited_by_hand(evaluators).map_or(Ok(()), Err)
     }
 
     fn start_next(
@@ -109,69 +129,73 @@ impl Study {
         Ok(None)
     }
 
-    fn finish(&mut self, query: &Query, outcome: Outcome) -> Result<(), Error> {
-        match (self.tell(query.id, outcome.clone()), outcome) {
-            (Ok(()), _) => {}
-            // Somebody answered by hand meanwhile. The measurement is real all the same.
-            (Err(Error::Invalid(_)), outcome) if self.history.answered.contains_key(&query.id) => {
-                if let Outcome::Values(values) = super::normalised(outcome) {
-                    self.add_observations(vec![Observation::new(query.point.clone(), values)])?;
-                }
+    /// Records finished evaluations. One that cannot be written is kept, and tried again next time.
+    fn record_finished(&mut self, run: &mut Run) {
+        while let Some((query, outcome)) = run.unrecorded.front() {
+            if let Err(error) = self.record_outcome(query, outcome) {
+                run.trouble.get_or_insert(error);
+                return;
             }
-            (Err(error), Outcome::Values(values)) => {
-                self.notices.push(format!(
-                    "the answer to query {} could not be recorded; to keep it, tell: {}",
-                    query.id,
-                    assignments(&values)
-                ));
-                return Err(error);
-            }
-            (Err(error), Outcome::Failed(_)) => return Err(error),
-        }
-        match self.broken_streak(&query.outputs).first() {
-            Some((_, error)) => {
-                let (outputs, count) =
-                    (query.outputs.join(", "), self.broken_streak(&query.outputs).len());
-                Err(Error::Evaluator(format!(
-                    "the evaluator of {outputs} failed {count} times in a row, so the run stops. Its last error: {error}"
-                )))
-            }
-            None => Ok(()),
+            run.unrecorded.pop_front();
+            (run.nothing_to_ask, run.suspect) = (false, !self.broken_streak().is_empty());
         }
     }
 
-    /// The latest run of failures of the evaluator of `outputs`, newest first, if it is too long.
-    fn broken_streak(&self, outputs: &[String]) -> Vec<(u64, &String)> {
-        let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);
-        for event in self.history.events.iter().rev() {
-            match event {
-                Event::Failed(query, error)
-                    if query.outputs == outputs && !self.history.excused.contains(&query.id) =>
-                {
-                    streak.push((query.id, error))
+    fn record_outcome(&mut self, query: &Query, outcome: &Outcome) -> Result<(), Error> {
+        match (self.tell(query.id, outcome.clone()), super::normalised(outcome.clone())) {
+            // Somebody answered by hand meanwhile. The measurement is real all the same.
+            (Err(Error::Invalid(_)), outcome) if self.history.answered.contains_key(&query.id) => {
+                match outcome {
+                    Outcome::Values(values) => self
+                        .add_observations(vec![Observation::new(query.point.clone(), values)])
+                        .map(drop),
+                    Outcome::Failed(_) => Ok(()),
                 }
-                Event::Observed(seen)
-                    if outputs.iter().all(|output| seen.values.contains_key(output)) =>
-                {
-                    limit = BROKEN_AFTER.1;
-                    break;
-                }
-                _ => {}
             }
+            (result, _) => result,
         }
-        if streak.len() >= limit { streak } else { Vec::new() }
+    }
+
+    /// The latest failures of an evaluator that has failed too often in a row, newest first.
+    fn broken_streak(&self) -> Vec<(&Query, &String)> {
+        // In a small space an outage can use up the points, and so bring a verdict, well before that.
+        let doubtful_verdict = self.verdict().is_some() && self.history.halts == 0;
+        let streak_of = |outputs: &[String]| {
+            let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);
+            for event in self.history.events.iter().rev() {
+                match event {
+                    Event::Failed(query, error)
+                        if query.outputs == outputs
+                            && !self.history.excused.contains(&query.id) =>
+                    {
+                        streak.push((query, error))
+                    }
+                    Event::Observed(seen)
+                        if outputs.iter().all(|output| seen.values.contains_key(output)) =>
+                    {
+                        limit = if doubtful_verdict { limit } else { BROKEN_AFTER.1 };
+                        break;
+                    }
+                    _ => {}
+                }
+            }
+            (streak.len() >= limit).then_some(streak)
+        };
+        self.file.evaluators().into_iter().find_map(streak_of).unwrap_or_default()
     }
 
     /// Once a broken evaluator has been mended, the points that it failed at must not be shunned.
-    fn excuse_broken(&mut self) -> Result<(), Error> {
-        let streaks =
-            self.file.evaluators().into_iter().flat_map(|outputs| self.broken_streak(outputs));
-        let ids: Vec<u64> = streaks.map(|(id, _)| id).collect();
-        if ids.is_empty() {
-            return Ok(());
-        }
+    fn halt_if_broken(&mut self) -> Result<(), Error> {
+        let streak = self.broken_streak();
+        let Some((last, error)) = streak.first() else { return Ok(()) };
+        let (outputs, count) = (last.outputs.join(", "), streak.len());
+        let message = format!(
+            "the evaluator of {outputs} failed {count} times in a row, so the run stops. Its last error: {error}"
+        );
+        let ids = streak.iter().map(|(query, _)| query.id).collect();
         self.optimiser = None;
-        self.transaction(|study| study.record(Record::Halt { ids }))
+        self.transaction(|study| study.record(Record::Halt { ids }))?;
+        Err(Error::Evaluator(message))
     }
 
     fn awaited_by_hand(&self, evaluators: &dyn Evaluators) -> Option<Error> {
