@@ -43,7 +43,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         row("bilbo-gp", fit, predict, &prediction?.mean);
 
         let dataset = Dataset::new(ndarray_egobox::Array2::from_shape_vec((n, DIMENSIONS), inputs)?, ndarray_egobox::Array1::from(outputs));
-        let settings = GaussianProcess::<f64, _, _>::params(ConstantMean(), Matern52Corr()).n_start(0);
+        let settings = GaussianProcess::<f64, ConstantMean, Matern52Corr>::params(ConstantMean(), Matern52Corr()).n_start(0);
         let (theirs, fit) = timed(|| settings.fit(&dataset));
         let (theirs, points) = (theirs?, ndarray_egobox::ArrayView2::from_shape((TESTS, DIMENSIONS), &at)?);
         let (prediction, predict) = timed(|| theirs.predict_valvar(&points));

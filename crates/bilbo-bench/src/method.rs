@@ -31,7 +31,8 @@ impl Method {
     }
 
     /// Its settings. The paper picks a length scale and a set for each of its problems; `bilbo` and
-    /// TrustedRand get those, and `bilbo-plus` never does.
+    /// TrustedRand get those, and `bilbo-plus` never does. TrustedRand does better with a length
+    /// scale for each axis throughout, so it has that.
     pub fn settings(self, paper: Option<PaperSetup>) -> Settings {
         if self == Self::BilboPlus {
             return Settings::plus();
@@ -42,7 +43,8 @@ impl Method {
         }
         let mut settings = Settings::published(options);
         if let Some(paper) = paper {
-            (settings.gp.length_scale, settings.gp.per_axis) = (paper.length_scale, paper.per_axis);
+            (settings.gp.length_scale, settings.gp.per_axis) =
+                (paper.length_scale, paper.per_axis || self == Self::TrustedRand);
         }
         settings
     }

@@ -37,6 +37,9 @@ class Study:
     A mistake in the description raises ValueError.
     """
 
+    # The study file that this object wrote, if any, and the table that it came from.
+    _source: tuple[Path, dict[str, Any]] | None = None
+
     def __init__(
         self,
         upper: Level,
@@ -78,7 +81,6 @@ class Study:
     def _adopt(self, native: _native.Study, has_budget: bool) -> None:
         self._native = native
         self._has_budget = has_budget
-        self._source: tuple[Path, dict[str, Any]] | None = None
         self._futures: dict[int, Future[Answer]] = {}
 
     def optimize(
