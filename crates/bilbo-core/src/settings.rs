@@ -115,7 +115,7 @@ pub enum Part {
     Warping,
     /// Choosing the kernel by its evidence.
     KernelChoice,
-    /// Evaluating constraints that already look certain.
+    /// Measuring constraints and anchors that already look certain.
     Verification,
 }
 

@@ -5,7 +5,7 @@ use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::problem::Function;
 use crate::rule::{Responses, Rule, WIDTH, epsilon, no_response, plus::rival};
-use crate::search::{Leads, Place, Row, Searcher, Tier, Verdict};
+use crate::search::{Leads, Place, Row, Searcher, Tables, Tier, Verdict};
 use crate::settings::Published;
 use crate::space::Point;
 use crate::strategy::Recommendation;
@@ -15,8 +15,10 @@ const EFFORT: usize = 4;
 
 impl Bilbo {
     pub(super) fn answer(&self, beliefs: &Beliefs) -> Result<Option<Recommendation>, Error> {
-        let mut tables = self.tables.clone();
-        if self.is_exhaustive() {
+        // Updating a copy of the tables is quickest, unless they are too large to hold twice.
+        let mut tables = Tables::default();
+        if self.is_exhaustive() && self.description().space().size() <= Some(2_000_000) {
+            tables = self.tables.clone();
             tables.refresh(beliefs)?;
         }
         let search = self.search(beliefs, &tables, 0, EFFORT);

@@ -124,12 +124,18 @@ impl Rule for Plus<'_> {
             return Ok(Some(Responses { trusted, z_bar, anchor }));
         };
         let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs)?);
+        // Beside a cliff a smooth model invents peaks. So once the search has settled enough to widen, a
+        // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
+        // is what gets that anchor measured.
+        let unmeasured =
+            self.0.has(Part::Verification) && width > WIDTH && f.sd[anchor] > 3.0 * f.noise_sd;
+        let k = |z: usize| if unmeasured && 3.0 * f.sd[z] < f.sd[anchor] { 4.0 } else { k };
         // s is at most the sum of the two sds, which rules most z out with no covariance at all.
-        trusted.retain(|&z| f.mean[z] + k * (f.sd[z] + f.sd[anchor]) >= threshold);
+        trusted.retain(|&z| f.mean[z] + k(z) * (f.sd[z] + f.sd[anchor]) >= threshold);
         if self.0.has(Part::Differences) && may_win(row, &trusted, width)? {
             let with_sds = trusted.iter().zip(row.difference_sds(&f, &trusted, anchor)?);
             trusted = with_sds
-                .filter(|(z, sd)| f.mean[**z] + k * sd >= threshold)
+                .filter(|(z, sd)| f.mean[**z] + k(**z) * sd >= threshold)
                 .map(|(z, _)| *z)
                 .collect();
         }

@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::model::{Model, ModelState};
 
 /// Stored points over all functions, at 16 bytes each. Functions that do not fit are streamed.
-const CAPACITY: usize = 10 << 20;
+const CAPACITY: usize = 20 << 20;
 
 #[derive(Clone)]
 struct Table {
