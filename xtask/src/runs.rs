@@ -107,10 +107,4 @@ impl Traces {
             .map(|trace| trace.iter().rfind(|sample| sample.queries <= queries)?.regret)
             .collect()
     }
-
-    pub fn milliseconds_a_step(&self) -> f64 {
-        let ends = || self.0.iter().filter_map(|trace| trace.last());
-        1e3 * ends().map(|end| end.optimizer_seconds).sum::<f64>()
-            / ends().map(|end| end.queries as f64).sum::<f64>()
-    }
 }

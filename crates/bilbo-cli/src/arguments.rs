@@ -2,7 +2,9 @@ use std::path::PathBuf;
 
 use bilbo_bench::Method;
 use bilbo_core::Search;
-use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use clap::builder::{
+    PathBufValueParser, PossibleValuesParser, RangedU64ValueParser, TypedValueParser,
+};
 use clap::{Args, Parser};
 
 /// Bilevel Bayesian optimisation: find the leader's best choice, given that a follower will answer
@@ -27,7 +29,8 @@ pub enum Command {
     },
     /// Run or resume a study, then print its status
     Run {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// Go on until the study holds this many evaluations [default: the study file's]
         #[arg(long, value_name = "N")]
@@ -44,7 +47,8 @@ pub enum Command {
     },
     /// Record and print the next queries, one JSON line each
     Ask {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// How many
         #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
@@ -58,7 +62,8 @@ pub enum Command {
     },
     /// Record the answer to a query
     Tell {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// The query's id
         id: u64,
@@ -71,14 +76,16 @@ pub enum Command {
     },
     /// Add observations from a CSV file with a column for each variable and output
     Import {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// The CSV file
         file: PathBuf,
     },
     /// Print the observations as CSV
     Export {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// Write them to this file, marked so that Excel reads accents correctly
         #[arg(long, value_name = "FILE")]
@@ -86,7 +93,8 @@ pub enum Command {
     },
     /// Show where a study stands
     Status {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// Print JSON alone
         #[arg(long)]
@@ -94,7 +102,8 @@ pub enum Command {
     },
     /// Write one self-contained HTML page about a study
     Report {
-        /// The study file
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
         study: PathBuf,
         /// Where it goes [default: beside the study file, ending in .report.html]
         #[arg(long, value_name = "FILE")]
@@ -140,6 +149,10 @@ pub struct Bench {
     /// Print JSON alone, one line for each seed
     #[arg(long)]
     pub json: bool,
+}
+
+fn study_file() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().map(|path| if path.is_dir() { path.join("study.toml") } else { path })
 }
 
 fn up_to(most: u64) -> RangedU64ValueParser<usize> {

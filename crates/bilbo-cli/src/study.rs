@@ -50,6 +50,14 @@ pub fn run(
         let interrupted = interruption()?;
         let (mut commands, bar) =
             (Commands::new(study.file(), interrupted.clone()), progress_bar(budget));
+        let earlier = study.observations()?.len();
+        if earlier > 0 {
+            let journal = Study::journal_path(path);
+            notice(&format!(
+                "note: resuming with the {earlier} results in {}; if the simulator has changed, move that file away to start afresh",
+                journal.display()
+            ));
+        }
         let earlier_failures = study.failures()?.len();
         study.run(&mut commands, workers, |progress| {
             bar.set_position(progress.evaluations as u64);

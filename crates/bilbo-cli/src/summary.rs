@@ -14,7 +14,7 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
     };
     let Status { evaluations, budget, failed, pending, .. } = status;
     let mut text = format!(
-        "{headline}: {evaluations} of {budget} evaluations, {failed} failed, {pending} pending\n\n"
+        "{headline}: {evaluations} of {budget} evaluations made ({failed} of them failed), {pending} pending\n\n"
     );
     match &status.recommendation {
         Some(answer) => {
@@ -41,7 +41,7 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
             text += &format!("Recommendation\n{}", table(&rows));
             text.extend(answer.regret_bound.map(|bound| {
                 format!(
-                    "\nRegret bound: {} of the outputs' typical spread\n",
+                    "\nAt most about {} is still to be gained, as a share of the outputs' spread\n",
                     significant(bound, 2)
                 )
             }));

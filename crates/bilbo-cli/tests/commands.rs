@@ -20,7 +20,7 @@ fn init_runs_as_it_is_with_or_without_python() {
         let folder = Folder::empty();
         texts(0, folder.command("init d").env("PATH", path).output().unwrap());
         assert_eq!(
-            folder.json("run d/study.toml")["recommendation"]["point"],
+            folder.json("run d")["recommendation"]["point"],
             json!({"toll": 12.5, "share": 0.25})
         );
         assert!(folder.expect(2, "init d").1.contains("already exists"));

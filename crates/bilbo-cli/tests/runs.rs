@@ -143,7 +143,8 @@ fn a_failed_write_is_a_clear_error_and_the_journal_still_opens() {
         stderr.contains("cannot write to") && stderr.contains("study.journal.jsonl"),
         "{stderr}"
     );
-    assert_eq!(folder.expect(0, "run study.toml").1, "");
+    let (_, notices) = folder.expect(0, "run study.toml");
+    assert!(notices.contains("resuming") && !notices.contains("torn"), "{notices}");
     assert_eq!(folder.read("study.journal.jsonl"), unbroken().read("study.journal.jsonl"));
 }
 

@@ -45,7 +45,7 @@ def test_tasks_and_links_exist(document):
     text, tasks = document.read_text(), (ROOT / "xtask/src/main.rs").read_text()
     for task in re.findall(r"cargo xtask ([a-z-]+)", text):
         assert f"Task::{task.title().replace('-', '')}" in tasks
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for link in re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", text)):
         assert (document.parent / link).exists()
 
 

@@ -52,6 +52,13 @@ def test_mistakes_are_named(make_study):
         bilbo.Study.load("no-such-study.toml")
 
 
+def test_a_function_gets_the_variables_that_it_names(make_study):
+    result = make_study().optimize({"F": lambda z: z, "f": problem.follower}, budget=40)
+    assert result.point == {"x": 1, "z": 1}
+    with pytest.raises(TypeError, match="'y'"):
+        make_study().optimize({"F": lambda y: y, "f": problem.follower}, budget=5)
+
+
 def test_ask_and_tell(make_study):
     study = make_study(budget=3)
     first, second, third = (study.ask() for _ in range(3))

@@ -27,7 +27,8 @@ fn import(study: &mut Study, bytes: impl AsRef<[u8]>) -> Result<usize, Error> {
 #[test]
 fn every_way_of_saving_gives_the_same_data() {
     let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
-    let variants: [Vec<u8>; 8] = [
+    let variants: [Vec<u8>; 9] = [
+ PLAIN.replace('ô', "o\u{302}").into(),
         format!("\u{feff}{}", PLAIN.replace('\n', "\r\n")).into(),
         utf16(&format!("\u{feff}{}", PLAIN.replace(',', "\t"))),
         utf16(PLAIN),

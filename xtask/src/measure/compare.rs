@@ -33,6 +33,8 @@ const SMALL: [(&str, usize); 6] = [
 pub enum Table {
     /// The paper's problems
     Paper,
+    /// The time of a step on them
+    Steps,
     /// The same, with raw outputs and no noise level
     Raw,
     /// The small problems and the SMD suite
@@ -83,6 +85,9 @@ pub fn compare(only: Option<Table>) -> Result<()> {
     if wanted(Table::Paper) {
         paper(&runs)?;
     }
+    if wanted(Table::Steps) {
+        step_times()?;
+    }
     if wanted(Table::Raw) {
         print_methods_heading(&[Method::BilboPlus]);
         for (name, queries, seeds) in PAPER {
@@ -127,7 +132,6 @@ pub fn compare(only: Option<Table>) -> Result<()> {
 }
 
 fn paper(runs: &Runs) -> Result<()> {
-    let mut times = Vec::new();
     print_methods_heading(Method::ALL);
     for (name, queries, seeds) in PAPER {
         let subject = Subject::new(name, Resolution::Default)?;
@@ -138,17 +142,28 @@ fn paper(runs: &Runs) -> Result<()> {
             })
         };
         print_methods(&subject, format!("{queries} / {}", 2 * queries), Method::ALL, cell)?;
-        let [plus, published] = [traces(Method::BilboPlus)?, traces(Method::Bilbo)?]
-            .map(|traces| traces.milliseconds_a_step());
-        times.push([
-            format!("`{name}`"),
-            significant(plus, 2),
-            significant(published, 2),
-            significant(plus / published, 2),
-        ]);
     }
+    Ok(())
+}
+
+/// Never from the cache: times compare only when they are taken side by side.
+fn step_times() -> Result<()> {
     print_heading(&["problem", "bilbo-plus, ms a step", "bilbo, ms a step", "ratio"]);
-    times.iter().for_each(|row| print_row(row));
+    for (name, queries, _) in PAPER {
+        let (subject, mut times) = (Subject::new(name, Resolution::Default)?, [0.0; 2]);
+        let seeds =
+            if subject.benchmark.description().space().size() > Some(100_000) { 1 } else { 3 };
+        for seed in 0..seeds {
+            for (time, method) in times.iter_mut().zip([Method::BilboPlus, Method::Bilbo]) {
+                let mut trial = final_only(method, (2 * queries).min(300));
+                trial.seed = seed;
+                let result = trial.run(subject.truth(), |_| {})?;
+                *time += 1e3 * result.optimizer_seconds / result.queries as f64 / seeds as f64;
+            }
+        }
+        let cells = [times[0], times[1], times[0] / times[1]].map(|number| significant(number, 2));
+        print_row(&[&[format!("`{name}`")], &cells[..]].concat());
+    }
     Ok(())
 }
 

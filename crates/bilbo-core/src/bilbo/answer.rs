@@ -12,6 +12,9 @@ use crate::strategy::Recommendation;
 
 /// An answer is asked for less often than a query and matters more, so its search works harder.
 const EFFORT: usize = 4;
+/// The width at which the regret bound of `bilbo-plus` looks for a better point or response. Of the
+/// many points not yet seen, some always lie beyond the usual width.
+const UNEXPLORED_WIDTH: f64 = 5.0;
 
 impl Bilbo {
     pub(super) fn answer(&self, beliefs: &Beliefs) -> Result<Option<Recommendation>, Error> {
@@ -80,10 +83,11 @@ impl Bilbo {
         let width = if self.settings.published.is_some() { self.width() } else { WIDTH };
         let row = Row::new(beliefs, &place.x, &place.leads.pick);
         let lowest = |function| row.column(function, &[0]).map(|column| column.at(0, -width));
-        let hope = self.rule().query_point(search, width)?.best;
+        let reach = if self.settings.published.is_some() { width } else { UNEXPLORED_WIDTH };
+        let hope = self.rule().query_point(search, reach)?.best;
         let mut bound =
             if hope.is_trusted() { (hope.score - lowest(Function::Upper)?).max(0.0) } else { 0.0 };
-        bound += (rival(search, place, width)?.score - epsilon(beliefs)?).max(0.0);
+        bound += (rival(search, place, reach)?.score - epsilon(beliefs)?).max(0.0);
         for &function in
             self.description().functions().iter().filter(|function| function.is_constraint())
         {

@@ -58,6 +58,11 @@ class Level:
     constraints: Sequence[str] = ()
     epsilon: float | None = None
 
+    def __post_init__(self) -> None:
+        for name, variable in self.variables.items():
+            if not isinstance(variable, Real | Integer | Choice | Mapping):
+                raise TypeError(f"{name} must be bilbo.Real(min, max), Integer or Choice")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Output:

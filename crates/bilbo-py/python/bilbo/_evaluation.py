@@ -1,9 +1,14 @@
 """Calling the user's functions, here or through an executor."""
 
+import inspect
 import json
+import signal
+import threading
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ._results import Query
@@ -23,6 +28,28 @@ def evaluate(functions: Functions, query: Query) -> Answer:
         return [(name, _number(name, values.get(name))) for name in query.outputs]
     except (Exception, SystemExit):
         return traceback.format_exc()
+
+
+def with_own_arguments(function: Function, variables: list[str]) -> Function:
+    """`function`, taking every variable but passing on only those that it names."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some compiled functions do not tell
+        return function
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    wanted = [name for name in variables if takes_any or name in signature.parameters]
+    try:
+        signature.bind(**dict.fromkeys(wanted))
+    except TypeError as error:
+        name = getattr(function, "__name__", function)
+        raise TypeError(
+            f"{name} is called with the variables {variables} by name: {error}"
+        ) from None
+    return function if wanted == variables else partial(_call_with, function, wanted)
+
+
+def _call_with(function: Function, wanted: list[str], /, **point: Any) -> Any:
+    return function(**{name: point[name] for name in wanted})
 
 
 def _named(names: tuple[str, ...], returned: Any) -> Mapping[str, Any]:
@@ -50,6 +77,23 @@ def answer_of(future: "Future[Answer]") -> Answer | None:
     return future.result() if error is None else "".join(traceback.format_exception(error))
 
 
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Without this, an evaluation could be under way with nobody holding its future."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    held = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if held:
+            usual(*held[0])
+
+
 class Evaluations:
     """The evaluators that the native run loop drives."""
 
@@ -75,7 +119,9 @@ class Evaluations:
                 finally:
                     future.cancel()  # takes effect only if the call was interrupted
             else:
-                future = self._futures[query.id] = self._executor.submit(evaluate, needed, query)
+                with _ctrl_c_deferred():
+                    future = self._executor.submit(evaluate, needed, query)
+                    self._futures[query.id] = future
         self._awaited[future] = query.id
 
     def finished(self, patience: float) -> tuple[int, Answer] | None:

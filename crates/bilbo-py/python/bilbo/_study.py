@@ -19,7 +19,7 @@ from ._definition import (
     study_text,
     write_study,
 )
-from ._evaluation import Answer, Evaluations, Function, Functions, answer_of
+from ._evaluation import Answer, Evaluations, Function, Functions, answer_of, with_own_arguments
 from ._progress import ProgressBar
 from ._results import Failure, Query, Result, result_of
 
@@ -94,9 +94,9 @@ class Study:
     ) -> Result:
         """Evaluates until the study holds `budget` evaluations or reaches a verdict.
 
-        `functions` maps each output's name to a function, called as `function(**point)`. A tuple
-        of names marks one that returns several outputs, in that order or as a dict. Without
-        `functions`, the study file's commands are run.
+        `functions` maps each output's name to a function, called with the variables that it
+        names, as keyword arguments. A tuple of names marks one that returns several outputs, in
+        that order or as a dict. Without `functions`, the study file's commands are run.
 
         Up to `workers` evaluations run at once (1, or 4 with an `executor`), on `executor` or else
         on threads. `progress` forces the progress bar on or off.
@@ -130,14 +130,18 @@ class Study:
 
     def _take_on(self, functions: Mapping[Any, Function]) -> Functions:
         """Checks `functions` against the study, and groups the outputs that come together."""
+        if not isinstance(functions, Mapping):
+            raise TypeError("functions must be a dict from each output's name to its function")
         named = {(key,) if isinstance(key, str) else tuple(key): f for key, f in functions.items()}
         given = [name for names in named for name in names]
         for name in (name for outputs in self._native.evaluators() for name in outputs):
             if given.count(name) != 1:
-                raise ValueError(f"exactly one function must give {name!r}; got {list(functions)}")
+                how_many = "more than one" if name in given else "no"
+                raise ValueError(f"{how_many} function gives {name!r}, among {list(functions)}")
         for names, function in named.items():
             if not callable(function):
                 raise TypeError(f"the function for {names} is not callable: {function!r}")
+            named[names] = with_own_arguments(function, self._native.variables())
             self._native.join(list(names))
         return named
 

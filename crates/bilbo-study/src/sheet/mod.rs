@@ -4,6 +4,8 @@ mod header;
 mod number;
 mod rows;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::error::Error;
 use crate::file::Definition;
 use crate::value::{Observation, Value};
@@ -75,7 +77,7 @@ fn as_text(text: &str) -> String {
 }
 
 /// Which of `names` a cell means: the one spelt just so, or else the only one that differs from it
-/// in case, padding or word separators alone.
+/// in case, padding, word separators or the composition of accents alone.
 fn identify<'a>(cell: &str, names: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
     let exact = |text: &str| names.clone().position(|name| name == text);
     let spellings = [cell.strip_prefix('\''), Some(cell), Some(cell.trim())];
@@ -89,5 +91,11 @@ fn identify<'a>(cell: &str, names: impl Iterator<Item = &'a str> + Clone) -> Opt
 fn loosely(text: &str) -> String {
     let padding = |c: char| c.is_whitespace() || "\"'\u{feff}\u{200b}".contains(c);
     let words = text.trim_matches(padding).split(|c: char| c.is_whitespace() || c == '_');
-    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ").to_lowercase()
+    words
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
+        .nfkc()
+        .collect::<String>()
+        .to_lowercase()
 }
