@@ -92,11 +92,19 @@ impl Failures {
         !self.given_up.is_empty()
     }
 
+    /// How many of the last six points were given up on.
+    pub(crate) fn recent(&self) -> usize {
+        self.outcomes.values().iter().rev().take(6).filter(|outcome| **outcome < 0.0).count()
+    }
+
     /// At least 0 where an evaluation is worth trying, and lower the surer it is to fail.
     pub(crate) fn margins(&self, points: ArrayView2<f64>) -> Result<Vec<f64>, Error> {
         let prediction = self.outcomes.surrogate().predict(points)?;
+        // When the best points lie at the edge of the region, the search would creep along it from
+        // one failure to the next. So each recent failure makes it keep further away.
+        let caution = self.recent() as f64;
         let margin = |(i, (mean, variance)): (usize, (&f64, &f64))| {
-            let margin = mean + 0.25 * variance.sqrt();
+            let margin = mean + (0.25 - 0.3 * caution) * variance.sqrt() - 0.12 * caution;
             if margin >= 0.0 && self.has_given_up(&key(points.row(i))) { -1.0 } else { margin }
         };
         Ok(prediction.mean.iter().zip(&prediction.variance).enumerate().map(margin).collect())

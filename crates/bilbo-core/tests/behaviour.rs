@@ -163,6 +163,19 @@ fn the_published_threshold_loses_the_optimum_and_the_certified_one_keeps_it() {
 }
 
 #[test]
+fn an_optimum_at_the_edge_of_a_failing_region_does_not_draw_endless_failures() {
+    let smooth = || vec![Axis::continuous(); 2];
+    let description = Description::new(Space::new(smooth(), smooth()).unwrap(), 0, 0).unwrap();
+    let formula = |x: &[f64], z: &[f64]| match x[0] > 0.9 {
+        true => vec![f64::NAN; 2],
+        false => vec![x[0] + t(&x[1..], z)[0], t(x, z)[1] + t(&x[1..], &z[1..])[1]],
+    };
+    let solved = solve(&description, Settings::plus(), 120, noisy(0.002, formula));
+    let failed = solved.queries.iter().filter(|query| query.point.x[0] > 0.9).count();
+    assert!(failed < 40 && solved.answer()[0] > 0.8, "{failed} failed, {:?}", solved.answer());
+}
+
+#[test]
 fn pending_queries_are_not_asked_again() {
     let mut bilbo = solve(&tenths(0, 0), Settings::plus(), 14, noisy(0.01, t)).bilbo;
     let mut pending = Vec::new();

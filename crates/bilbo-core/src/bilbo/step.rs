@@ -4,6 +4,7 @@ use super::{Bilbo, Decision};
 use crate::beliefs::Beliefs;
 use crate::design::Design;
 use crate::error::Error;
+use crate::failures::Failures;
 use crate::problem::Function;
 use crate::rule::Wish;
 use crate::search::{Exhaustive, Finding, Found, Row, Searcher};
@@ -159,12 +160,12 @@ impl Bilbo {
                 evaluators.push(description.evaluator_of(function)?);
             }
         }
-        if blocking.is_empty() {
-            // Failures alone rule everything out, and they prove nothing about untried points.
-            evaluators.extend(
-                description.evaluators().filter(|evaluator| beliefs.failures[evaluator.0].any()),
-            );
-        }
+        // Failures prove nothing about untried points, least of all while they make the search wary.
+        let suspect =
+            |failures: &Failures| failures.recent() > 0 || (failures.any() && blocking.is_empty());
+        evaluators.extend(
+            description.evaluators().filter(|evaluator| suspect(&beliefs.failures[evaluator.0])),
+        );
         Ok(evaluators.into_iter().find_map(|evaluator| design.unseen(evaluator)))
     }
 
