@@ -23,7 +23,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
     let mut draw = |count: usize| {
         let inputs: Vec<f64> = (0..count * DIMENSIONS).map(|_| rng.random()).collect();
-        let outputs: Vec<f64> = inputs.chunks(DIMENSIONS).map(|p| (3.0 * p[0] + 2.0 * p[1]).sin() + p[2] * p[3] - (p[4] - p[0]).powi(2)).collect();
+        let outputs: Vec<f64> = inputs
+            .chunks(DIMENSIONS)
+            .map(|p| (3.0 * p[0] + 2.0 * p[1]).sin() + p[2] * p[3] - (p[4] - p[0]).powi(2))
+            .collect();
         (inputs, outputs)
     };
     let (at, expected) = draw(TESTS);
@@ -32,7 +35,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         let (inputs, outputs) = draw(n);
         let row = |library: &str, fit: f64, predict: f64, mean: &[f64]| {
             let squares: f64 = mean.iter().zip(&expected).map(|(a, b)| (a - b).powi(2)).sum();
-            println!("| {n} | {library} | {fit:.1} | {predict:.1} | {:.1e} |", (squares / TESTS as f64).sqrt());
+            println!(
+                "| {n} | {library} | {fit:.1} | {predict:.1} | {:.1e} |",
+                (squares / TESTS as f64).sqrt()
+            );
         };
 
         let data = Data::new(ndarray::ArrayView2::from_shape((n, DIMENSIONS), &inputs)?, &outputs)?;
@@ -42,10 +48,18 @@ fn main() -> Result<(), Box<dyn Error>> {
         let (prediction, predict) = timed(|| ours.predict(points));
         row("bilbo-gp", fit, predict, &prediction?.mean);
 
-        let dataset = Dataset::new(ndarray_egobox::Array2::from_shape_vec((n, DIMENSIONS), inputs)?, ndarray_egobox::Array1::from(outputs));
-        let settings = GaussianProcess::<f64, ConstantMean, Matern52Corr>::params(ConstantMean(), Matern52Corr()).n_start(0);
+        let dataset = Dataset::new(
+            ndarray_egobox::Array2::from_shape_vec((n, DIMENSIONS), inputs)?,
+            ndarray_egobox::Array1::from(outputs),
+        );
+        let settings = GaussianProcess::<f64, ConstantMean, Matern52Corr>::params(
+            ConstantMean(),
+            Matern52Corr(),
+        )
+        .n_start(0);
         let (theirs, fit) = timed(|| settings.fit(&dataset));
-        let (theirs, points) = (theirs?, ndarray_egobox::ArrayView2::from_shape((TESTS, DIMENSIONS), &at)?);
+        let (theirs, points) =
+            (theirs?, ndarray_egobox::ArrayView2::from_shape((TESTS, DIMENSIONS), &at)?);
         let (prediction, predict) = timed(|| theirs.predict_valvar(&points));
         row("egobox-gp", fit, predict, &prediction?.0.to_vec());
     }

@@ -5,7 +5,7 @@ use crate::beliefs::Beliefs;
 use crate::design::Design;
 use crate::error::Error;
 use crate::failures::Failures;
-use crate::problem::Function;
+use crate::problem::{EvaluatorId, Function};
 use crate::rule::Wish;
 use crate::search::{Exhaustive, Finding, Found, Row, Searcher};
 use crate::settings::{Estimator, Part};
@@ -68,7 +68,9 @@ impl Bilbo {
             Outcome::NothingTrusted(miss) => {
                 (self.seek_evidence(&imagined, &miss, pending)?, Stop::Infeasible)
             }
-            Outcome::NothingToLearn => (None, Stop::Converged),
+            Outcome::NothingToLearn => {
+                (self.probe_after_failure(&beliefs, pending), Stop::Converged)
+            }
         };
         Ok(match fallback {
             Some(query) => {
@@ -167,6 +169,19 @@ impl Bilbo {
             description.evaluators().filter(|evaluator| suspect(&beliefs.failures[evaluator.0])),
         );
         Ok(evaluators.into_iter().find_map(|evaluator| design.unseen(evaluator)))
+    }
+
+    /// An outage can make everything left look hopeless, so no run converges on a failure while
+    /// there is a point to try.
+    fn probe_after_failure(&self, beliefs: &Beliefs, pending: &[Query]) -> Option<Query> {
+        let design = Design { beliefs, settings: &self.settings, pending };
+        let just_failed = |evaluator: &EvaluatorId| {
+            beliefs.failures[evaluator.0].outcomes.values().last() == Some(&-1.0)
+        };
+        self.description()
+            .evaluators()
+            .filter(just_failed)
+            .find_map(|evaluator| design.unseen(evaluator))
     }
 
     fn is_within_tolerance(&self, beliefs: &Beliefs, wish: &Wish) -> Result<bool, Error> {
