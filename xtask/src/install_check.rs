@@ -48,7 +48,7 @@ pub fn install_check() -> Result<()> {
     for (name, example) in [("bilbo-gp", "custom_kernel"), ("bilbo-core", "custom_surrogate")] {
         let (user, library) =
             (scratch.join(format!("uses-{name}")), clone.join("crates").join(name));
-        let dependencies = format!("{name} = {{ git = \"{url}\" }}\nndarray = \"0.17\"");
+        let dependencies = format!("{name} = {{ git = \"{url}\" }}");
         write(
             &user.join("Cargo.toml"),
             &format!(

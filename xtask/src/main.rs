@@ -51,7 +51,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Reproduce(options) => reproduce::reproduce(&options),
         Task::Compare { only } => measure::compare::compare(only),
-        Task::Ablate => measure::compare::ablate(),
+        Task::Ablate => measure::ablate::ablate(),
         Task::Verdicts => measure::verdicts::verdicts(),
         Task::Audit => measure::audit::audit(),
         Task::Scaling => measure::scaling::scaling(),

@@ -8,6 +8,7 @@ use anyhow::Result;
 use bilbo_bench::{Method, Sample, Trial};
 use bilbo_problems::{Benchmark, Resolution, Truth};
 use indicatif::{ProgressBar, ProgressStyle};
+use rayon::prelude::*;
 
 use crate::shell;
 
@@ -73,29 +74,49 @@ impl Runs {
         let bar =
             ProgressBar::new(seeds * trial.budget as u64).with_style(style).with_message(label);
         let trace = |seed: u64| {
-            let (mut trial, mut hasher) = (trial.clone(), DefaultHasher::new());
-            trial.seed = seed;
-            format!("{trial:?} {:?}", subject.resolution).hash(&mut hasher);
-            let path = self.0.join(format!(
-                "{}-{}-{seed}-{:016x}.json",
-                subject.name,
-                trial.method.name(),
-                hasher.finish()
-            ));
-            if let Some(trace) =
-                std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok())
-            {
-                return Ok(trace);
-            }
-            let result = trial.run(subject.truth(), |queries| {
+            self.trace(subject, trial, seed, |queries| {
                 bar.set_position(seed * trial.budget as u64 + queries as u64)
-            })?;
-            shell::write(&path, &serde_json::to_string(&result.trace)?)?;
-            Ok(result.trace)
+            })
         };
         let traces = (0..seeds).map(trace).collect::<Result<_>>();
         bar.finish_and_clear();
         traces.map(Traces)
+    }
+
+    /// The same with the seeds side by side, which is quicker and spoils their times.
+    pub fn untimed_traces(&self, subject: &Subject, trial: &Trial, seeds: u64) -> Result<Traces> {
+        // The truth is found in parallel, which must not happen under its lock inside a parallel loop.
+        subject.truth();
+        let traces =
+            (0..seeds).into_par_iter().map(|seed| self.trace(subject, trial, seed, |_| {}));
+        traces.collect::<Result<_>>().map(Traces)
+    }
+
+    fn trace(
+        &self,
+        subject: &Subject,
+        trial: &Trial,
+        seed: u64,
+        progress: impl FnMut(usize),
+    ) -> Result<Vec<Sample>> {
+        let (mut trial, mut hasher) = (trial.clone(), DefaultHasher::new());
+        trial.seed = seed;
+        format!("{trial:?} {:?}", subject.resolution).hash(&mut hasher);
+        let name = format!(
+            "{}-{}-{seed}-{:016x}.json",
+            subject.name,
+            trial.method.name(),
+            hasher.finish()
+        );
+        let path = self.0.join(name);
+        if let Some(trace) =
+            std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok())
+        {
+            return Ok(trace);
+        }
+        let trace = trial.run(subject.truth(), progress)?.trace;
+        shell::write(&path, &serde_json::to_string(&trace)?)?;
+        Ok(trace)
     }
 }
 

@@ -69,7 +69,7 @@ fn simulate(draw: GpDraw, noise_sd: f64, certified: bool) -> Run {
     let (truth, space, functions) =
         (problem.truth(), problem.description().space(), problem.description().functions());
     let declare = |description: bilbo_core::Description, f: &Function| {
-        description.with_noise(*f, noise_sd).unwrap().with_scale(*f, 1.0).unwrap()
+        description.with_noise_sd(*f, noise_sd).unwrap().with_scale(*f, 1.0).unwrap()
     };
     let mut options = Published::default();
     options.beta = Some(Beta::theoretical(functions.len(), space.log_size(), DELTA).unwrap());

@@ -35,7 +35,7 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
                 vec![
                     format!("  {name}"),
                     with_uncertainty(e.mean, e.sd),
-                    file.roles(name).join("; "),
+                    file.describe_output(name),
                 ]
             }));
             text += &format!("Recommendation\n{}", table(&rows));

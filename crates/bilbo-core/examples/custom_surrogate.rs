@@ -2,11 +2,11 @@
 
 use std::ops::ControlFlow;
 
+use bilbo_core::ndarray::{self, ArrayView2};
 use bilbo_core::{
     Axis, Bilbo, Data, Description, Error, Prediction, Problem, Query, Settings, Space, Strategy,
     Surrogate, run,
 };
-use ndarray::ArrayView2;
 
 /// Predicts the nearest observation, with an sd that grows with the distance to it.
 #[derive(Clone)]

@@ -21,6 +21,8 @@ pub use bilbo_gp::{Data, Prediction};
 pub use bilbo_sets::{Beta, Threshold};
 pub use error::Error;
 pub use model::Surrogate;
+/// The arrays in this crate's interface.
+pub use ndarray;
 pub use problem::{Description, EvaluatorId, Function, MAX_CONSTRAINTS, Problem};
 pub use run::{Summary, run};
 #[cfg(feature = "unstable-ablation")]

@@ -95,7 +95,7 @@ impl Description {
     }
 
     /// Gives the sd of a function's noise, 0 if it is deterministic. Otherwise it is learnt.
-    pub fn with_noise(mut self, function: Function, sd: f64) -> Result<Self, Error> {
+    pub fn with_noise_sd(mut self, function: Function, sd: f64) -> Result<Self, Error> {
         require(sd.is_finite() && sd >= 0.0, "a noise sd must be 0 or more")?;
         let index = self.index(function)?;
         self.units[index].noise = Some(sd);
@@ -149,7 +149,7 @@ impl Description {
     }
 
     /// The sd of a function's noise, if it was given.
-    pub fn noise(&self, function: Function) -> Option<f64> {
+    pub fn noise_sd(&self, function: Function) -> Option<f64> {
         self.units[self.index(function).ok()?].noise
     }
 

@@ -111,22 +111,25 @@ pub enum Part {
     ExpectedRegret,
     /// Compressing extreme outputs.
     Compression,
-    /// Bending the input axes.
+    /// Bending and flaring the input axes.
     Warping,
     /// Choosing the kernel by its evidence.
     KernelChoice,
     /// Measuring constraints and anchors that already look certain.
     Verification,
+    /// Favouring an objective that keeps being passed over.
+    Turns,
 }
 
 #[cfg(feature = "unstable-ablation")]
 impl Part {
     /// Every part.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Differences,
         Self::Certification,
         Self::Rival,
         Self::Verification,
+        Self::Turns,
         Self::Widening,
         Self::ExpectedRegret,
         Self::Compression,

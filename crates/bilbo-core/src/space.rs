@@ -206,6 +206,16 @@ impl Space {
         nth(&self.upper, index)
     }
 
+    /// The number of the x nearest to `x` in a finite space: the inverse of [`upper_at`](Self::upper_at).
+    pub fn upper_index(&self, x: &[f64]) -> usize {
+        let digit = |number: u64, (axis, coordinate): (&Axis, &f64)| {
+            number
+                .wrapping_mul(axis.levels().unwrap_or(1))
+                .wrapping_add(axis.nearest_level(*coordinate))
+        };
+        self.upper.iter().zip(x).fold(0, digit) as usize
+    }
+
     /// The z numbered `index` in a finite space, the last axis running fastest.
     pub fn lower_at(&self, index: usize) -> Vec<f64> {
         nth(&self.lower, index)

@@ -46,17 +46,27 @@ pub enum Stop {
     Converged,
     /// No point can both be a best response and meet the constraints.
     Infeasible,
+    /// Every point that is left to try has failed. That is no verdict on the problem.
+    Failing,
     /// The caller's observer asked to stop.
     Interrupted,
 }
 
 /// What is believed of one function at one point, in the problem's units.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Estimate {
     /// The expected value.
     pub mean: f64,
     /// The uncertainty of that value, without the noise of a single evaluation.
     pub sd: f64,
+}
+
+impl Estimate {
+    /// An estimate with this mean and sd.
+    pub fn new(mean: f64, sd: f64) -> Self {
+        Self { mean, sd }
+    }
 }
 
 /// A strategy's best answer so far.

@@ -51,7 +51,7 @@ fn an_empty_p_bar_is_no_verdict() {
 #[test]
 fn without_noise_nothing_is_repeated_and_the_run_ends() {
     for settings in both_rules() {
-        let solved = solve(&with_noise(tenths(0, 0), 0.0), settings.clone(), 300, t);
+        let solved = solve(&with_noise_sd(tenths(0, 0), 0.0), settings.clone(), 300, t);
         assert_eq!(
             (solved.stop, solved.answer(), distinct(&solved.queries)),
             (Stop::Converged, vec![0.5, 0.5], solved.queries.len())
@@ -66,7 +66,7 @@ fn without_noise_nothing_is_repeated_and_the_run_ends() {
 #[test]
 fn a_lax_follower_leaves_the_leader_more() {
     // Within 0.05 of its best, z may be 0.2 from x.
-    let description = with_noise(tenths(0, 0), 0.0).with_epsilon(0.05).unwrap();
+    let description = with_noise_sd(tenths(0, 0), 0.0).with_epsilon(0.05).unwrap();
     for settings in both_rules() {
         assert_eq!(solve(&description, settings, 200, t).answer(), [0.4, 0.6]);
     }
@@ -123,7 +123,7 @@ fn continuous_and_mixed_spaces() {
 fn counterexample(settings: Settings) -> Vec<f64> {
     let label = || vec![Axis::labels(2).unwrap()];
     let mut description =
-        with_noise(Description::new(Space::new(label(), label()).unwrap(), 0, 1).unwrap(), 0.01);
+        with_noise_sd(Description::new(Space::new(label(), label()).unwrap(), 0, 1).unwrap(), 0.01);
     for (function, scale) in [(Upper, 10.0), (Lower, 1.0), (LowerConstraint(0), 1.0)] {
         description = description.with_scale(function, scale).unwrap();
     }

@@ -25,7 +25,7 @@ fn assert_sound(bilbo: &mut Bilbo) {
 fn one_point_fifty_times_then_another_beside_it() {
     for mut settings in both_rules() {
         settings.initial_points = Some(1);
-        let mut bilbo = Bilbo::new(with_noise(tenths(0, 0), 0.0), settings).unwrap();
+        let mut bilbo = Bilbo::new(with_noise_sd(tenths(0, 0), 0.0), settings).unwrap();
         (0..50).for_each(|_| bilbo.tell(&at(0.5, 0.5), &[(Upper, -0.08), (Lower, 0.0)]).unwrap());
         bilbo.tell(&at(0.5 + 1e-12, 0.5), &[(Upper, -0.0801), (Lower, 0.0)]).unwrap();
         assert_sound(&mut bilbo);
@@ -39,7 +39,7 @@ fn absurd_hyperparameters_and_wild_fits_lose_nothing() {
     assert!(matches!(Bilbo::new(tenths(0, 0), settings), Err(Error::Invalid(_))));
     for mut settings in both_rules() {
         (settings.gp.fitting, settings.gp.length_scale) = (Fitting::Likelihood, 1e3);
-        let mut bilbo = Bilbo::new(with_noise(tenths(0, 0), 1e-63), settings).unwrap();
+        let mut bilbo = Bilbo::new(with_noise_sd(tenths(0, 0), 1e-63), settings).unwrap();
         for (i, value) in [1e300, -1e300, 0.0, 1e-300, 3.0, 1e300].into_iter().enumerate() {
             bilbo.tell(&at(i as f64 / 10.0, 0.1), &[(Upper, value), (Lower, i as f64)]).unwrap();
         }
@@ -82,9 +82,9 @@ fn units_do_not_change_the_queries() {
         let solved = |factor: f64| {
             let mut formula = noisy(0.001, t);
             let known = tenths(0, 0)
-                .with_noise(Upper, 0.001 * factor)
+                .with_noise_sd(Upper, 0.001 * factor)
                 .unwrap()
-                .with_noise(Lower, 0.001 / factor)
+                .with_noise_sd(Lower, 0.001 / factor)
                 .unwrap();
             solve(&if declared { known } else { tenths(0, 0) }, settings.clone(), 50, |x, z| {
                 let values = formula(x, z);

@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
+use bilbo_gp::ndarray::{Array2, array};
 use bilbo_gp::{Data, Error, Fit, Gp, Kernel};
-use ndarray::{Array2, array};
 
 /// exp(-2 sin²(π (a - b)) / ℓ²): functions of period 1.
 #[derive(Clone)]

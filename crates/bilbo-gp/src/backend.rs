@@ -2,10 +2,13 @@
 //!
 //! Matrices are square, in standard layout, and only their upper triangles count.
 
-pub(crate) use chosen::{cholesky, inverse};
-
 #[cfg(not(feature = "lapack"))]
-mod chosen {
+pub(crate) use by_faer::{cholesky, inverse};
+#[cfg(feature = "lapack")]
+pub(crate) use by_lapack::{cholesky, inverse};
+
+#[cfg(any(test, not(feature = "lapack")))]
+mod by_faer {
     use faer::dyn_stack::{MemBuffer, MemStack};
     use faer::linalg::cholesky::llt;
     use faer::{MatMut, MatRef, Par};
@@ -48,7 +51,7 @@ mod chosen {
 }
 
 #[cfg(feature = "lapack")]
-mod chosen {
+mod by_lapack {
     use ndarray::Array2;
     use ndarray_linalg::{CholeskyFactorized, CholeskyInto, InverseCInto, UPLO};
 
@@ -64,4 +67,16 @@ mod chosen {
         }
         CholeskyFactorized { factor: upper, uplo: UPLO::Upper }.invc_into().ok()
     }
+}
+
+#[cfg(feature = "lapack")]
+#[test]
+fn both_backends_agree() {
+    let matrix =
+        ndarray::Array2::from_shape_fn((40, 40), |(i, j)| 0.9_f64.powi(i.abs_diff(j) as i32));
+    let faer = by_faer::cholesky(matrix.clone()).and_then(by_faer::inverse).unwrap();
+    let lapack = by_lapack::cholesky(matrix).and_then(by_lapack::inverse).unwrap();
+    assert!(
+        faer.indexed_iter().all(|((i, j), value)| i > j || (value - lapack[[i, j]]).abs() < 1e-9)
+    );
 }

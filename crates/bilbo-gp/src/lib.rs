@@ -19,6 +19,8 @@ pub use fit::{Fit, Hyperprior};
 pub use gp::Gp;
 pub use kernel::Kernel;
 pub use likelihood::Likelihood;
+/// The arrays in this crate's interface.
+pub use ndarray;
 pub use posterior::Posterior;
 pub use predict::Prediction;
 pub use stationary::{Family, Stationary, Warped};

@@ -75,9 +75,9 @@ proptest! {
     }
 
     #[test]
-    fn warped_gradients_match_finite_differences(bends in [-8.0..8.0, -0.01..0.01], n in 2..50_usize, seed: u64) {
+    fn warped_gradients_match_finite_differences(bends in [-8.0..8.0, -0.01..0.01], flares in [0.001..0.1, 0.1..3.0], n in 2..50_usize, seed: u64) {
         let (inner, data) = (prior(Family::Matern52, false).kernel().clone(), data(n, seed));
-        let start = [inner.parameters(), bends.to_vec()].concat();
+        let start = [inner.parameters(), bends.to_vec(), flares.to_vec()].concat();
         let likelihood = |index: usize, shift: f64| {
             let (mut kernel, mut parameters) = (Warped::new(inner.clone(), &[0, 1]), start.clone());
             parameters[index] += shift;

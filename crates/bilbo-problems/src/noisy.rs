@@ -34,7 +34,7 @@ impl<'a> Noisy<'a> {
         if outputs == Outputs::Standardised {
             for &function in truth.benchmark().description().functions() {
                 description =
-                    description.with_noise(function, NOISE_SD)?.with_scale(function, 1.0)?;
+                    description.with_noise_sd(function, NOISE_SD)?.with_scale(function, 1.0)?;
             }
         }
         let mut rng = ChaCha8Rng::seed_from_u64(seed);

@@ -147,11 +147,7 @@ impl Truth {
 
     fn best_lower(&self, x: &[f64]) -> Option<f64> {
         if !self.rows.is_empty() {
-            let axes = self.benchmark.description().space().upper().iter().zip(x);
-            let number = axes.fold(0, |number, (axis, c)| {
-                number * axis.levels().unwrap_or(1) + axis.nearest_level(*c)
-            });
-            return self.rows[number as usize].best_lower;
+            return self.rows[self.benchmark.description().space().upper_index(x)].best_lower;
         }
         match &self.benchmark.definition.best_lower {
             Some(closed_form) => closed_form(x),

@@ -70,7 +70,7 @@ impl NativeStudy {
     fn new(py: Python, text: &str, path: Option<PathBuf>) -> PyResult<Self> {
         let file = StudyFile::parse(text).map_err(raised)?;
         let open = || match path {
-            Some(path) => Study::with_journal(file.beside(&path)?, Study::journal_path(path)),
+            Some(path) => Study::with_journal(file.with_path(&path)?, Study::journal_path(path)),
             None => Ok(Study::in_memory(file)),
         };
         py.detach(open).map(Self).map_err(raised)
@@ -98,7 +98,7 @@ impl NativeStudy {
         self.0
             .file()
             .clone()
-            .joining(&outputs)
+            .with_joint_outputs(&outputs)
             .and_then(|file| self.0.set_file(file))
             .map_err(raised)
     }

@@ -68,7 +68,7 @@ impl Definition {
         for role in &roles {
             let hints = self.outputs.get(role.output).copied().unwrap_or_default();
             if let Some(noise) = hints.noise {
-                description = description.with_noise(role.function, noise)?;
+                description = description.with_noise_sd(role.function, noise)?;
             }
             if let Some(scale) = hints.scale {
                 description = description.with_scale(role.function, scale)?;

@@ -1,8 +1,7 @@
-//! `bilbo-plus` against the other methods, and against itself with a part missing.
+//! `bilbo-plus` against the other methods.
 
 use anyhow::Result;
 use bilbo_bench::{Method, Trial};
-use bilbo_core::{Part, Settings};
 use bilbo_problems::{Outputs, Resolution};
 use bilbo_report::significant;
 
@@ -96,7 +95,8 @@ pub fn compare(only: Option<Table>) -> Result<()> {
                 final_only(Method::BilboPlus, queries * 3 / 2),
             );
             trial.outputs = Outputs::Raw;
-            let cell = |_| Ok(mean_regret(&runs.traces(&subject, &trial, seeds)?, trial.budget));
+            let cell =
+                |_| Ok(mean_regret(&runs.untimed_traces(&subject, &trial, seeds)?, trial.budget));
             print_methods(&subject, trial.budget.to_string(), &[Method::BilboPlus], cell)?;
         }
     }
@@ -106,7 +106,7 @@ pub fn compare(only: Option<Table>) -> Result<()> {
             let subject = Subject::new(&name, Resolution::Default)?;
             let cell = |method| {
                 Ok(mean_regret(
-                    &runs.traces(&subject, &final_only(method, queries), seeds)?,
+                    &runs.untimed_traces(&subject, &final_only(method, queries), seeds)?,
                     queries,
                 ))
             };
@@ -118,14 +118,14 @@ pub fn compare(only: Option<Table>) -> Result<()> {
         table(
             SMALL.map(|(name, queries)| (name.into(), queries)).into_iter().chain(suite).collect(),
             Method::ALL,
-            3,
+            5,
         )?;
     }
     if wanted(Table::Large) {
         table(
             [1, 2].map(|number| (format!("smd{number}-original-5x5"), 1000)).into(),
             &[Method::BilboPlus, Method::Nested],
-            3,
+            5,
         )?;
     }
     Ok(())
@@ -152,7 +152,7 @@ fn step_times() -> Result<()> {
     for (name, queries, _) in PAPER {
         let (subject, mut times) = (Subject::new(name, Resolution::Default)?, [0.0; 2]);
         let seeds =
-            if subject.benchmark.description().space().size() > Some(100_000) { 1 } else { 3 };
+            if subject.benchmark.description().space().size() > Some(100_000) { 1 } else { 5 };
         for seed in 0..seeds {
             for (time, method) in times.iter_mut().zip([Method::BilboPlus, Method::Bilbo]) {
                 let mut trial = final_only(method, (2 * queries).min(300));
@@ -163,41 +163,6 @@ fn step_times() -> Result<()> {
         }
         let cells = [times[0], times[1], times[0] / times[1]].map(|number| significant(number, 2));
         print_row(&[&[format!("`{name}`")], &cells[..]].concat());
-    }
-    Ok(())
-}
-
-pub fn ablate() -> Result<()> {
-    let problems = [
-        ("branin-goldstein", 75, 20),
-        ("chemical", 100, 10),
-        ("smd2", 120, 5),
-        ("smd12", 200, 5),
-        ("linear", 100, 10),
-        ("penalty", 60, 10),
-        ("smd2-original", 150, 5),
-    ];
-    let (runs, subjects) = (
-        Runs::open()?,
-        problems
-            .iter()
-            .map(|(name, ..)| Subject::new(name, Resolution::Default))
-            .collect::<Result<Vec<_>>>()?,
-    );
-    print_heading(
-        &["without".into()]
-            .into_iter()
-            .chain(problems.map(|(name, queries, _)| format!("`{name}` at {queries}")))
-            .collect::<Vec<String>>(),
-    );
-    for part in [None].into_iter().chain(Part::ALL.map(Some)) {
-        let mut cells = vec![part.map_or("nothing".into(), |part| format!("{part:?}"))];
-        for (subject, (_, queries, seeds)) in subjects.iter().zip(problems) {
-            let mut trial = final_only(Method::BilboPlus, queries);
-            trial.settings = part.map(|part| Settings::plus().without(part));
-            cells.push(mean_regret(&runs.traces(subject, &trial, seeds)?, queries));
-        }
-        print_row(&cells);
     }
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! Experiments that print the tables in the docs.
 
+pub mod ablate;
 pub mod audit;
 pub mod compare;
 pub mod peers;

@@ -145,9 +145,11 @@ impl Leader {
                 xs[i][axis]
             });
         let prediction = posterior.predict(points.view())?;
-        let estimate = |i: usize| Estimate {
-            mean: centre + scale * prediction.mean[i],
-            sd: scale * prediction.variance[i].sqrt(),
+        let estimate = |i: usize| {
+            Estimate::new(
+                centre + scale * prediction.mean[i],
+                scale * prediction.variance[i].sqrt(),
+            )
         };
         let bound = |i: &usize| estimate(*i).mean + width * estimate(*i).sd;
         let best = (0..xs.len()).max_by(|a, b| bound(a).total_cmp(&bound(b))).unwrap_or(0);
@@ -168,7 +170,7 @@ impl Strategy for Nested {
                 (x, Solve { start, known: Vec::new() })
             }
         };
-        let noise_sd = self.description.noise(Function::Lower).unwrap_or(0.0);
+        let noise_sd = self.description.noise_sd(Function::Lower).unwrap_or(0.0);
         let (z, function) = match solve.advance(self.description.space().lower(), noise_sd) {
             Progress::Needs(z) => (z, Function::Lower),
             Progress::Solved(z) => (z, Function::Upper),

@@ -57,7 +57,7 @@ impl Bilbo {
 
     fn estimate(&self, search: &dyn Searcher) -> Result<Option<Place>, Error> {
         // How far the search has widened its bounds has no bearing on what is most likely.
-        let usual = self.settings.published.is_none().then_some(WIDTH);
+        let usual = (self.settings.published.is_none() && self.width() > WIDTH).then_some(WIDTH);
         for width in usual.into_iter().chain(self.widths()?) {
             let best = self.rule().estimator(search, width)?.best;
             if best.is_trusted() {

@@ -1,11 +1,13 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
 mod answer;
+mod pace;
 mod step;
 
 use bilbo_sets::{Beta, Threshold};
 use serde::{Deserialize, Serialize};
 
+use self::pace::{Pace, WIDEST};
 use crate::beliefs::Beliefs;
 use crate::error::{Error, require};
 use crate::model::{GpSurrogate, ModelState, Surrogate};
@@ -18,10 +20,6 @@ use crate::strategy::{Query, Recommendation, Step, Strategy};
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
-/// The factor by which `bilbo-plus` widens its bounds when they hold nothing more to learn.
-const WIDENING: f64 = 1.1;
-/// The greatest width that `bilbo-plus` uses.
-const WIDEST: f64 = 8.0;
 
 /// Bilevel Bayesian optimisation, by the published rule or by `bilbo-plus`.
 ///
@@ -52,8 +50,7 @@ pub struct Snapshot {
 struct Progress {
     /// Queries that the rule has chosen: the paper's t, less 1.
     steps: usize,
-    /// How often `bilbo-plus` has widened its bounds.
-    widenings: u32,
+    pace: Pace,
     /// Where the adaptive search starts from.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     memory: Vec<Place>,
@@ -155,21 +152,21 @@ impl Bilbo {
         Snapshot { models, failures, progress: self.progress.clone() }
     }
 
-    /// Resumes from `state` without redoing any fit or search. Call it on a new optimiser that has
+    /// Resumes from `snapshot` without redoing any fit or search. Call it on a new optimiser that has
     /// been told everything, in the original order; its queries are then exactly the original's.
-    pub fn restore(&mut self, state: &Snapshot) -> Result<(), Error> {
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Error> {
         let space = self.description().space();
-        for place in &state.progress.memory {
+        for place in &snapshot.progress.memory {
             place
                 .leads
                 .each()
                 .into_iter()
                 .try_for_each(|z| space.check(&Point::new(&place.x, z)))?;
         }
-        state.progress.least_regret.iter().try_for_each(|(point, _)| space.check(point))?;
+        snapshot.progress.least_regret.iter().try_for_each(|(point, _)| space.check(point))?;
         let mut beliefs = self.beliefs.clone();
-        beliefs.restore(&state.models, &state.failures)?;
-        (self.beliefs, self.progress) = (beliefs, state.progress.clone());
+        beliefs.restore(&snapshot.models, &snapshot.failures)?;
+        (self.beliefs, self.progress) = (beliefs, snapshot.progress.clone());
         Ok(())
     }
 
@@ -186,7 +183,7 @@ impl Bilbo {
             Some(options) => {
                 options.beta.map_or(WIDTH, |beta| beta.width(self.progress.steps.saturating_add(1)))
             }
-            None => (WIDTH * WIDENING.powf(self.progress.widenings.into())).min(WIDEST),
+            None => self.progress.pace.width(),
         }
     }
 

@@ -26,10 +26,9 @@ struct Choice {
 
 enum Outcome {
     Chosen(Box<Choice>),
-    /// Nothing is trusted, even at the greatest width. This is the nearest miss.
-    NothingTrusted(Finding),
-    /// All that the rule wishes for is known exactly, or on its way.
-    NothingToLearn,
+    /// The rule wishes for nothing, but a verdict needs more evidence, which this query adds.
+    Probe(Query),
+    Verdict(Stop),
 }
 
 impl Bilbo {
@@ -43,7 +42,7 @@ impl Bilbo {
         }
         if self.beliefs.models.iter().any(|model| model.values().is_empty()) {
             // Some evaluator has been tried at every point of the space.
-            return Ok(if pending.is_empty() { Step::Stop(Stop::Infeasible) } else { Step::Wait });
+            return Ok(if pending.is_empty() { Step::Stop(Stop::Failing) } else { Step::Wait });
         }
         let mut beliefs = self.beliefs.clone();
         beliefs.update()?;
@@ -57,28 +56,21 @@ impl Bilbo {
             pending,
             &self.widths()?,
         )?;
-        if !matches!(outcome, Outcome::Chosen(_)) && pending.is_empty() && !self.is_exhaustive() {
-            outcome = self.choose_thoroughly(&beliefs, outcome)?;
+        if matches!(outcome, Outcome::Verdict(_)) && pending.is_empty() && !self.is_exhaustive() {
+            outcome = self.choose_thoroughly(&beliefs)?;
         }
-        let (fallback, stop) = match outcome {
-            Outcome::Chosen(choice) if self.is_within_tolerance(&beliefs, &choice.wish)? => {
-                (None, Stop::Converged)
-            }
-            Outcome::Chosen(choice) => return Ok(Step::Evaluate(self.commit(beliefs, *choice))),
-            Outcome::NothingTrusted(miss) => {
-                (self.seek_evidence(&imagined, &miss, pending)?, Stop::Infeasible)
-            }
-            Outcome::NothingToLearn => {
-                (self.probe_after_failure(&beliefs, pending), Stop::Converged)
-            }
-        };
-        Ok(match fallback {
-            Some(query) => {
+        if matches!(&outcome, Outcome::Chosen(choice) if self.is_within_tolerance(&beliefs, &choice.wish)?)
+        {
+            outcome = Outcome::Verdict(Stop::Converged);
+        }
+        Ok(match outcome {
+            Outcome::Chosen(choice) => Step::Evaluate(self.commit(beliefs, *choice)),
+            Outcome::Probe(query) => {
                 (self.beliefs, self.decision) = (beliefs, None);
                 Step::Evaluate(query)
             }
-            None if pending.is_empty() => Step::Stop(stop),
-            None => Step::Wait,
+            Outcome::Verdict(stop) if pending.is_empty() => Step::Stop(stop),
+            Outcome::Verdict(_) => Step::Wait,
         })
     }
 
@@ -91,15 +83,20 @@ impl Bilbo {
         widths: &[f64],
     ) -> Result<Outcome, Error> {
         let rule = self.rule();
-        let mut outcome = Outcome::NothingToLearn;
+        let mut nearest_miss = None;
         for &width in widths {
             let found = rule.query_point(search, width)?;
             if !found.best.is_trusted() {
-                outcome = Outcome::NothingTrusted(found.best);
+                nearest_miss = Some(found.best);
                 continue;
             }
-            outcome = Outcome::NothingToLearn;
+            nearest_miss = None;
             let mut wishes = rule.function_query(beliefs, search, &found.best.place, width)?;
+            if self.settings.has(Part::Turns) {
+                wishes
+                    .iter_mut()
+                    .for_each(|wish| wish.priority *= self.progress.pace.urgency(wish.function));
+            }
             wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
             for wish in wishes {
                 let point = Point::new(&found.best.place.x, &wish.z);
@@ -117,15 +114,14 @@ impl Bilbo {
                 }
             }
         }
-        Ok(outcome)
+        match nearest_miss {
+            Some(miss) => self.nothing_trusted(beliefs, &miss, pending),
+            None => Ok(self.nothing_to_learn(beliefs, pending)),
+        }
     }
 
     /// A verdict must not rest on a thin sample, so the space is searched again with far more care.
-    fn choose_thoroughly(&self, beliefs: &Beliefs, outcome: Outcome) -> Result<Outcome, Error> {
-        if matches!(&outcome, Outcome::NothingTrusted(miss) if self.seek_evidence(beliefs, miss, &[])?.is_some())
-        {
-            return Ok(outcome);
-        }
+    fn choose_thoroughly(&self, beliefs: &Beliefs) -> Result<Outcome, Error> {
         let (space, widths) = (self.description().space(), self.widths()?);
         let widest = &widths[widths.len() - 1..];
         if space.size().is_some_and(|size| size <= VERDICT_EXHAUSTIVE)
@@ -139,12 +135,12 @@ impl Bilbo {
 
     /// A model fitted to a few points can be sure and wrong. Before a verdict, each constraint that
     /// blocks the nearest miss must have been observed at enough points across the space.
-    fn seek_evidence(
+    fn nothing_trusted(
         &self,
         beliefs: &Beliefs,
         miss: &Finding,
         pending: &[Query],
-    ) -> Result<Option<Query>, Error> {
+    ) -> Result<Outcome, Error> {
         let description = self.description();
         let design = Design { beliefs, settings: &self.settings, pending };
         let enough = 10 + 5 * description.space().dimensions();
@@ -168,12 +164,14 @@ impl Bilbo {
         evaluators.extend(
             description.evaluators().filter(|evaluator| suspect(&beliefs.failures[evaluator.0])),
         );
-        Ok(evaluators.into_iter().find_map(|evaluator| design.unseen(evaluator)))
+        let stop = if blocking.is_empty() { Stop::Failing } else { Stop::Infeasible };
+        let probe = evaluators.into_iter().find_map(|evaluator| design.unseen(evaluator));
+        Ok(probe.map_or(Outcome::Verdict(stop), Outcome::Probe))
     }
 
-    /// An outage can make everything left look hopeless, so no run converges on a failure while
-    /// there is a point to try.
-    fn probe_after_failure(&self, beliefs: &Beliefs, pending: &[Query]) -> Option<Query> {
+    /// All that the rule wishes for is known exactly, or on its way. But an outage can make everything
+    /// left look hopeless, so no run converges on a failure while there is a point to try.
+    fn nothing_to_learn(&self, beliefs: &Beliefs, pending: &[Query]) -> Outcome {
         let design = Design { beliefs, settings: &self.settings, pending };
         let just_failed = |evaluator: &EvaluatorId| {
             beliefs.failures[evaluator.0].outcomes.values().last() == Some(&-1.0)
@@ -182,6 +180,7 @@ impl Bilbo {
             .evaluators()
             .filter(just_failed)
             .find_map(|evaluator| design.unseen(evaluator))
+            .map_or(Outcome::Verdict(Stop::Converged), Outcome::Probe)
     }
 
     fn is_within_tolerance(&self, beliefs: &Beliefs, wish: &Wish) -> Result<bool, Error> {
@@ -207,9 +206,7 @@ impl Bilbo {
         let (query_point, progress) = (best.place.point(), &mut self.progress);
         progress.steps = progress.steps.saturating_add(1);
         progress.memory = memory;
-        progress.widenings = progress
-            .widenings
-            .saturating_add(u32::from(stalled && self.settings.has(Part::Widening)));
+        progress.pace.note(wish.function, stalled && self.settings.has(Part::Widening));
         if self
             .settings
             .published

@@ -4,6 +4,7 @@ use bilbo_gp::{
     Data, Family, Fit, Gp, Hyperprior, Kernel, Posterior, Prediction, Stationary, Warped,
 };
 use ndarray::{ArrayView2, Axis, aview1};
+use rayon::prelude::*;
 
 use super::Surrogate;
 use crate::error::{Error, require};
@@ -97,15 +98,19 @@ impl GpSurrogate {
         Ok(Gp::new(kernel).with_mean(learnt.mean)?.with_noise_sd(learnt.noise_sd)?)
     }
 
-    fn kernel_priors(&self) -> Vec<Hyperprior> {
+    /// Only outputs so extreme that they were compressed suggest poles, and so let the axes flare.
+    fn kernel_priors(&self, data: &Data) -> Vec<Hyperprior> {
+        let compressed = data.extra_variances().iter().any(|variance| *variance > 0.0);
         let loosen = if self.settings.fitting == Fitting::Priors { 1.0 } else { f64::INFINITY };
         let scales = self.kernel.inner().length_scales().len();
+        let bends = (self.learnt.kernel.len() - 1 - scales) / 2;
         let prior = |(index, centre): (usize, f64)| match index {
             // The floor keeps unseen points uncertain. Near-quadratic functions need thousands.
             0 => Hyperprior::normal(centre, 2.0 * loosen).within(0.3_f64.ln(), 1e6_f64.ln()),
             _ if index <= scales => Hyperprior::normal(centre, self.length_scale_sd * loosen)
                 .within(1e-3_f64.ln(), 1e3_f64.ln()),
-            _ => Hyperprior::normal(centre, 1.0).within(-15.0, 15.0),
+            _ if index <= scales + bends => Hyperprior::normal(centre, 1.0).within(-15.0, 15.0),
+            _ => Hyperprior::normal(centre, 1.5).within(0.0, if compressed { 6.0 } else { 0.0 }),
         };
         self.initial[0].parameters().into_iter().enumerate().map(prior).collect()
     }
@@ -114,8 +119,8 @@ impl GpSurrogate {
         Hyperprior::normal(INITIAL_NOISE_SD.ln(), 1.5).within(1e-5_f64.ln(), 10_f64.ln())
     }
 
-    fn log_prior(&self, learnt: &Learnt, learns_noise: bool) -> f64 {
-        let kernel = self.kernel_priors().into_iter().zip(learnt.kernel.iter().copied());
+    fn log_prior(&self, learnt: &Learnt, data: &Data, learns_noise: bool) -> f64 {
+        let kernel = self.kernel_priors(data).into_iter().zip(learnt.kernel.iter().copied());
         let noise = learns_noise.then(|| (Self::noise_prior(), learnt.noise_sd.ln()));
         kernel.chain(noise).map(|(prior, at)| prior.log_density(at)).sum::<f64>()
             - FAMILIES[learnt.family].1
@@ -143,7 +148,8 @@ impl GpSurrogate {
         sample: &Data,
         noise_sd: Option<f64>,
     ) -> Result<(f64, Learnt), Error> {
-        let mut fit = Fit::new().with_kernel_priors(self.kernel_priors()).with_max_evaluations(50);
+        let mut fit =
+            Fit::new().with_kernel_priors(self.kernel_priors(sample)).with_max_evaluations(50);
         if noise_sd.is_none() {
             fit = fit.with_learnt_noise(Self::noise_prior());
         }
@@ -158,7 +164,8 @@ impl GpSurrogate {
             kernel: gp.kernel().parameters(),
         };
         Ok((
-            gp.condition(sample)?.log_likelihood() + self.log_prior(&learnt, noise_sd.is_none()),
+            gp.condition(sample)?.log_likelihood()
+                + self.log_prior(&learnt, sample, noise_sd.is_none()),
             learnt,
         ))
     }
@@ -197,15 +204,23 @@ impl Surrogate for GpSurrogate {
                 let sample =
                     selection(data, data.inputs(), (0..count).map(|i| i * data.len() / count))?;
                 // A fit that fails leaves the other starts, and at worst the initial values.
-                let climbs = self
+                let climbs: Vec<_> = self
                     .starts(data.len())
+                    .into_par_iter()
+                    .map(|start| self.climb(start, &sample, noise_sd))
+                    .collect();
+                best = climbs
                     .into_iter()
-                    .flat_map(|start| self.climb(start, &sample, noise_sd));
-                best = climbs.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(best, |(_, learnt)| learnt);
+                    .flatten()
+                    .max_by(|a, b| a.0.total_cmp(&b.0))
+                    .map_or(best, |(_, learnt)| learnt);
             }
         }
         self.adopt(best, data)?;
-        Ok(Some(self.posterior.log_likelihood() + self.log_prior(&self.learnt, noise_sd.is_none())))
+        Ok(Some(
+            self.posterior.log_likelihood()
+                + self.log_prior(&self.learnt, data, noise_sd.is_none()),
+        ))
     }
 
     fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error> {

@@ -154,6 +154,12 @@ impl Model {
         self.state.scaling.slope(self.state.scaling.original(standard)).recip()
     }
 
+    /// The noise that an observation at this level would be given, that of compression included.
+    pub(crate) fn noise_sd_at(&self, standard: f64) -> f64 {
+        let scaling = &self.state.scaling;
+        self.surrogate.noise_sd().hypot(scaling.extra_variance(scaling.original(standard)).sqrt())
+    }
+
     pub(crate) fn estimate(&self, mean: f64, variance: f64) -> Estimate {
         let mean = self.state.scaling.original(mean);
         Estimate { mean, sd: variance.sqrt() * self.scale() / self.state.scaling.slope(mean) }
@@ -272,7 +278,8 @@ impl Model {
         };
         let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
         let mut plain_scale = 1.0;
-        for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
+        let distinct = |fences: &Fences| fences.stand_clear_of(policy.units.noise.unwrap_or(0.0));
+        for fences in [None].into_iter().chain(fences.into_iter().filter(distinct).map(Some)) {
             let scaling = Scaling::fit(values, fences, policy.centred, policy.units.scale);
             let mut surrogate = (*self.surrogate).clone();
             let evidence =

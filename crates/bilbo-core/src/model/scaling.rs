@@ -62,6 +62,11 @@ impl Fences {
         .collect()
     }
 
+    /// Narrower fences would squeeze every value into the noise, which fits well and says nothing.
+    pub(crate) fn stand_clear_of(&self, noise_sd: f64) -> bool {
+        self.reach > 10.0 * noise_sd
+    }
+
     /// The nearest value between the fences, and the signed distance from it in reaches.
     fn split(&self, value: f64) -> (f64, f64) {
         let inside = value.max(self.low).min(self.high);

@@ -13,20 +13,27 @@ use crate::settings::{Part, Settings};
 
 /// An error in f misleads every z of a row, and one in F only its own point.
 const FOLLOWER_WEIGHT: f64 = 1.5;
+/// The weight of a constraint whose certificate is all that the query point's dismissal waits for.
+const CERTIFICATE_WEIGHT: f64 = 3.0;
 /// The most that an evaluator's cost can count against it, so that a dear one is not starved.
 const MAX_HANDICAP: f64 = 4.0;
+
+/// Where the query point's z, and its anchor, stand among the z that a function query weighs.
+const PICK: usize = 0;
+const ANCHOR: usize = 2;
 
 pub(crate) struct Plus<'a>(pub &'a Settings);
 
 /// η: how far below 0 a constraint's lower bound may be while it counts as certified. Without it,
-/// a constraint that is exactly 0 would never be.
-fn eta(constraint: &Column) -> f64 {
-    2.0 * constraint.noise_sd + 1e-4
+/// a constraint that is exactly 0 would never be. It shrinks as the bounds widen, so that a z which
+/// only just breaks a constraint is found out in time.
+fn eta(constraint: &Column, width: f64) -> f64 {
+    2.0 * constraint.noise_sd * WIDTH / width + 1e-4
 }
 
-/// At the usual width whatever the current one, or widening would undo every certificate.
-fn is_certified(constraint: &Column, index: usize) -> bool {
-    constraint.at(index, -WIDTH) >= -eta(constraint)
+/// The bound is at the usual width whatever the current one, or widening would undo every certificate.
+fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
+    constraint.at(index, -WIDTH) >= -eta(constraint, width)
 }
 
 impl Plus<'_> {
@@ -37,6 +44,18 @@ impl Plus<'_> {
         let verification =
             if self.0.has(Part::Verification) { 0.75 / sds_inside.max(1.0) } else { 0.0 };
         0.75 * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0).max(verification)
+    }
+
+    /// Whether the pick is clearly worse than its anchor, and is trusted only because that is not
+    /// certified. No evaluation of f can change this.
+    fn awaits_certificate(&self, row: &Row, width: f64) -> Result<bool, Error> {
+        let constraints = row.constraints(true, &[ANCHOR])?;
+        if !self.0.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width))
+        {
+            return Ok(false);
+        }
+        let f = row.column(Function::Lower, &[PICK, ANCHOR])?;
+        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.beliefs)?)
     }
 }
 
@@ -63,23 +82,30 @@ impl Rule for Plus<'_> {
         };
         let zs = [&pick[..], &rival, anchor].concat();
         let (row, description) = (Row::new(beliefs, &place.x, &zs), &beliefs.description);
+        let awaits_certificate = self.awaits_certificate(&row, width)?;
         let mut wishes = Vec::new();
         for &function in description.functions() {
-            let column =
-                row.column(function, if function.is_lower_level() { &[0, 1, 2] } else { &[0] })?;
+            let column = row.column(
+                function,
+                if function.is_lower_level() { &[PICK, 1, ANCHOR] } else { &[PICK] },
+            )?;
             let handicap = description
                 .relative_cost(description.evaluator_of(function)?)
                 .sqrt()
                 .min(MAX_HANDICAP);
             for (i, &sd) in column.sd.iter().enumerate() {
+                let certified = is_certified(&column, i, width);
                 let weight = match function {
                     Function::Upper => 1.0,
+                    Function::Lower if awaits_certificate => 0.0,
                     Function::Lower => FOLLOWER_WEIGHT,
-                    _ if is_certified(&column, i) && WIDTH * sd <= eta(&column) => continue,
+                    _ if certified && WIDTH * sd <= eta(&column, width) => continue,
+                    _ if awaits_certificate && i == ANCHOR && !certified => CERTIFICATE_WEIGHT,
                     _ => self.doubt(column.mean[i] / sd.max(1e-12)),
                 };
                 // How far one more evaluation can be expected to move the mean.
-                let lesson = sd * sd / sd.hypot(column.noise_sd).max(1e-12);
+                let noise_sd = beliefs.model(function)?.noise_sd_at(column.mean[i]);
+                let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
                 wishes.push(Wish {
                     function,
                     z: row.z(i).to_vec(),
@@ -110,7 +136,8 @@ impl Rule for Plus<'_> {
         let f = row.column(Function::Lower, &all)?;
         let z_bar = greatest(trusted.iter().map(|&z| (z, f.at(z, width)))).map_or(0, |(z, _)| z);
         let certified = |z: &&usize| {
-            !self.0.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, **z))
+            !self.0.has(Part::Certification)
+                || constraints.iter().all(|c| is_certified(c, **z, width))
         };
         let Some((anchor, best)) =
             greatest(trusted.iter().filter(certified).map(|&z| (z, f.mean[z])))

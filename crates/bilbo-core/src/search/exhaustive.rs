@@ -76,12 +76,7 @@ impl Searcher for Exhaustive<'_> {
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {
         let (space, row) =
             (self.beliefs.description.space(), Row::new(self.beliefs, &place.x, &self.zs));
-        let digits = space
-            .upper()
-            .iter()
-            .zip(&place.x)
-            .map(|(axis, c)| (axis.levels().unwrap_or(1), axis.nearest_level(*c)));
-        let number = digits.fold(0, |number, (levels, level)| number * levels + level) as usize;
+        let number = space.upper_index(&place.x);
         let on_grid = space.upper_at(number) == place.x;
         Finding::of(
             &if on_grid { row.with_tables(self.tables, number, f64::NEG_INFINITY) } else { row },

@@ -35,12 +35,12 @@ pub fn tenths(upper_constraints: usize, lower_constraints: usize) -> Description
         .unwrap()
 }
 
-pub fn with_noise(description: Description, sd: f64) -> Description {
+pub fn with_noise_sd(description: Description, sd: f64) -> Description {
     description
         .functions()
         .to_vec()
         .into_iter()
-        .fold(description, |d, f| d.with_noise(f, sd).unwrap())
+        .fold(description, |d, f| d.with_noise_sd(f, sd).unwrap())
 }
 
 /// Problem T. Its answer is (0.5, 0.5); ignoring the follower gives (0.3, 0.7).

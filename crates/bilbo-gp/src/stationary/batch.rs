@@ -1,6 +1,6 @@
 //! The vectorised forms of [`Stationary`]: one point against a block of [`WIDTH`] others.
 
-use ndarray::{ArrayView2, ArrayViewMut2, s};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use pulp::{Simd, WithSimd};
 
 use super::{Family, Stationary};
@@ -148,17 +148,17 @@ pub(super) struct WeightedGradient<'a> {
     pub kernel: &'a Stationary,
     pub points: ArrayView2<'a, f64>,
     pub weights: ArrayView2<'a, f64>,
-    /// How fast each coordinate moves with a parameter that belongs to its axis.
-    pub motion: Option<ArrayView2<'a, f64>>,
+    /// For each kind of parameter that every axis has, how fast the coordinates move with it.
+    pub motions: &'a [Array2<f64>],
 }
 
 impl WithSimd for WeightedGradient<'_> {
-    /// The gradient for the kernel's own parameters, and for each axis's motion.
-    type Output = (Vec<f64>, Vec<f64>);
+    /// The gradient for the kernel's own parameters, and for each motion along each axis.
+    type Output = (Vec<f64>, Vec<Vec<f64>>);
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { kernel, points, weights, motion } = self;
+        let Self { kernel, points, weights, motions } = self;
         let (count, dimensions) = points.dim();
         let (flat, weights) = (points.as_standard_layout(), weights.as_standard_layout());
         let flat = flat.as_slice().unwrap_or_default();
@@ -166,10 +166,15 @@ impl WithSimd for WeightedGradient<'_> {
         let mut block = Block::new(kernel, dimensions);
         let mut by_variance = simd.splat_f64s(0.0);
         let mut by_axis = vec![by_variance; dimensions];
-        let (mut moving, mut by_motion) = (Block::new(kernel, dimensions), by_axis.clone());
+        let mut moving: Vec<_> = motions
+            .iter()
+            .map(|motion| (motion, Block::new(kernel, dimensions), by_axis.clone()))
+            .collect();
         for start in (0..count).step_by(WIDTH) {
             let end = count.min(start + WIDTH);
-            motion.iter().for_each(|motion| moving.load(motion.slice(s![start..end, ..])));
+            for (motion, block, _) in &mut moving {
+                block.load(motion.slice(s![start..end, ..]));
+            }
             block.load(points.slice(s![start..end, ..]));
             let mut padded = [0.0; WIDTH];
             for i in 0..end {
@@ -192,36 +197,34 @@ impl WithSimd for WeightedGradient<'_> {
                             *sum = simd.mul_add_e_f64s(gaps[v], slopes[v], *sum);
                         }
                     }
-                    let Some(motion) = &motion else { continue };
-                    for (axis, sum) in by_motion.iter_mut().enumerate() {
-                        let apart = block.offsets(simd, axis, point[axis], lane);
-                        let parting = moving.offsets(simd, axis, motion[[i, axis]], lane);
-                        for v in 0..TILE {
-                            *sum = simd.mul_add_e_f64s(
-                                simd.mul_f64s(apart[v], parting[v]),
-                                slopes[v],
-                                *sum,
-                            );
+                    for (motion, speeds, by_motion) in &mut moving {
+                        for (axis, sum) in by_motion.iter_mut().enumerate() {
+                            let apart = block.offsets(simd, axis, point[axis], lane);
+                            let parting = speeds.offsets(simd, axis, motion[[i, axis]], lane);
+                            for v in 0..TILE {
+                                *sum = simd.mul_add_e_f64s(
+                                    simd.mul_f64s(apart[v], parting[v]),
+                                    slopes[v],
+                                    *sum,
+                                );
+                            }
                         }
                     }
                 }
             }
         }
         let mut gradient = vec![0.0; 1 + kernel.length_scales.len()];
-        let mut moved = Vec::with_capacity(dimensions);
         gradient[0] = kernel.variance * simd.reduce_sum_f64s(by_variance);
         for (axis, sum) in by_axis.into_iter().enumerate() {
             if let Some(slot) = gradient.get_mut(1 + kernel.scale_index(axis)) {
                 *slot += kernel.variance * block.axes[axis].0 * simd.reduce_sum_f64s(sum);
             }
         }
-        for (sum, (weight, unordered)) in by_motion.into_iter().zip(block.axes) {
-            moved.push(if unordered {
-                0.0
-            } else {
-                -kernel.variance * weight * simd.reduce_sum_f64s(sum)
-            });
-        }
-        (gradient, moved)
+        let total = |(sum, (weight, unordered)): (&S::f64s, &(f64, bool))| {
+            if *unordered { 0.0 } else { -kernel.variance * weight * simd.reduce_sum_f64s(*sum) }
+        };
+        let moved =
+            moving.iter().map(|(.., sums)| sums.iter().zip(&block.axes).map(total).collect());
+        (gradient, moved.collect())
     }
 }

@@ -167,7 +167,7 @@ impl Kernel for Stationary {
     fn weighted_gradient(&self, points: ArrayView2<f64>, weights: ArrayView2<f64>) -> Vec<f64> {
         let (points, weights) = (points.view(), weights.view());
         pulp::Arch::new()
-            .dispatch(batch::WeightedGradient { kernel: self, points, weights, motion: None })
+            .dispatch(batch::WeightedGradient { kernel: self, points, weights, motions: &[] })
             .0
     }
 }

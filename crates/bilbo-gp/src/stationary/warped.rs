@@ -1,30 +1,45 @@
-//! Input warping, after Snoek, Swersky, Zemel and Adams (ICML 2014), with a logarithmic family.
+//! Input warping, after Snoek, Swersky, Zemel and Adams (ICML 2014), with other families of maps.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, aview2};
 
 use super::{Stationary, batch};
 use crate::kernel::Kernel;
 
-const MAX_BEND: f64 = 30.0;
+/// The greatest size of a bend or a flare.
+const LIMIT: f64 = 30.0;
+/// How far outside the range 0 to 1 the poles of a flare lie.
+const POLE_GAP: f64 = 0.01;
 
-/// A [`Stationary`] kernel on inputs that are first bent, for functions that change much faster
-/// near one end of an axis than near the other.
+/// A [`Stationary`] kernel on inputs that are first warped, for functions that change much faster
+/// near the ends of an axis.
 ///
-/// With bend c, a coordinate u from 0 to 1 becomes ln(1 + (eᶜ - 1) u) / c, and the map goes on
-/// straight outside that range. A bend of 0 changes nothing, a positive one stretches the low end
-/// and a negative one the high end. The [parameters](Kernel::parameters) are the inner kernel's,
-/// then each bend, between -30 and 30.
+/// With *bend* c, a coordinate u from 0 to 1 becomes ln(1 + (eᶜ - 1) u) / c. A positive bend
+/// stretches the low end and a negative one the high end. A *flare* h stretches both, as a tangent
+/// does, by adding (eʰ - 1) (0.01 / (1.01 - u) - 0.01 / (u + 0.01)). With both at 0 nothing
+/// changes, and outside the range the map goes on straight.
+///
+/// The [parameters](Kernel::parameters) are the inner kernel's, then each bend, from -30 to 30,
+/// then each flare, from 0 to 30.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Warped {
     inner: Stationary,
-    /// Each axis that may bend, and its bend.
-    bends: Vec<(usize, f64)>,
+    warps: Vec<Warp>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Warp {
+    axis: usize,
+    bend: f64,
+    flare: f64,
+    /// eˢ - 1 for the size s of each.
+    growth: f64,
+    height: f64,
 }
 
 impl Warped {
-    /// Lets these axes bend, starting straight.
+    /// Lets these axes warp, starting straight.
     pub fn new(inner: Stationary, axes: &[usize]) -> Self {
-        Self { inner, bends: axes.iter().map(|&axis| (axis, 0.0)).collect() }
+        Self { inner, warps: axes.iter().map(|&axis| Warp::new(axis, 0.0, 0.0)).collect() }
     }
 
     /// The kernel that acts on the [warped](Self::warp) inputs.
@@ -36,20 +51,28 @@ impl Warped {
     /// inner kernel on warped inputs than to use this one.
     pub fn warp(&self, points: ArrayView2<f64>) -> Array2<f64> {
         let mut warped = points.as_standard_layout().into_owned();
-        for &(axis, bend) in
-            self.bends.iter().filter(|(axis, bend)| *axis < points.ncols() && *bend != 0.0)
-        {
-            let (map, mut recent) = (bent(bend), [(f64::NAN, 0.0); 128]);
-            for value in warped.column_mut(axis) {
-                // On a grid the same few coordinates recur, and the logarithm is the cost.
-                let last = &mut recent[(*value * 127.0) as usize % 128];
-                if *value != last.0 {
-                    *last = (*value, map(*value));
+        let flat = warped.as_slice_mut().unwrap_or_default();
+        for warp in self.warps_of(points).filter(|warp| warp.bend != 0.0 || warp.flare != 0.0) {
+            // On a grid the same few coordinates recur, often in a run, and the logarithm is the cost.
+            let (mut last, mut recent) = ((f64::NAN, 0.0), [(f64::NAN, 0.0); 32]);
+            for point in flat.chunks_exact_mut(points.ncols()) {
+                let value = point[warp.axis];
+                if value != last.0 {
+                    let known = &mut recent[(value * 31.0) as i32 as usize % 32];
+                    if value != known.0 {
+                        *known = (value, warp.map(value));
+                    }
+                    last = *known;
                 }
-                *value = last.1;
+                point[warp.axis] = last.1;
             }
         }
         warped
+    }
+
+    fn warps_of(&self, points: ArrayView2<f64>) -> impl Iterator<Item = &Warp> {
+        let dimensions = points.ncols();
+        self.warps.iter().filter(move |warp| warp.axis < dimensions)
     }
 
     fn warp_one(&self, point: &[f64]) -> Vec<f64> {
@@ -57,26 +80,39 @@ impl Warped {
     }
 }
 
-/// The map for one bend.
-fn bent(bend: f64) -> impl Fn(f64) -> f64 {
-    let size = bend.abs().max(1e-100);
-    let growth = size.exp_m1();
-    move |value| {
+impl Warp {
+    fn new(axis: usize, bend: f64, flare: f64) -> Self {
+        let (bend, flare) = (bend.clamp(-LIMIT, LIMIT), flare.clamp(0.0, LIMIT));
+        Self { axis, bend, flare, growth: bend.abs().max(1e-100).exp_m1(), height: flare.exp_m1() }
+    }
+
+    fn map(&self, value: f64) -> f64 {
         let inside = value.clamp(0.0, 1.0);
-        let stretch = |from_end: f64| (growth * from_end).ln_1p() / size;
-        value - inside + if bend >= 0.0 { stretch(inside) } else { 1.0 - stretch(1.0 - inside) }
+        let stretch =
+            |from_end: f64| (self.growth * from_end).ln_1p() / self.bend.abs().max(1e-100);
+        let bent = if self.bend >= 0.0 { stretch(inside) } else { 1.0 - stretch(1.0 - inside) };
+        value - inside + bent + if self.height > 0.0 { self.height * poles(inside) } else { 0.0 }
+    }
+
+    /// The derivative of the map with respect to the bend.
+    fn by_bend(&self, inside: f64) -> f64 {
+        let size = self.bend.abs();
+        let from_end = if self.bend >= 0.0 { inside } else { 1.0 - inside };
+        if size < 1e-7 {
+            return 0.5 * inside * (1.0 - inside);
+        }
+        let grown = self.growth * from_end;
+        ((grown + from_end) / (1.0 + grown) - grown.ln_1p() / size) / size
+    }
+
+    /// The same with respect to the flare.
+    fn by_flare(&self, inside: f64) -> f64 {
+        self.flare.exp() * poles(inside)
     }
 }
 
-/// The derivative of that map with respect to the bend.
-fn bent_slope(bend: f64, value: f64) -> f64 {
-    let (inside, size) = (value.clamp(0.0, 1.0), bend.abs());
-    let from_end = if bend >= 0.0 { inside } else { 1.0 - inside };
-    if size < 1e-7 {
-        return 0.5 * inside * (1.0 - inside);
-    }
-    let grown = size.exp_m1() * from_end;
-    ((grown + from_end) / (1.0 + grown) - grown.ln_1p() / size) / size
+fn poles(inside: f64) -> f64 {
+    POLE_GAP / (1.0 - inside + POLE_GAP) - POLE_GAP / (inside + POLE_GAP)
 }
 
 impl Kernel for Warped {
@@ -85,19 +121,20 @@ impl Kernel for Warped {
     }
 
     fn parameters(&self) -> Vec<f64> {
-        self.inner
-            .parameters()
-            .into_iter()
-            .chain(self.bends.iter().map(|(_, bend)| *bend))
-            .collect()
+        let mut parameters = self.inner.parameters();
+        parameters.extend(self.warps.iter().map(|warp| warp.bend));
+        parameters.extend(self.warps.iter().map(|warp| warp.flare));
+        parameters
     }
 
     fn set_parameters(&mut self, parameters: &[f64]) {
         self.inner.set_parameters(parameters);
-        for ((_, bend), value) in
-            self.bends.iter_mut().zip(parameters.iter().skip(1 + self.inner.length_scales.len()))
-        {
-            *bend = value.clamp(-MAX_BEND, MAX_BEND);
+        let mut own = parameters.iter().skip(1 + self.inner.length_scales.len());
+        for (warp, value) in self.warps.iter_mut().zip(&mut own) {
+            *warp = Warp::new(warp.axis, *value, warp.flare);
+        }
+        for (warp, value) in self.warps.iter_mut().zip(own) {
+            *warp = Warp::new(warp.axis, warp.bend, *value);
         }
     }
 
@@ -121,23 +158,31 @@ impl Kernel for Warped {
     }
 
     fn weighted_gradient(&self, points: ArrayView2<f64>, weights: ArrayView2<f64>) -> Vec<f64> {
-        let mut motion = Array2::zeros(points.dim());
-        for &(axis, bend) in self.bends.iter().filter(|(axis, _)| *axis < points.ncols()) {
+        let motion = |slope: fn(&Warp, f64) -> f64| {
+            let mut motion = Array2::zeros(points.dim());
+            for warp in self.warps_of(points) {
+                let column = points.column(warp.axis).mapv(|u| slope(warp, u.clamp(0.0, 1.0)));
+                motion.column_mut(warp.axis).assign(&column);
+            }
             motion
-                .column_mut(axis)
-                .assign(&points.column(axis).mapv(|value| bent_slope(bend, value)));
-        }
+        };
+        let motions = match self.warps.is_empty() {
+            true => Vec::new(),
+            false => vec![motion(Warp::by_bend), motion(Warp::by_flare)],
+        };
         let warped = self.warp(points);
         let work = batch::WeightedGradient {
             kernel: &self.inner,
             points: warped.view(),
             weights: weights.view(),
-            motion: (!self.bends.is_empty()).then(|| motion.view()),
+            motions: &motions,
         };
-        let (mut gradient, by_motion) = pulp::Arch::new().dispatch(work);
-        gradient.extend(
-            self.bends.iter().map(|(axis, _)| by_motion.get(*axis).copied().unwrap_or(0.0)),
-        );
+        let (mut gradient, by_motions) = pulp::Arch::new().dispatch(work);
+        for by_axis in by_motions {
+            gradient.extend(
+                self.warps.iter().map(|warp| by_axis.get(warp.axis).copied().unwrap_or(0.0)),
+            );
+        }
         gradient
     }
 }

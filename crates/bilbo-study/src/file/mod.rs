@@ -19,7 +19,7 @@ use crate::error::Error;
 use crate::text;
 
 const MAX_MEGABYTES: u64 = 4;
-const MAX_BUDGET: usize = bilbo_core::MAX_OBSERVATIONS;
+pub(crate) const MAX_BUDGET: usize = bilbo_core::MAX_OBSERVATIONS;
 
 /// A checked study file.
 #[derive(Debug, Clone, PartialEq)]
@@ -103,18 +103,18 @@ impl StudyFile {
             )
             .in_file(path));
         }
-        file.beside(path)
+        file.with_path(path)
     }
 
     /// Starts its commands in the folder of `path`, as if it had been read from there.
-    pub fn beside(self, path: impl AsRef<Path>) -> Result<Self, Error> {
+    pub fn with_path(self, path: impl AsRef<Path>) -> Result<Self, Error> {
         let absolute = std::path::absolute(&path).map_err(Error::io("read", path.as_ref()))?;
         Ok(Self { folder: absolute.with_file_name(""), ..self })
     }
 
     /// Declares that one run yields all of `outputs`. If several evaluators yielded them, they
     /// become one, with the greatest of their costs and no command.
-    pub fn joining(mut self, outputs: &[String]) -> Result<Self, Error> {
+    pub fn with_joint_outputs(mut self, outputs: &[String]) -> Result<Self, Error> {
         let evaluators = &mut self.definition.evaluators;
         let sharing: Vec<usize> = (0..evaluators.len())
             .filter(|index| outputs.iter().any(|name| evaluators[*index].outputs.contains(name)))
@@ -174,8 +174,8 @@ impl StudyFile {
         self.definition.evaluators.iter().map(|evaluator| &evaluator.outputs[..]).collect()
     }
 
-    /// What `output` is for: "leader maximises", "follower needs >= 0.2" and so on.
-    pub fn roles(&self, output: &str) -> Vec<String> {
+    /// What `output` is for, in words for a person: "leader maximises; follower needs >= 0.2".
+    pub fn describe_output(&self, output: &str) -> String {
         let mut roles = Vec::new();
         for (who, level) in
             [("leader", &self.definition.upper), ("follower", &self.definition.lower)]
@@ -190,7 +190,7 @@ impl StudyFile {
             roles
                 .extend(limits.map(|constraint| format!("{who} needs {}", constraint.condition())));
         }
-        roles
+        roles.join("; ")
     }
 }
 

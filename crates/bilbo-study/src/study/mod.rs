@@ -144,7 +144,7 @@ impl Study {
                         state: serde_json::to_value(optimiser.bilbo.snapshot()).ok(),
                     })?;
                 }
-                Step::Stop(Stop::Infeasible) if study.only_failures_block() => {
+                Step::Stop(Stop::Failing) => {
                     let ids = study.history.failures().map(|(query, _)| query.id).collect();
                     study.record(Record::Halt { ids })?;
                     return Err(Error::Evaluator(
@@ -181,14 +181,6 @@ impl Study {
             };
             study.record(record)
         })
-    }
-
-    /// Whether nothing but failures can be why no point is left, which is no verdict on the problem.
-    fn only_failures_block(&self) -> bool {
-        let roles = self.file.definition.roles();
-        let measured =
-            |output: &str| self.history.observations().any(|seen| seen.values.contains_key(output));
-        roles.len() == 2 || !roles.iter().all(|role| measured(role.output))
     }
 
     fn check_repeat(&self, id: u64, outcome: &Outcome) -> Result<(), Error> {

@@ -7,6 +7,7 @@ use bilbo_report::{Axis, Chart, Marker, Page, significant, with_uncertainty};
 
 use super::{Recommendation, State, Status, Study};
 use crate::error::Error;
+use crate::file::MAX_BUDGET;
 use crate::journal::Event;
 use crate::value::Value;
 
@@ -71,7 +72,7 @@ impl Study {
                 .map(|(name, _)| vec![name.clone(), shown(&answer.point[name]), who.to_string()])
         });
         let outputs = answer.outputs.iter().map(|(name, e)| {
-            vec![name.clone(), with_uncertainty(e.mean, e.sd), self.file.roles(name).join("; ")]
+            vec![name.clone(), with_uncertainty(e.mean, e.sd), self.file.describe_output(name)]
         });
         let mut page = page
             .table(&["Variable", "Value", "Chosen by"], &choices.collect::<Vec<_>>())
@@ -156,8 +157,10 @@ fn standing(status: &Status) -> String {
         State::Infeasible => "The study found the problem infeasible.",
     };
     let Status { evaluations, budget, failed, pending, .. } = status;
+    // The greatest budget stands for none.
+    let of_budget = if *budget < MAX_BUDGET { format!(" of {budget}") } else { String::new() };
     format!(
-        "{verdict} It holds {evaluations} of {budget} evaluations, with {failed} failed and {pending} more pending."
+        "{verdict} It holds {evaluations}{of_budget} evaluations, with {failed} failed and {pending} more pending."
     )
 }
 

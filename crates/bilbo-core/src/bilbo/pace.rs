@@ -1,0 +1,80 @@
+//! How `bilbo-plus` keeps from getting stuck: the width of its bounds, and the objectives' turns.
+
+use serde::{Deserialize, Serialize};
+
+use crate::problem::Function;
+use crate::rule::WIDTH;
+
+/// The greatest width that `bilbo-plus` uses.
+pub(super) const WIDEST: f64 = 8.0;
+/// The factor by which one notch widens the bounds.
+const NOTCH: f64 = 1.032;
+/// The notches that reach [`WIDEST`].
+const MAX_NOTCHES: u32 = 45;
+/// The notches that a stalled query adds. Any other takes one off, so that once the best region is
+/// known, about a quarter of the queries refine it and the rest look elsewhere.
+const NOTCHES_PER_STALL: u32 = 3;
+/// Being passed over this often in a row doubles an objective's priority.
+const PATIENCE: f64 = 5.0;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Pace {
+    notches: u32,
+    /// For F and for f, how often the other has been chosen since it last was.
+    passed_over: [u32; 2],
+}
+
+impl Pace {
+    pub(super) fn width(&self) -> f64 {
+        (WIDTH * NOTCH.powf(self.notches.into())).min(WIDEST)
+    }
+
+    /// A factor on `function`'s priority. A model whose sds are on the wrong scale would otherwise
+    /// take every query, while one evaluation of the other objective could dismiss the point.
+    pub(super) fn urgency(&self, function: Function) -> f64 {
+        let passed_over = match function {
+            Function::Upper => self.passed_over[0],
+            Function::Lower => self.passed_over[1],
+            _ => 0,
+        };
+        1.0 + (f64::from(passed_over) / PATIENCE).powi(2)
+    }
+
+    /// Takes note of a query. It is `stalled` if its value was already known well within its noise.
+    pub(super) fn note(&mut self, function: Function, stalled: bool) {
+        self.notches = match stalled {
+            true => self.notches.saturating_add(NOTCHES_PER_STALL).min(MAX_NOTCHES),
+            false => self.notches.saturating_sub(1),
+        };
+        let [upper, lower] = self.passed_over;
+        match function {
+            Function::Upper => self.passed_over = [0, lower.saturating_add(1)],
+            Function::Lower => self.passed_over = [upper.saturating_add(1), 0],
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bounds_widen_on_stalls_and_narrow_again() {
+        let mut pace = Pace::default();
+        (0..100).for_each(|_| pace.note(Function::Upper, true));
+        assert_eq!(pace.width(), WIDEST);
+        (0..MAX_NOTCHES).for_each(|_| pace.note(Function::Upper, false));
+        assert_eq!(pace.width(), WIDTH);
+    }
+
+    #[test]
+    fn an_objective_that_is_passed_over_grows_urgent_until_its_turn() {
+        let mut pace = Pace::default();
+        (0..5).for_each(|_| pace.note(Function::Lower, false));
+        pace.note(Function::LowerConstraint(0), false);
+        assert_eq!([Function::Upper, Function::Lower].map(|f| pace.urgency(f)), [2.0, 1.0]);
+        pace.note(Function::Upper, false);
+        assert_eq!(pace.urgency(Function::Upper), 1.0);
+    }
+}
