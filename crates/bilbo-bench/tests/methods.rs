@@ -41,3 +41,12 @@ fn trusted_rand_handles_constraints_and_nested_refuses_them() {
     let refusal = Trial::new(Method::Nested, 10).run(&truth, |_| {}).unwrap_err();
     assert!(matches!(refusal, Error::Core(Unsupported(reason)) if reason.contains("constraints")));
 }
+
+#[test]
+fn poles_at_both_ends_of_an_axis_do_not_lead_bilbo_plus_astray() {
+    let truth = truth("smd1-original-2x2", Resolution::Default);
+    let mut trial = Trial::new(Method::BilboPlus, 160);
+    (trial.seed, trial.every) = (100, 40);
+    let trace = trial.run(&truth, |_| {}).unwrap().trace;
+    assert!(trace[1..].iter().all(|sample| sample.regret.unwrap() < 0.05), "{trace:?}");
+}

@@ -232,3 +232,11 @@ fn neither_threads_nor_resuming_nor_recommending_change_the_queries() {
         }
     }
 }
+
+#[test]
+fn an_evaluator_that_always_fails_gives_no_verdict_on_the_problem() {
+    let axis = || vec![Axis::grid(3).unwrap()];
+    let description = Description::new(Space::new(axis(), axis()).unwrap(), 1, 0).unwrap();
+    let solved = solve(&description, Settings::plus(), 200, |_, _| vec![0.0, 0.0, f64::NAN]);
+    assert_eq!(solved.stop, Stop::Failing);
+}
