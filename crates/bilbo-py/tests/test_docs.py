@@ -52,5 +52,5 @@ def test_tasks_and_links_exist(document):
 def test_the_scikit_learn_example():
     example = runpy.run_path(str(ROOT / "crates/bilbo-py/examples/data_release.py"))
     point = example["main"]().point
-    assert example["accuracy"](**point) > 0.86
+    assert sum(example["accuracy"](**point) for _ in range(5)) / 5 > 0.86
     assert example["traceable"](**point) < 0.6

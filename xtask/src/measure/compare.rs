@@ -118,7 +118,7 @@ pub fn compare(only: Option<Table>) -> Result<()> {
         table(
             SMALL.map(|(name, queries)| (name.into(), queries)).into_iter().chain(suite).collect(),
             Method::ALL,
-            5,
+            3,
         )?;
     }
     if wanted(Table::Large) {

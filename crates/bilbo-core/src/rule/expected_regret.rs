@@ -32,14 +32,22 @@ fn expected_excess(mean: f64, sd: f64) -> f64 {
 struct Constraints {
     columns: Vec<Column>,
     /// The sds by which a mean may be below 0 before that counts as a likely violation. A grid
-    /// point can lie exactly on a boundary; a continuous variable can simply step inside.
+    /// point can lie exactly on a boundary; a continuous variable can simply step inside. The leader
+    /// steps a whole sd inside, since its best point is where the model errs in its favour.
     grace: f64,
 }
 
 impl Constraints {
     fn of(row: &Row, lower_level: bool, at: &[usize]) -> Result<Self, Error> {
         let on_a_grid = row.beliefs.description.space().axes().all(|axis| axis.levels().is_some());
-        Ok(Self { columns: row.constraints(lower_level, at)?, grace: f64::from(on_a_grid) })
+        let grace = if on_a_grid {
+            1.0
+        } else if lower_level {
+            0.0
+        } else {
+            -1.0
+        };
+        Ok(Self { columns: row.constraints(lower_level, at)?, grace })
     }
 
     fn may_hold(&self, index: usize, width: f64) -> bool {
