@@ -92,6 +92,8 @@ pub fn install_check() -> Result<()> {
             "bilbo-py",
             "--exclude",
             "bilbo-benchmarks",
+            "--exclude",
+            "against-egobox",
         ],
         &clone,
     )?;

@@ -125,15 +125,8 @@ pub fn peers(python: Option<PathBuf>) -> Result<()> {
             ]);
         }
     }
-    let egobox = [
-        "run",
-        "--release",
-        "--quiet",
-        "--manifest-path",
-        "benchmarks/egobox/Cargo.toml",
-        "--target-dir",
-        "target/egobox",
-    ];
+    let egobox =
+        ["run", "--release", "--quiet", "--package", "against-egobox", "--features", "egobox"];
     print!("\n{}", output(&mut command("cargo", &egobox))?);
     Ok(())
 }
