@@ -120,12 +120,14 @@ impl Runs {
     }
 }
 
+/// The regret at the last sample within `queries`, if there was a recommendation then.
+pub fn regret_after(trace: &[Sample], queries: usize) -> Option<f64> {
+    trace.iter().rfind(|sample| sample.queries <= queries)?.regret
+}
+
 impl Traces {
     /// Each seed's regret after `queries`, unless some seed has no recommendation by then.
     pub fn regrets(&self, queries: usize) -> Option<Vec<f64>> {
-        self.0
-            .iter()
-            .map(|trace| trace.iter().rfind(|sample| sample.queries <= queries)?.regret)
-            .collect()
+        self.0.iter().map(|trace| regret_after(trace, queries)).collect()
     }
 }

@@ -7,7 +7,7 @@ use bilbo_problems::Resolution;
 use bilbo_report::significant;
 use rayon::prelude::*;
 
-use crate::runs::{Runs, Subject};
+use crate::runs::{Runs, Subject, regret_after};
 use crate::tables::{mean_and_reach, print_heading, print_row};
 
 /// A problem, its queries and its runs. A `*` stands for the run's number, so each draws a new problem.
@@ -27,7 +27,7 @@ const FLOOR: f64 = 1e-3;
 
 /// The mean regret over the last third of a run, which is steadier than the final one.
 fn late_regret(trace: &[Sample], budget: usize) -> Option<f64> {
-    let at = |sixths: usize| trace.iter().rfind(|s| s.queries <= budget * sixths / 6)?.regret;
+    let at = |sixths: usize| regret_after(trace, budget * sixths / 6);
     Some((at(4)? + at(5)? + at(6)?) / 3.0)
 }
 
