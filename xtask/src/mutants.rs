@@ -49,7 +49,7 @@ const MUTANTS: [[&str; 4]; 11] = [
         "self.best_trusted(search, width, width)",
         "self.best_trusted(search, width, -width)",
     ],
-    ["the_theorems_estimator", STEP, "wish.priority < *least", "wish.priority > *least"],
+    ["the_theorems_estimator", RULE, "wish.priority < *least", "wish.priority > *least"],
 ];
 
 pub fn mutants() -> Result<()> {

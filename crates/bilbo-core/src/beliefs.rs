@@ -7,9 +7,9 @@ use rayon::prelude::*;
 
 use crate::error::{Error, at_most, require};
 use crate::failures::Failures;
-use crate::model::{Model, ModelState, Policy, Surrogate};
+use crate::model::{Model, ModelState, Modelling, Policy, Surrogate};
 use crate::problem::{Description, Function};
-use crate::settings::{Fitting, Part, Settings};
+use crate::settings::{Fitting, Settings};
 use crate::space::Point;
 use crate::strategy::{Estimate, MAX_OBSERVATIONS, Query};
 
@@ -88,14 +88,14 @@ impl Beliefs {
     pub(crate) fn new(
         description: Description,
         settings: &Settings,
+        modelling: Modelling,
         mut surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
     ) -> Result<Self, Error> {
         let model = |(&function, &units): (&Function, &crate::problem::Units)| {
             let (constraint, fixed) =
                 (function.is_constraint(), settings.gp.fitting == Fitting::Fixed);
-            // Given standardised outputs, the published rule models them as they are.
-            let raw = settings.published.is_some() && units.scale.is_none();
-            let compress = !fixed && (raw || settings.has(Part::Compression));
+            let raw = modelling.compress_raw && units.scale.is_none();
+            let compress = !fixed && (raw || modelling.always_compress);
             let policy = Policy {
                 units,
                 constraint,
@@ -113,6 +113,17 @@ impl Beliefs {
             failures: failures.collect::<Result<_, _>>()?,
             description: Arc::new(description),
         })
+    }
+
+    /// What is believed of every function at `point`.
+    pub(crate) fn estimates(&self, point: &Point) -> Result<Vec<(Function, Estimate)>, Error> {
+        let estimate = |&f| Ok((f, self.predict(f, std::slice::from_ref(point))?[0]));
+        self.description.functions().iter().map(estimate).collect()
+    }
+
+    /// Whether every function has been measured.
+    pub(crate) fn are_informed(&self) -> bool {
+        self.models.iter().all(|model| !model.values().is_empty())
     }
 
     pub(crate) fn model(&self, function: Function) -> Result<&Model, Error> {

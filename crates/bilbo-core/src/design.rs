@@ -5,15 +5,24 @@ use rand::RngExt;
 use crate::beliefs::Beliefs;
 use crate::problem::EvaluatorId;
 use crate::random::{sobol, stream};
-use crate::settings::Settings;
 use crate::strategy::Query;
 
 /// Names this module's random streams.
 const DESIGN: usize = usize::MAX;
 
+/// A rule's initial design.
+#[derive(Clone, Copy)]
+pub(crate) struct Plan {
+    /// Observations of each function before the rule takes over.
+    pub points: usize,
+    /// One Sobol sequence for all evaluators, and not uniform draws for each.
+    pub space_filling: bool,
+}
+
 pub(crate) struct Design<'a> {
     pub beliefs: &'a Beliefs,
-    pub settings: &'a Settings,
+    pub plan: Plan,
+    pub seed: u64,
     pub pending: &'a [Query],
 }
 
@@ -33,9 +42,7 @@ impl Design<'_> {
 
     /// The next point of the initial design, for the evaluator that is furthest behind.
     pub(crate) fn initial(&self) -> Option<Query> {
-        let dimensions = self.beliefs.description.space().dimensions();
-        let own = if self.settings.published.is_some() { 3 } else { 3 + dimensions / 2 };
-        let wanted = self.settings.initial_points.unwrap_or(own);
+        let wanted = self.plan.points;
         // While answers are slow to come, the design simply goes on.
         let unready = self.beliefs.models.iter().any(|model| model.values().len() < wanted.min(2));
         let mut behind: Vec<_> =
@@ -61,14 +68,14 @@ impl Design<'_> {
     /// The first point of a space-filling sequence that `evaluator` has not been run at, if the
     /// space has one.
     pub(crate) fn unseen(&self, evaluator: EvaluatorId) -> Option<Query> {
-        let (space, seed) = (self.beliefs.description.space(), self.settings.seed);
+        let (space, seed) = (self.beliefs.description.space(), self.seed);
         let scramble = stream(seed, [DESIGN, 0, 0]).random();
-        let draw = |index| match self.settings.published {
-            Some(_) => {
+        let draw = |index| match self.plan.space_filling {
+            false => {
                 let mut rng = stream(seed, [DESIGN, 1 + evaluator.0, index]);
                 space.axes().map(|axis| axis.quantile(rng.random())).collect()
             }
-            None => sobol(space.axes(), index, scramble),
+            true => sobol(space.axes(), index, scramble),
         };
         let tries = space.size().map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16));
         (0..tries).map(|index| Query::new(space.split(&draw(index)), evaluator)).find(|query| {

@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use ndarray::ArrayView2;
 
 use crate::error::Error;
-use crate::model::{GpSurrogate, Model, Policy};
+use crate::model::{GpSurrogate, Model, Modelling, Policy};
 use crate::problem::Units;
-use crate::settings::{Published, Settings};
+use crate::settings::GpSettings;
 use crate::space::{Key, Point, Space, key};
 use crate::strategy::MAX_OBSERVATIONS;
 
@@ -29,8 +29,7 @@ impl Failures {
         let policy =
             Policy { units, constraint: true, centred: false, compress: false, refit_growth: 0.05 };
         // The plain Matérn model: a step from success to failure is anything but smooth.
-        let surrogate =
-            Box::new(GpSurrogate::new(&Settings::published(Published::default()), space)?);
+        let surrogate = Box::new(GpSurrogate::new(GpSettings::default(), Modelling::PLAIN, space)?);
         Ok(Self {
             outcomes: Model::new(policy, space.dimensions(), surrogate),
             retries: Vec::new(),

@@ -5,6 +5,7 @@ mod bilbo;
 mod design;
 mod error;
 mod failures;
+mod follower;
 mod model;
 mod problem;
 mod random;

@@ -195,10 +195,6 @@ impl Settings {
     pub fn without(self, part: Part) -> Self {
         Self { without: Some(part), ..self }
     }
-
-    pub(crate) fn has(&self, part: Part) -> bool {
-        self.published.is_none() && self.without != Some(part)
-    }
 }
 
 impl Default for Settings {

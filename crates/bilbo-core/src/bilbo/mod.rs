@@ -1,19 +1,18 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
-mod answer;
-mod pace;
 mod step;
+mod verdict;
 
-use bilbo_sets::{Beta, Threshold};
 use serde::{Deserialize, Serialize};
 
-use self::pace::{Pace, WIDEST};
 use crate::beliefs::Beliefs;
+use crate::design::Design;
 use crate::error::{Error, require};
+use crate::follower;
 use crate::model::{GpSurrogate, ModelState, Surrogate};
 use crate::problem::{Description, Function};
-use crate::rule::{Rule, WIDTH, may_be_feasible, plus::Plus};
-use crate::search::{Adaptive, Exhaustive, Place, Row, Searcher, Tables};
+use crate::rule::{self, Rule, RuleState, may_be_feasible};
+use crate::search::{Exhaustive, Place, Row, Searches, Tables};
 use crate::settings::{Search, Settings};
 use crate::space::Point;
 use crate::strategy::{Query, Recommendation, Step, Strategy};
@@ -28,8 +27,10 @@ const AUTO_EXHAUSTIVE: usize = 100_000;
 #[derive(Clone)]
 pub struct Bilbo {
     settings: Settings,
+    rule: Box<dyn Rule>,
     beliefs: Beliefs,
-    progress: Progress,
+    /// Where the adaptive search starts from.
+    memory: Vec<Place>,
     /// Successes and failures told, which numbers the steps.
     told: usize,
     tables: Tables,
@@ -46,17 +47,12 @@ pub struct Snapshot {
     progress: Progress,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 struct Progress {
-    /// Queries that the rule has chosen: the paper's t, less 1.
-    steps: usize,
-    pace: Pace,
-    /// Where the adaptive search starts from.
+    #[serde(flatten)]
+    rule: RuleState,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     memory: Vec<Place>,
-    /// The query point with the least estimated regret so far, and that regret.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    least_regret: Option<(Point, f64)>,
 }
 
 /// How a rule arrived at a query.
@@ -80,7 +76,8 @@ pub struct Decision {
 impl Bilbo {
     /// An optimiser with a Gaussian process for each function.
     pub fn new(description: Description, settings: Settings) -> Result<Self, Error> {
-        let surrogate = GpSurrogate::new(&settings, description.space())?;
+        let modelling = rule::of(&settings)?.modelling();
+        let surrogate = GpSurrogate::new(settings.gp, modelling, description.space())?;
         Self::with_surrogates(description, settings, |_| Box::new(surrogate.clone()))
     }
 
@@ -99,16 +96,13 @@ impl Bilbo {
             (0.0..=1.0).contains(&settings.refit_growth),
             "the refit growth must lie from 0 to 1",
         )?;
-        if let Some(Threshold::Certified { eta }) =
-            settings.published.map(|options| options.threshold)
-        {
-            require(eta.is_finite() && eta >= 0.0, "η must be 0 or more")?;
-        }
-        let beliefs = Beliefs::new(description, &settings, surrogate)?;
+        let rule = rule::of(&settings)?;
+        let beliefs = Beliefs::new(description, &settings, rule.modelling(), surrogate)?;
         Ok(Self {
             settings,
+            rule,
             beliefs,
-            progress: Progress::default(),
+            memory: Vec::new(),
             told: 0,
             tables: Tables::default(),
             decision: None,
@@ -131,14 +125,23 @@ impl Bilbo {
     pub fn trusted(&mut self, x: &[f64], choices: &[Vec<f64>]) -> Result<Vec<usize>, Error> {
         choices.iter().try_for_each(|z| self.description().space().check(&Point::new(x, z)))?;
         self.beliefs.update()?;
-        let (zs, width) = (choices.concat(), self.width());
+        let (zs, width) = (choices.concat(), self.rule.width());
         let row = Row::new(&self.beliefs, x, &zs);
-        let responses = self.rule().responses(&row, width)?;
+        let responses = self.rule.responses(&row, width)?;
         may_be_feasible(
             &row,
             &responses.map(|responses| responses.trusted).unwrap_or_default(),
             width,
         )
+    }
+
+    /// The follower's likeliest answer to `x`, if it is expected to have one. The models are
+    /// brought up to date first.
+    pub fn response(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
+        let start = self.description().space().lower_at(0);
+        self.description().space().check(&Point::new(x, &start))?;
+        self.beliefs.update()?;
+        follower::likeliest(&*self.searches(&self.beliefs, 0).with_effort(1), x, start)
     }
 
     /// How the last query was chosen, unless it was a retry or a space-filling point.
@@ -149,7 +152,8 @@ impl Bilbo {
     /// What to save after an ask, in order to [`restore`](Self::restore) from there.
     pub fn snapshot(&self) -> Snapshot {
         let (models, failures) = self.beliefs.states();
-        Snapshot { models, failures, progress: self.progress.clone() }
+        let progress = Progress { rule: self.rule.state(), memory: self.memory.clone() };
+        Snapshot { models, failures, progress }
     }
 
     /// Resumes from `snapshot` without redoing any fit or search. Call it on a new optimiser that has
@@ -163,41 +167,18 @@ impl Bilbo {
                 .into_iter()
                 .try_for_each(|z| space.check(&Point::new(&place.x, z)))?;
         }
-        snapshot.progress.least_regret.iter().try_for_each(|(point, _)| space.check(point))?;
+        snapshot.progress.rule.check(space)?;
         let mut beliefs = self.beliefs.clone();
         beliefs.restore(&snapshot.models, &snapshot.failures)?;
-        (self.beliefs, self.progress) = (beliefs, snapshot.progress.clone());
+        (self.beliefs, self.memory) = (beliefs, snapshot.progress.memory.clone());
+        self.rule.restore(&snapshot.progress.rule);
         Ok(())
     }
 
-    fn rule(&self) -> Box<dyn Rule + '_> {
-        match self.settings.published {
-            Some(options) => Box::new(options),
-            None => Box::new(Plus(&self.settings)),
-        }
-    }
-
-    /// The width b for the next step.
-    fn width(&self) -> f64 {
-        match self.settings.published {
-            Some(options) => {
-                options.beta.map_or(WIDTH, |beta| beta.width(self.progress.steps.saturating_add(1)))
-            }
-            None => self.progress.pace.width(),
-        }
-    }
-
-    /// The usual width, then ever greater ones. With a practical b a set can be empty by mistake,
-    /// so no verdict is given before the theoretical b has been tried.
-    fn widths(&self) -> Result<Vec<f64>, Error> {
-        let (functions, space) = (self.description().functions(), self.description().space());
-        let widest = match self.settings.published {
-            Some(_) => Beta::theoretical(functions.len(), space.log_size(), 0.1)?
-                .width(self.progress.steps.saturating_add(1)),
-            None => WIDEST,
-        };
-        let wider = |width: &f64| (*width < widest).then(|| (width * 1.6).max(1.0).min(widest));
-        Ok(std::iter::successors(Some(self.width()), wider).collect())
+    fn design<'a>(&self, beliefs: &'a Beliefs, pending: &'a [Query]) -> Design<'a> {
+        let mut plan = self.rule.design(self.description().space().dimensions());
+        plan.points = self.settings.initial_points.unwrap_or(plan.points);
+        Design { beliefs, plan, seed: self.settings.seed, pending }
     }
 
     fn is_exhaustive(&self) -> bool {
@@ -209,25 +190,26 @@ impl Bilbo {
         }
     }
 
-    /// The search for the step after `pending` more queries. `effort` multiplies an adaptive one's work.
-    fn search<'a>(
-        &'a self,
-        beliefs: &'a Beliefs,
-        tables: &'a Tables,
-        pending: usize,
-        effort: usize,
-    ) -> Box<dyn Searcher + 'a> {
-        if self.is_exhaustive() {
-            Box::new(Exhaustive::new(beliefs, tables))
-        } else {
-            Box::new(Adaptive::new(
-                beliefs,
-                &self.progress.memory,
-                self.settings.seed,
-                self.told + pending,
-                effort,
-            ))
+    /// For the step after `pending` more queries.
+    fn searches<'a>(&'a self, beliefs: &'a Beliefs, pending: usize) -> Searches<'a> {
+        Searches {
+            beliefs,
+            tables: &self.tables,
+            exhaustive: self.is_exhaustive(),
+            memory: &self.memory,
+            seed: self.settings.seed,
+            step: self.told + pending,
         }
+    }
+
+    fn answer(&self, beliefs: &Beliefs) -> Result<Option<Recommendation>, Error> {
+        // Updating a copy of the tables is quickest, unless they are too large to hold twice.
+        let mut tables = Tables::default();
+        if self.is_exhaustive() && self.description().space().size() <= Some(2_000_000) {
+            tables = self.tables.clone();
+            tables.refresh(beliefs)?;
+        }
+        self.rule.recommend(&Searches { tables: &tables, ..self.searches(beliefs, 0) })
     }
 }
 
@@ -250,7 +232,7 @@ impl Strategy for Bilbo {
     }
 
     fn recommend(&self) -> Result<Option<Recommendation>, Error> {
-        if self.beliefs.models.iter().any(|model| model.values().is_empty()) {
+        if !self.beliefs.are_informed() {
             return Ok(None);
         }
         let mut beliefs = self.beliefs.clone();

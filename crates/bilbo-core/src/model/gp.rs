@@ -6,9 +6,9 @@ use bilbo_gp::{
 use ndarray::{ArrayView2, Axis, aview1};
 use rayon::prelude::*;
 
-use super::Surrogate;
+use super::{Modelling, Surrogate};
 use crate::error::{Error, require};
-use crate::settings::{Fitting, GpSettings, Part, Settings};
+use crate::settings::{Fitting, GpSettings};
 use crate::space::Space;
 
 /// Hyperparameters are fitted on at most this many observations; predictions use all.
@@ -42,8 +42,8 @@ pub(crate) struct GpSurrogate {
 }
 
 impl GpSurrogate {
-    pub(crate) fn new(settings: &Settings, space: &Space) -> Result<Self, Error> {
-        let (gp, scale) = (settings.gp, settings.gp.length_scale);
+    pub(crate) fn new(gp: GpSettings, modelling: Modelling, space: &Space) -> Result<Self, Error> {
+        let scale = gp.length_scale;
         require((1e-3..=1e3).contains(&scale), "the length scale must lie between 0.001 and 1000")?;
         let axes_where = |wanted: &dyn Fn(&crate::Axis) -> bool| -> Vec<usize> {
             space
@@ -54,7 +54,7 @@ impl GpSurrogate {
                 .collect()
         };
         let bending = axes_where(&|axis| {
-            settings.has(Part::Warping)
+            modelling.warping
                 && !axis.is_unordered()
                 && axis.levels().is_none_or(|levels| levels >= 5)
         });
@@ -74,16 +74,14 @@ impl GpSurrogate {
                 &bending,
             ))
         };
-        let families =
-            if settings.has(Part::KernelChoice) { &FAMILIES[..] } else { &FAMILIES[..1] };
+        let families = if modelling.kernel_choice { &FAMILIES[..] } else { &FAMILIES[..1] };
         let initial = families.iter().map(kernel).collect::<Result<Vec<_>, Error>>()?;
         let kernel = initial[0].clone();
         let posterior =
             Gp::new(kernel.inner().clone()).condition(&Data::empty(space.dimensions()))?;
-        let length_scale_sd = if settings.published.is_some() { 1.0 } else { 0.75 };
         Ok(Self {
             settings: gp,
-            length_scale_sd,
+            length_scale_sd: modelling.length_scale_sd,
             learnt: Learnt::initial(&kernel),
             initial,
             kernel,
@@ -102,17 +100,19 @@ impl GpSurrogate {
     fn kernel_priors(&self, data: &Data) -> Vec<Hyperprior> {
         let compressed = data.extra_variances().iter().any(|variance| *variance > 0.0);
         let loosen = if self.settings.fitting == Fitting::Priors { 1.0 } else { f64::INFINITY };
-        let scales = self.kernel.inner().length_scales().len();
-        let bends = (self.learnt.kernel.len() - 1 - scales) / 2;
-        let prior = |(index, centre): (usize, f64)| match index {
-            // The floor keeps unseen points uncertain. Near-quadratic functions need thousands.
-            0 => Hyperprior::normal(centre, 2.0 * loosen).within(0.3_f64.ln(), 1e6_f64.ln()),
-            _ if index <= scales => Hyperprior::normal(centre, self.length_scale_sd * loosen)
-                .within(1e-3_f64.ln(), 1e3_f64.ln()),
-            _ if index <= scales + bends => Hyperprior::normal(centre, 1.0).within(-15.0, 15.0),
-            _ => Hyperprior::normal(centre, 1.5).within(0.0, if compressed { 6.0 } else { 0.0 }),
+        let (start, inner) = (self.initial[0].parameters(), self.initial[0].inner());
+        let scales = inner.length_scales();
+        let warps = (start.len() - inner.parameters().len()) / 2;
+        // The floor keeps unseen points uncertain. Near-quadratic functions need thousands.
+        let variance = Hyperprior::normal(0.0, 2.0 * loosen).within(0.3_f64.ln(), 1e6_f64.ln());
+        let length_scale = |scale: &f64| {
+            Hyperprior::normal(scale.ln(), self.length_scale_sd * loosen)
+                .within(1e-3_f64.ln(), 1e3_f64.ln())
         };
-        self.initial[0].parameters().into_iter().enumerate().map(prior).collect()
+        let bend = Hyperprior::normal(0.0, 1.0).within(-15.0, 15.0);
+        let flare = Hyperprior::normal(0.0, 1.5).within(0.0, if compressed { 6.0 } else { 0.0 });
+        let length_scales = scales.iter().map(length_scale).collect();
+        [vec![variance], length_scales, vec![bend; warps], vec![flare; warps]].concat()
     }
 
     fn noise_prior() -> Hyperprior {

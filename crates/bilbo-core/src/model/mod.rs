@@ -23,6 +23,29 @@ use crate::strategy::Estimate;
 /// An observation this many sds from its prediction prompts a refit.
 const SURPRISE: f64 = 6.0;
 
+/// How a rule has its outputs modelled.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Modelling {
+    pub always_compress: bool,
+    /// Whether outputs whose scale was not given may be compressed.
+    pub compress_raw: bool,
+    pub warping: bool,
+    pub kernel_choice: bool,
+    /// The sd of the prior on each log length scale.
+    pub length_scale_sd: f64,
+}
+
+impl Modelling {
+    /// One Matérn kernel. Standardised outputs are modelled as they are.
+    pub(crate) const PLAIN: Self = Self {
+        always_compress: false,
+        compress_raw: true,
+        warping: false,
+        kernel_choice: false,
+        length_scale_sd: 1.0,
+    };
+}
+
 /// How one function is to be modelled.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Policy {

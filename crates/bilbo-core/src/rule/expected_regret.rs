@@ -3,8 +3,8 @@
 //! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
 //! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
 
-use super::{epsilon, nearest_miss, no_response};
 use crate::error::Error;
+use crate::follower::{epsilon, nearest_miss, no_response};
 use crate::problem::Function;
 use crate::search::{Column, Found, Leads, Row, Searcher, Tier, Verdict, greatest};
 

@@ -1,15 +1,26 @@
 //! The two selection rules, and the parts that they share.
 
-pub(crate) mod expected_regret;
-pub(crate) mod plus;
-pub(crate) mod published;
+mod expected_regret;
+mod pace;
+mod plus;
+mod published;
 
-use bilbo_sets::{Bounds, feasible};
+use bilbo_sets::feasible;
+use dyn_clone::DynClone;
+use serde::{Deserialize, Serialize};
 
 use crate::beliefs::Beliefs;
+use crate::design::Plan;
 use crate::error::Error;
-use crate::problem::Function;
-use crate::search::{Column, Found, Leads, Place, Row, Searcher, Tier, Verdict, greatest};
+use crate::follower::{Responses, epsilon, nearest_miss, no_response, rival};
+use crate::model::Modelling;
+use crate::problem::{Description, Function};
+use crate::search::{
+    Found, Leads, Place, Row, Searcher, Searches, Tier, Verdict, bounds, greatest,
+};
+use crate::settings::Settings;
+use crate::space::{Point, Space};
+use crate::strategy::Recommendation;
 
 /// The usual width b of the bounds, in sds.
 pub(crate) const WIDTH: f64 = 2.0;
@@ -25,7 +36,48 @@ pub(crate) struct Wish {
     pub priority: f64,
 }
 
-pub(crate) trait Rule {
+/// What a rule carries from step to step. Each rule fills in its own parts.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RuleState {
+    /// Queries that the rule has chosen: the paper's t, less 1.
+    steps: usize,
+    #[serde(default)]
+    pace: pace::Pace,
+    /// The query point with the least estimated regret so far, and that regret.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    least_regret: Option<(Point, f64)>,
+}
+
+impl RuleState {
+    pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
+        self.least_regret.iter().try_for_each(|(point, _)| space.check(point))
+    }
+}
+
+/// The only place that asks which rule the settings name.
+pub(crate) fn of(settings: &Settings) -> Result<Box<dyn Rule>, Error> {
+    Ok(match settings.published {
+        Some(options) => Box::new(published::Paper::new(options)?),
+        None => Box::new(plus::Plus::new(settings.without)),
+    })
+}
+
+pub(crate) trait Rule: DynClone + Send + Sync {
+    /// How the outputs are modelled.
+    fn modelling(&self) -> Modelling;
+
+    /// The initial design in this many variables.
+    fn design(&self, dimensions: usize) -> Plan;
+
+    /// The width b of the bounds at the next step.
+    fn width(&self) -> f64;
+
+    /// The width that must have been tried before a verdict.
+    fn widest(&self, description: &Description) -> Result<f64, Error>;
+
+    /// The z of `row` that may be the follower's response.
+    fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error>;
+
     /// The trusted point with the greatest u_F under bounds `width` sds wide, or the nearest miss.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error>;
 
@@ -38,27 +90,63 @@ pub(crate) trait Rule {
         width: f64,
     ) -> Result<Vec<Wish>, Error>;
 
-    /// The point to recommend, or the nearest miss.
-    fn estimator(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error>;
+    /// Takes note that `wish`, made at `query_point`, has become a query.
+    fn note(&mut self, beliefs: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error>;
 
-    /// The indices in `row` that may be the follower's response.
-    fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error>;
+    /// The best answer so far, if any point is trusted.
+    fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error>;
+
+    fn state(&self) -> RuleState;
+
+    fn restore(&mut self, state: &RuleState);
+
+    /// The usual width, then ever greater ones: with a practical b, a set can be empty by mistake.
+    fn widths(&self, description: &Description) -> Result<Vec<f64>, Error> {
+        let widest = self.widest(description)?;
+        let wider = |width: &f64| (*width < widest).then(|| (width * 1.6).max(1.0).min(widest));
+        Ok(std::iter::successors(Some(self.width()), wider).collect())
+    }
 }
 
-/// The z of a row that may be the follower's response.
-pub(crate) struct Responses {
-    pub trusted: Vec<usize>,
-    pub z_bar: usize,
-    pub anchor: usize,
+dyn_clone::clone_trait_object!(Rule);
+
+/// An answer is asked for less often than a query and matters more, so its search works harder.
+const ANSWER_EFFORT: usize = 4;
+
+/// The best point under `estimator`, at the first of `widths` that trusts any.
+fn first_trusted(
+    widths: impl IntoIterator<Item = f64>,
+    estimator: impl Fn(f64) -> Result<Found, Error>,
+) -> Result<Option<Place>, Error> {
+    for width in widths {
+        let best = estimator(width)?.best;
+        if best.is_trusted() {
+            return Ok(Some(best.place));
+        }
+    }
+    Ok(None)
 }
 
-pub(crate) fn bounds(columns: &[Column], width: f64) -> Result<Vec<Bounds<'_>>, Error> {
-    columns.iter().map(|column| column.bounds(width)).collect()
-}
-
-/// The follower's ε in standard units.
-pub(crate) fn epsilon(beliefs: &Beliefs) -> Result<f64, Error> {
-    Ok(beliefs.description.epsilon() / beliefs.scale(Function::Lower)?)
+/// Recommends `place`. Its regret bound adds up, in output scales, what the leader and the follower
+/// may be missing at the width `reach`, and how far each constraint may be violated at `width`.
+fn recommendation(
+    rule: &dyn Rule,
+    searches: &Searches,
+    place: &Place,
+    [width, reach]: [f64; 2],
+) -> Result<Recommendation, Error> {
+    let (beliefs, search) = (searches.beliefs, &*searches.with_effort(1));
+    let row = Row::new(beliefs, &place.x, &place.leads.pick);
+    let lowest = |function| row.column(function, &[0]).map(|column| column.at(0, -width));
+    let hope = rule.query_point(search, reach)?.best;
+    let mut bound =
+        if hope.is_trusted() { (hope.score - lowest(Function::Upper)?).max(0.0) } else { 0.0 };
+    bound += (rival(search, place, reach)?.score - epsilon(beliefs)?).max(0.0);
+    for &function in beliefs.description.functions().iter().filter(|f| f.is_constraint()) {
+        bound += (-lowest(function)?).max(0.0);
+    }
+    let point = place.point();
+    Ok(Recommendation { estimates: beliefs.estimates(&point)?, point, regret_bound: Some(bound) })
 }
 
 /// Those of `responses` that are in S⁺ too.
@@ -89,22 +177,4 @@ pub(crate) fn leader_choice(
         None => (Tier::NoneFeasible, nearest_miss(row, false, &trusted, width)?),
     };
     Ok(Verdict { tier, score, leads: Leads { pick, z_bar, anchor } })
-}
-
-pub(crate) fn no_response(row: &Row, width: f64) -> Result<Verdict, Error> {
-    let (pick, score) = nearest_miss(row, true, &row.indices(), width)?;
-    Ok(Verdict { tier: Tier::NoResponse, score, leads: Leads::all(pick) })
-}
-
-/// The z among `at` whose upper bounds violate one level's constraints least, and minus that sum.
-pub(crate) fn nearest_miss(
-    row: &Row,
-    lower_level: bool,
-    at: &[usize],
-    width: f64,
-) -> Result<(usize, f64), Error> {
-    let constraints = row.constraints(lower_level, at)?;
-    let shortfall = |i: usize| constraints.iter().map(|c| c.at(i, width).min(0.0)).sum();
-    Ok(greatest(at.iter().enumerate().map(|(i, &z)| (z, shortfall(i))))
-        .unwrap_or((0, f64::NEG_INFINITY)))
 }

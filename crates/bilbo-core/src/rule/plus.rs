@@ -2,15 +2,25 @@
 
 use bilbo_sets::feasible;
 
+use super::pace::{Pace, WIDEST};
 use super::{
-    Responses, Rule, WIDTH, Wish, bounds, epsilon, expected_regret, leader_choice, no_response,
+    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, expected_regret, first_trusted, leader_choice,
+    recommendation,
 };
 use crate::beliefs::Beliefs;
+use crate::design::Plan;
 use crate::error::Error;
-use crate::problem::Function;
-use crate::search::{Column, Finding, Found, Leads, Place, Row, Searcher, Tier, Verdict, greatest};
-use crate::settings::{Part, Settings};
+use crate::follower::{Responses, epsilon, rival};
+use crate::model::Modelling;
+use crate::problem::{Description, Function};
+use crate::search::{Column, Found, Leads, Place, Row, Searcher, Searches, bounds, greatest};
+use crate::settings::Part;
+use crate::space::Point;
+use crate::strategy::Recommendation;
 
+/// The width at which the regret bound looks for a better point or response. Of the many points not
+/// yet seen, some always lie beyond the usual width.
+const UNEXPLORED_WIDTH: f64 = 5.0;
 /// An error in f misleads every z of a row, and one in F only its own point.
 const FOLLOWER_WEIGHT: f64 = 1.5;
 /// The weight of a constraint whose certificate is all that the query point's dismissal waits for.
@@ -22,7 +32,11 @@ const MAX_HANDICAP: f64 = 4.0;
 const PICK: usize = 0;
 const ANCHOR: usize = 2;
 
-pub(crate) struct Plus<'a>(pub &'a Settings);
+#[derive(Clone)]
+pub(super) struct Plus {
+    without: Option<Part>,
+    pace: Pace,
+}
 
 /// η: how far below 0 a constraint's lower bound may be while it counts as certified. Without it,
 /// a constraint that is exactly 0 would never be. It shrinks as the bounds widen, so that a z which
@@ -36,13 +50,21 @@ fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
     constraint.at(index, -WIDTH) >= -eta(constraint, width)
 }
 
-impl Plus<'_> {
+impl Plus {
+    pub(super) fn new(without: Option<Part>) -> Self {
+        Self { without, pace: Pace::default() }
+    }
+
+    fn has(&self, part: Part) -> bool {
+        self.without != Some(part)
+    }
+
     /// The weight of a constraint whose mean is `sds_inside` its boundary. It is greatest where one
     /// evaluation is likely to rule the point out. It falls slowly and never to 0, since a model of
     /// few points can be sure and wrong: in time, every constraint is checked where it matters.
     fn doubt(&self, sds_inside: f64) -> f64 {
         let verification =
-            if self.0.has(Part::Verification) { 0.75 / sds_inside.max(1.0) } else { 0.0 };
+            if self.has(Part::Verification) { 0.75 / sds_inside.max(1.0) } else { 0.0 };
         0.75 * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0).max(verification)
     }
 
@@ -50,8 +72,7 @@ impl Plus<'_> {
     /// certified. No evaluation of f can change this.
     fn awaits_certificate(&self, row: &Row, width: f64) -> Result<bool, Error> {
         let constraints = row.constraints(true, &[ANCHOR])?;
-        if !self.0.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width))
-        {
+        if !self.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width)) {
             return Ok(false);
         }
         let f = row.column(Function::Lower, &[PICK, ANCHOR])?;
@@ -59,7 +80,29 @@ impl Plus<'_> {
     }
 }
 
-impl Rule for Plus<'_> {
+impl Rule for Plus {
+    fn modelling(&self) -> Modelling {
+        Modelling {
+            always_compress: self.has(Part::Compression),
+            compress_raw: false,
+            warping: self.has(Part::Warping),
+            kernel_choice: self.has(Part::KernelChoice),
+            length_scale_sd: 0.75,
+        }
+    }
+
+    fn design(&self, dimensions: usize) -> Plan {
+        Plan { points: 3 + dimensions / 2, space_filling: true }
+    }
+
+    fn width(&self) -> f64 {
+        self.pace.width()
+    }
+
+    fn widest(&self, _: &Description) -> Result<f64, Error> {
+        Ok(WIDEST)
+    }
+
     /// The trusted point with the greatest u_F.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
         search.best(&|row| leader_choice(row, self.responses(row, width)?, width, width))
@@ -75,7 +118,7 @@ impl Rule for Plus<'_> {
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
         let Leads { pick, z_bar, anchor } = &place.leads;
-        let rival = if self.0.has(Part::Rival) {
+        let rival = if self.has(Part::Rival) {
             rival(search, place, width)?.place.leads.pick
         } else {
             z_bar.clone()
@@ -93,6 +136,7 @@ impl Rule for Plus<'_> {
                 .relative_cost(description.evaluator_of(function)?)
                 .sqrt()
                 .min(MAX_HANDICAP);
+            let urgency = if self.has(Part::Turns) { self.pace.urgency(function) } else { 1.0 };
             for (i, &sd) in column.sd.iter().enumerate() {
                 let certified = is_certified(&column, i, width);
                 let weight = match function {
@@ -110,19 +154,41 @@ impl Rule for Plus<'_> {
                     function,
                     z: row.z(i).to_vec(),
                     sd,
-                    priority: weight * lesson / handicap,
+                    priority: weight * lesson / handicap * urgency,
                 });
             }
         }
         Ok(wishes)
     }
 
-    fn estimator(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        if self.0.has(Part::ExpectedRegret) {
-            expected_regret::least(search, width)
-        } else {
-            search.best(&|row| leader_choice(row, self.responses(row, width)?, width, 0.0))
-        }
+    fn note(&mut self, beliefs: &Beliefs, _: &Point, wish: &Wish) -> Result<(), Error> {
+        // Even this, the best wish, may already be known well within its noise.
+        let stalled = wish.sd < 0.5 * beliefs.model(wish.function)?.surrogate().noise_sd() + 1e-4;
+        self.pace.note(wish.function, stalled && self.has(Part::Widening));
+        Ok(())
+    }
+
+    fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
+        let search = &*searches.with_effort(ANSWER_EFFORT);
+        let estimator = |width| match self.has(Part::ExpectedRegret) {
+            true => expected_regret::least(search, width),
+            false => {
+                search.best(&|row| leader_choice(row, self.responses(row, width)?, width, 0.0))
+            }
+        };
+        // How far the search has widened its bounds has no bearing on what is most likely.
+        let usual = (self.width() > WIDTH).then_some(WIDTH);
+        let widths = usual.into_iter().chain(self.widths(&searches.beliefs.description)?);
+        let answer = |place| recommendation(self, searches, &place, [WIDTH, UNEXPLORED_WIDTH]);
+        first_trusted(widths, estimator)?.map(answer).transpose()
+    }
+
+    fn state(&self) -> RuleState {
+        RuleState { pace: self.pace.clone(), ..RuleState::default() }
+    }
+
+    fn restore(&mut self, state: &RuleState) {
+        self.pace = state.pace.clone();
     }
 
     /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.
@@ -136,7 +202,7 @@ impl Rule for Plus<'_> {
         let f = row.column(Function::Lower, &all)?;
         let z_bar = greatest(trusted.iter().map(|&z| (z, f.at(z, width)))).map_or(0, |(z, _)| z);
         let certified = |z: &&usize| {
-            !self.0.has(Part::Certification)
+            !self.has(Part::Certification)
                 || constraints.iter().all(|c| is_certified(c, **z, width))
         };
         let Some((anchor, best)) =
@@ -155,11 +221,11 @@ impl Rule for Plus<'_> {
         // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
         // is what gets that anchor measured.
         let unmeasured =
-            self.0.has(Part::Verification) && width > WIDTH && f.sd[anchor] > 3.0 * f.noise_sd;
+            self.has(Part::Verification) && width > WIDTH && f.sd[anchor] > 3.0 * f.noise_sd;
         let k = |z: usize| if unmeasured && 3.0 * f.sd[z] < f.sd[anchor] { 4.0 } else { k };
         // s is at most the sum of the two sds, which rules most z out with no covariance at all.
         trusted.retain(|&z| f.mean[z] + k(z) * (f.sd[z] + f.sd[anchor]) >= threshold);
-        if self.0.has(Part::Differences) && may_win(row, &trusted, width)? {
+        if self.has(Part::Differences) && may_win(row, &trusted, width)? {
             let with_sds = trusted.iter().zip(row.difference_sds(&f, &trusted, anchor)?);
             trusted = with_sds
                 .filter(|(z, sd)| f.mean[**z] + k(**z) * sd >= threshold)
@@ -175,43 +241,4 @@ impl Rule for Plus<'_> {
 fn may_win(row: &Row, zs: &[usize], width: f64) -> Result<bool, Error> {
     Ok(row.to_beat == f64::NEG_INFINITY
         || row.column(Function::Upper, zs)?.bounds(width)?.upper().any(|u| u >= row.to_beat))
-}
-
-/// The z of S⁺_lo that may beat the pick of `place` by most. Its score bounds the follower's regret.
-pub(crate) fn rival(search: &dyn Searcher, place: &Place, width: f64) -> Result<Finding, Error> {
-    search.row(place, &|row| {
-        // A sampled row need not include the pick, which is then appended to it.
-        let choices = row.indices();
-        let (zs, extended);
-        let (joint, pick) = match choices.iter().find(|&&z| row.z(z) == place.leads.pick) {
-            Some(&pick) => (row, pick),
-            None => {
-                zs = choices
-                    .iter()
-                    .flat_map(|&z| row.z(z))
-                    .chain(&place.leads.pick)
-                    .copied()
-                    .collect::<Vec<_>>();
-                extended = Row::new(row.beliefs, row.x, &zs);
-                (&extended, choices.len())
-            }
-        };
-        let s_lo = feasible(choices.len(), &bounds(&row.constraints(true, &choices)?, width)?)?;
-        let f = joint.column(Function::Lower, &joint.indices())?;
-        let may_beat = |&z: &usize| f.at(z, width) >= f.at(pick, -width);
-        let contenders: Vec<usize> = s_lo.iter().copied().filter(may_beat).collect();
-        let sds = joint.difference_sds(&f, &contenders, pick)?;
-        let gains =
-            contenders.iter().zip(sds).map(|(&z, sd)| (z, f.mean[z] - f.mean[pick] + width * sd));
-        let fallback = greatest(s_lo.iter().map(|&z| (z, f.at(z, width) - f.at(pick, -width))));
-        let (Some((rival, score)), Some((z_bar, _))) = (greatest(gains).or(fallback), fallback)
-        else {
-            return no_response(row, width);
-        };
-        Ok(Verdict {
-            tier: Tier::Trusted,
-            score,
-            leads: Leads { pick: rival, z_bar, anchor: rival },
-        })
-    })
 }

@@ -1,15 +1,47 @@
 //! `bilbo`: Algorithm 1 of Chew, Nguyen and Low (2025).
 
-use bilbo_sets::{LowerLevel, Threshold};
+use bilbo_sets::{Beta, LowerLevel, Threshold};
 
-use super::{Responses, Rule, Wish, bounds, epsilon, leader_choice};
+use super::{
+    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, leader_choice, recommendation,
+};
 use crate::beliefs::Beliefs;
-use crate::error::Error;
-use crate::problem::Function;
-use crate::search::{Found, Place, Row, Searcher};
-use crate::settings::{Published, TrustedSet};
+use crate::design::Plan;
+use crate::error::{Error, require};
+use crate::follower::{Responses, epsilon};
+use crate::model::Modelling;
+use crate::problem::{Description, Function};
+use crate::search::{Found, Leads, Place, Row, Searcher, Searches, bounds};
+use crate::settings::{Estimator, Published, TrustedSet};
+use crate::space::Point;
+use crate::strategy::Recommendation;
 
-impl Rule for Published {
+#[derive(Clone)]
+pub(super) struct Paper {
+    options: Published,
+    steps: usize,
+    least_regret: Option<(Point, f64)>,
+}
+
+impl Rule for Paper {
+    fn modelling(&self) -> Modelling {
+        Modelling::PLAIN
+    }
+
+    fn design(&self, _: usize) -> Plan {
+        Plan { points: 3, space_filling: false }
+    }
+
+    fn width(&self) -> f64 {
+        self.options.beta.map_or(WIDTH, |beta| beta.width(self.steps.saturating_add(1)))
+    }
+
+    fn widest(&self, description: &Description) -> Result<f64, Error> {
+        let beta =
+            Beta::theoretical(description.functions().len(), description.space().log_size(), 0.1)?;
+        Ok(beta.width(self.steps.saturating_add(1)))
+    }
+
     /// The greatest u_F in S⁺ ∩ P.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
         self.best_trusted(search, width, width)
@@ -36,7 +68,7 @@ impl Rule for Published {
                 priority: 2.0 * width * sd,
             };
             let (here, there) = (wish(z, column.sd[0]), wish(z_bar, column.sd[1]));
-            match (function, self.threshold) {
+            match (function, self.options.threshold) {
                 _ if z == z_bar => wishes.push(here),
                 (Function::Lower, _) => {
                     wishes.push(Wish {
@@ -55,9 +87,37 @@ impl Rule for Published {
         Ok(wishes)
     }
 
-    /// The greatest μ_F in S⁺ ∩ P.
-    fn estimator(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        self.best_trusted(search, width, 0.0)
+    fn note(&mut self, _: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error> {
+        self.steps = self.steps.saturating_add(1);
+        if self.options.estimator == Estimator::LeastRegret
+            && self.least_regret.as_ref().is_none_or(|(_, least)| wish.priority < *least)
+        {
+            self.least_regret = Some((query_point.clone(), wish.priority));
+        }
+        Ok(())
+    }
+
+    /// The greatest μ_F in S⁺ ∩ P, or the past query point with the least estimated regret.
+    fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
+        let search = searches.with_effort(ANSWER_EFFORT);
+        let widths = self.widths(&searches.beliefs.description)?;
+        let Some(mut place) = first_trusted(widths, |b| self.best_trusted(&*search, b, 0.0))?
+        else {
+            return Ok(None);
+        };
+        if let Some((point, _)) = &self.least_regret {
+            place = Place { x: point.x.clone(), leads: Leads::all(point.z.clone()) };
+        }
+        recommendation(self, searches, &place, [self.width(); 2]).map(Some)
+    }
+
+    fn state(&self) -> RuleState {
+        let least_regret = self.least_regret.clone();
+        RuleState { steps: self.steps, least_regret, ..RuleState::default() }
+    }
+
+    fn restore(&mut self, state: &RuleState) {
+        (self.steps, self.least_regret) = (state.steps, state.least_regret.clone());
     }
 
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
@@ -67,9 +127,9 @@ impl Rule for Published {
         let sets = LowerLevel::new(
             objective.bounds(width)?,
             &bounds(&constraints, width)?,
-            self.threshold,
+            self.options.threshold,
         )?;
-        let trusted = match self.set {
+        let trusted = match self.options.set {
             TrustedSet::PPlus => sets.p_epsilon(epsilon(row.beliefs)?),
             TrustedSet::PBar => sets.p_bar(),
         };
@@ -86,7 +146,14 @@ fn reassignment(at_query_point: Wish, at_z_bar: Wish) -> Wish {
     if at_z_bar.sd >= at_query_point.sd { at_z_bar } else { at_query_point }
 }
 
-impl Published {
+impl Paper {
+    pub(super) fn new(options: Published) -> Result<Self, Error> {
+        if let Threshold::Certified { eta } = options.threshold {
+            require(eta.is_finite() && eta >= 0.0, "η must be 0 or more")?;
+        }
+        Ok(Self { options, steps: 0, least_regret: None })
+    }
+
     fn best_trusted(
         &self,
         search: &dyn Searcher,
@@ -95,9 +162,10 @@ impl Published {
     ) -> Result<Found, Error> {
         let found =
             search.best(&|row| leader_choice(row, self.responses(row, width)?, width, optimism))?;
-        if self.set == TrustedSet::PBar && !found.best.is_trusted() {
+        if self.options.set == TrustedSet::PBar && !found.best.is_trusted() {
             // P̄ is only a part of P⁺, so its being empty proves nothing.
-            return Self { set: TrustedSet::PPlus, ..*self }.best_trusted(search, width, optimism);
+            let options = Published { set: TrustedSet::PPlus, ..self.options };
+            return Self { options, ..self.clone() }.best_trusted(search, width, optimism);
         }
         Ok(found)
     }

@@ -11,11 +11,12 @@ mod tables;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use adaptive::Adaptive;
+use adaptive::Adaptive;
 pub(crate) use exhaustive::Exhaustive;
-pub(crate) use row::{Column, Row};
+pub(crate) use row::{Column, Row, bounds};
 pub(crate) use tables::Tables;
 
+use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::space::Point;
 
@@ -122,6 +123,29 @@ pub(crate) trait Searcher {
 
     /// The row of `place`, judged as completely as this search can.
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error>;
+}
+
+/// What it takes to search the space at one step.
+#[derive(Clone, Copy)]
+pub(crate) struct Searches<'a> {
+    pub beliefs: &'a Beliefs,
+    pub tables: &'a Tables,
+    pub exhaustive: bool,
+    /// Where an adaptive search starts from.
+    pub memory: &'a [Place],
+    pub seed: u64,
+    pub step: usize,
+}
+
+impl<'a> Searches<'a> {
+    /// `effort` multiplies an adaptive search's work.
+    pub(crate) fn with_effort(&self, effort: usize) -> Box<dyn Searcher + 'a> {
+        if self.exhaustive {
+            Box::new(Exhaustive::new(self.beliefs, self.tables))
+        } else {
+            Box::new(Adaptive::new(self.beliefs, self.memory, self.seed, self.step, effort))
+        }
+    }
 }
 
 /// The index with the greatest score, the first on a tie, and that score.

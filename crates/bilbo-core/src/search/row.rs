@@ -26,6 +26,10 @@ impl Column {
     }
 }
 
+pub(crate) fn bounds(columns: &[Column], width: f64) -> Result<Vec<Bounds<'_>>, Error> {
+    columns.iter().map(|column| column.bounds(width)).collect()
+}
+
 pub(crate) struct Row<'a> {
     pub beliefs: &'a Beliefs,
     pub x: &'a [f64],
