@@ -1,7 +1,7 @@
 //! Problems by name.
 
 use crate::Error;
-use crate::benchmark::{Definition, Resolution};
+use crate::definition::{Definition, Resolution};
 use crate::formulas::{chemical, drawn::GpDraw, energy, paper, small, smd};
 
 type Entry = (&'static str, &'static str, fn() -> Definition);

@@ -2,13 +2,15 @@
 
 mod benchmark;
 mod catalogue;
+mod definition;
 mod formulas;
 mod noisy;
 mod solve;
 mod truth;
 
-pub use benchmark::{Benchmark, PaperSetup, Resolution};
+pub use benchmark::Benchmark;
 pub use catalogue::catalogue;
+pub use definition::{PaperSetup, Resolution};
 pub use formulas::drawn::GpDraw;
 pub use noisy::{NOISE_SD, Noisy, Outputs};
 pub use truth::{Regret, Truth};

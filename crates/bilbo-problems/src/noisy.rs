@@ -28,8 +28,15 @@ pub struct Noisy<'a> {
     rng: ChaCha8Rng,
 }
 
+impl Truth {
+    /// The problem as a strategy meets it, with noise drawn from `seed`.
+    pub fn noisy(&self, seed: u64, outputs: Outputs) -> Result<Noisy<'_>, Error> {
+        Noisy::new(self, seed, outputs)
+    }
+}
+
 impl<'a> Noisy<'a> {
-    pub(crate) fn new(truth: &'a Truth, seed: u64, outputs: Outputs) -> Result<Self, Error> {
+    fn new(truth: &'a Truth, seed: u64, outputs: Outputs) -> Result<Self, Error> {
         let mut description = truth.benchmark().description().clone();
         if outputs == Outputs::Standardised {
             for &function in truth.benchmark().description().functions() {

@@ -5,7 +5,6 @@ use rayon::prelude::*;
 
 use crate::Error;
 use crate::benchmark::Benchmark;
-use crate::noisy::{Noisy, Outputs};
 use crate::solve::{maximise, uniform_points};
 
 /// Constraints hold, and values tie, within this many sds.
@@ -54,6 +53,14 @@ impl Regret {
     }
 }
 
+impl Benchmark {
+    /// Works out the ground truth: by brute force on a grid, and otherwise from a closed form or
+    /// a multistart search.
+    pub fn truth(&self) -> Truth {
+        Truth::of(self.clone())
+    }
+}
+
 impl Truth {
     pub(crate) fn of(benchmark: Benchmark) -> Self {
         let space = benchmark.description().space().clone();
@@ -90,11 +97,6 @@ impl Truth {
     /// The problem.
     pub fn benchmark(&self) -> &Benchmark {
         &self.benchmark
-    }
-
-    /// The problem as a strategy meets it, with noise drawn from `seed`.
-    pub fn noisy(&self, seed: u64, outputs: Outputs) -> Result<Noisy<'_>, Error> {
-        Noisy::new(self, seed, outputs)
     }
 
     /// Each function's mean over the grid. The original SMD problems use the median.

@@ -4,7 +4,10 @@ mod error;
 mod evaluator;
 mod file;
 mod journal;
+#[cfg(feature = "report")]
+mod report;
 mod sheet;
+mod state;
 mod study;
 mod text;
 mod units;
@@ -13,5 +16,6 @@ mod value;
 pub use error::Error;
 pub use evaluator::{Commands, Evaluators};
 pub use file::StudyFile;
-pub use study::{Estimate, Failure, Imported, Progress, Recommendation, State, Status, Study};
+pub use state::State;
+pub use study::{Estimate, Failure, Imported, Progress, Recommendation, Status, Study};
 pub use value::{Observation, Outcome, Point, Query, Value, Values};

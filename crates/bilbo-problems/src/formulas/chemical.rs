@@ -11,7 +11,7 @@ use ode_solvers::{Dopri5, OutputType, System, Vector4};
 use roots::{SimpleConvergency, find_root_brent, find_root_secant};
 
 use super::between;
-use crate::benchmark::Definition;
+use crate::definition::Definition;
 
 const DME_FEED: f64 = 100.0 / 3600.0;
 const CO_FEED: f64 = 98.0 / 3600.0;

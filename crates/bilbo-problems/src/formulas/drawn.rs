@@ -7,7 +7,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use crate::Error;
-use crate::benchmark::{Benchmark, Definition, Resolution};
+use crate::definition::Definition;
 
 /// An exact draw needs the covariance of the whole grid.
 const MAX_POINTS: u64 = 4096;
@@ -41,11 +41,6 @@ impl GpDraw {
             length_scale: 0.3,
             constraint_mean: 0.0,
         }
-    }
-
-    /// Makes the draw.
-    pub fn benchmark(&self) -> Result<Benchmark, Error> {
-        Benchmark::new(self.definition()?, Resolution::Default)
     }
 
     pub(crate) fn definition(&self) -> Result<Definition, Error> {

@@ -7,7 +7,7 @@ use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT, ZeroConeT};
 
 use super::between;
-use crate::benchmark::Definition;
+use crate::definition::Definition;
 
 /// The linear and quadratic costs of coal, gas and wind.
 const COSTS: [(f64, f64); 3] = [(0.005, 0.0005), (0.015, 0.0005), (0.02, 0.005)];

@@ -4,7 +4,7 @@
 use std::f64::consts::{E, FRAC_PI_2, PI};
 
 use super::square;
-use crate::benchmark::Definition;
+use crate::definition::Definition;
 
 pub(crate) fn branin_goldstein() -> Definition {
     let formula = |x: &[f64], z: &[f64], out: &mut [f64]| {

@@ -1,7 +1,7 @@
 //! Small problems that each isolate one difficulty.
 
 use super::square;
-use crate::benchmark::Definition;
+use crate::definition::Definition;
 
 /// The leader maximises 4z - x and the follower minimises z, inside a polygon. The optimum is the
 /// vertex (4, 4).

@@ -8,7 +8,7 @@ use bilbo_core::MAX_DIMENSIONS;
 
 use super::{between, square};
 use crate::Error;
-use crate::benchmark::Definition;
+use crate::definition::Definition;
 
 /// How far each open end of a range is moved inwards.
 const INSET: f64 = 1e-5;

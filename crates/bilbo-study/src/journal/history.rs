@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::record::{Record, VERSION};
 use crate::file::Definition;
-use crate::study::State;
+use crate::state::State;
 use crate::value::{Observation, Point, Query};
 
 /// Something learnt, in the order in which it was.

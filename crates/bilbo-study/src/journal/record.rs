@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::file::Definition;
-use crate::study::State;
+use crate::state::State;
 use crate::value::{Observation, Point, Values};
 
 pub(crate) const VERSION: u64 = 1;

@@ -2,8 +2,6 @@
 
 mod exchange;
 mod optimiser;
-#[cfg(feature = "report")]
-mod report;
 mod run;
 mod status;
 
@@ -14,11 +12,12 @@ use bilbo_core::{Step, Stop, Strategy};
 pub use exchange::Imported;
 use optimiser::Optimiser;
 pub use run::Progress;
-pub use status::{Estimate, Failure, Recommendation, State, Status};
+pub use status::{Estimate, Failure, Recommendation, Status};
 
 use crate::error::{Error, excerpt};
 use crate::file::StudyFile;
 use crate::journal::{Event, History, Journal, Record, header};
+use crate::state::State;
 use crate::value::{Outcome, Query, Values};
 
 /// The most that is kept of a failure's message: its end.
@@ -29,9 +28,9 @@ const MAX_ERROR_CHARS: usize = 4000;
 /// Every change is on the disk before the call that makes it returns. Several processes may have
 /// one study open: they take turns, and each sees what the others have written.
 pub struct Study {
-    file: StudyFile,
+    pub(crate) file: StudyFile,
     journal: Option<Journal>,
-    history: History,
+    pub(crate) history: History,
     /// Built on demand, and dropped whenever the history changes behind its back.
     optimiser: Option<Optimiser>,
     notices: Vec<String>,
@@ -103,7 +102,7 @@ impl Study {
         self.catch_up().map(|()| self.standing_queries())
     }
 
-    fn standing_queries(&self) -> Vec<Query> {
+    pub(crate) fn standing_queries(&self) -> Vec<Query> {
         let definition = &self.file.definition;
         let stands = |query: &&Query| {
             definition.evaluator_of(&query.outputs).is_some()

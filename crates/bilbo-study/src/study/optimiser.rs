@@ -44,8 +44,22 @@ impl Study {
         Ok(optimiser)
     }
 
+    /// A copy of the optimiser. Using one brings its models up to date, which the study's own must
+    /// not feel.
+    #[cfg(feature = "report")]
+    pub(crate) fn spare_optimiser(&mut self) -> Result<Bilbo, Error> {
+        let optimiser = self.take_optimiser()?;
+        Ok(self.optimiser.insert(optimiser).bilbo.clone())
+    }
+
+    /// The optimiser as it stood after `count` events.
+    #[cfg(feature = "report")]
+    pub(crate) fn optimiser_after(&self, count: usize) -> Result<Bilbo, Error> {
+        Ok(self.fresh_optimiser(count)?.bilbo)
+    }
+
     /// An optimiser that has been told the first `count` events, and has fitted nothing.
-    pub(super) fn fresh_optimiser(&self, count: usize) -> Result<Optimiser, Error> {
+    fn fresh_optimiser(&self, count: usize) -> Result<Optimiser, Error> {
         let definition = &self.file.definition;
         // After a halt the design moves on, in case it was the points that were at fault after all.
         let seed = self.seed().wrapping_add(self.history.halts << 32);

@@ -2,38 +2,12 @@
 
 use bilbo_core::{Bilbo, Strategy};
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::Study;
 use crate::error::Error;
+use crate::state::State;
 use crate::value::{Point, Query};
-
-/// Whether a study will go on, and if not, why.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum State {
-    /// There is more to evaluate.
-    Running,
-    /// The budget is spent.
-    Budget,
-    /// The regret bound is within the tolerance, or nothing is left to learn.
-    Converged,
-    /// No best response meets the constraints.
-    Infeasible,
-}
-
-impl State {
-    /// Its name in JSON.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Running => "running",
-            Self::Budget => "budget",
-            Self::Converged => "converged",
-            Self::Infeasible => "infeasible",
-        }
-    }
-}
 
 /// A summary of a study. Its JSON form is what `bilbo status --json` prints.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -116,7 +90,7 @@ impl Study {
             .collect())
     }
 
-    pub(super) fn recommendation(&self, bilbo: &Bilbo) -> Result<Option<Recommendation>, Error> {
+    pub(crate) fn recommendation(&self, bilbo: &Bilbo) -> Result<Option<Recommendation>, Error> {
         let Some(answer) = bilbo.recommend()? else { return Ok(None) };
         let definition = &self.file.definition;
         let mut outputs = IndexMap::new();

@@ -5,10 +5,11 @@ mod slices;
 
 use bilbo_report::{Axis, Chart, Marker, Page, significant, with_uncertainty};
 
-use super::{Recommendation, State, Status, Study};
 use crate::error::Error;
 use crate::file::MAX_BUDGET;
 use crate::journal::Event;
+use crate::state::State;
+use crate::study::{Recommendation, Status, Study};
 use crate::value::Value;
 
 /// Moments of the study at which the recommendation is worked out afresh, to show its progress.
@@ -27,10 +28,7 @@ impl Study {
         let mut page = Page::new(title).text(&self.task()).text(&standing(&status));
         page = self.answer_section(page, &status);
         if let Some(answer) = &status.recommendation {
-            // Drawing brings the models up to date, which the study's own optimiser must not feel.
-            let optimiser = self.take_optimiser()?;
-            let mut bilbo = optimiser.bilbo.clone();
-            self.optimiser = Some(optimiser);
+            let mut bilbo = self.spare_optimiser()?;
             let checks = diagnostics::ModelChecks::of(self, &mut bilbo)?;
             page = self.progress_section(checks.warnings(page), answer)?;
             page = slices::sections(page, self, &mut bilbo, answer)?;
@@ -115,7 +113,7 @@ impl Study {
         moments.dedup();
         let mut expected = Vec::new();
         for moment in moments {
-            let earlier = self.recommendation(&self.fresh_optimiser(moment)?.bilbo)?;
+            let earlier = self.recommendation(&self.optimiser_after(moment)?)?;
             expected.extend(earlier.map(|earlier| (moment as f64, earlier.outputs[objective])));
         }
         expected.push((count as f64, answer.outputs[objective]));
