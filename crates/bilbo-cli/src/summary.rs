@@ -19,15 +19,18 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
     match &status.recommendation {
         Some(answer) => {
             let mut rows = Vec::new();
-            for (who, names) in ["leader", "follower"].into_iter().zip(file.variables()) {
+            for (who, names) in ["leader's choice", "follower's likeliest response"]
+                .into_iter()
+                .zip(file.variables())
+            {
                 let shown = |name: &str| match &answer.point[name] {
                     Value::Real(number) => significant(*number, 7),
                     other => other.to_string(),
                 };
                 rows.extend(
-                    names.into_iter().map(|name| {
-                        vec![format!("  {name}"), shown(name), format!("{who}'s choice")]
-                    }),
+                    names
+                        .into_iter()
+                        .map(|name| vec![format!("  {name}"), shown(name), who.to_owned()]),
                 );
             }
             let outputs = answer.outputs.iter();
@@ -38,18 +41,18 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
                     file.describe_output(name),
                 ]
             }));
+            if let Some(outcome) = &answer.outcome {
+                text += &format!("{}\n\n", file.describe_outcome(outcome).join("\n"));
+            }
             text += &format!("Recommendation\n{}", table(&rows));
-            text.extend(answer.regret_bound.map(|bound| {
-                format!(
-                    "\nAt most about {} is still to be gained, as a share of the outputs' spread\n",
-                    significant(bound, 2)
-                )
-            }));
         }
         None if status.state == State::Infeasible => {
             text += "No choice of the leader draws a response that meets the constraints.\n"
         }
         None => text += "There is no recommendation yet.\n",
+    }
+    for warning in &status.warnings {
+        text += &format!("\nWarning: {}\n", warning.message);
     }
     if *pending > 0 {
         text += "\nPending\n";

@@ -28,6 +28,20 @@ fn init_runs_as_it_is_with_or_without_python() {
 }
 
 #[test]
+fn an_answer_that_is_likely_infeasible_is_marked_wherever_it_is_shown() {
+    let folder = Folder::t("");
+    folder.edit("maximize = \"F\"", "maximize = \"F\"\nconstraints = [\"c >= 0\"]");
+    folder.edit("timeout = 30", "[[evaluators]]\ncommand = [\"echo\", \"-1\"]\noutputs = [\"c\"]");
+    let (terminal, _) = folder.expect(0, "run study.toml --budget 14");
+    assert!(terminal.contains("expect F of about"), "{terminal}");
+    folder.expect(0, "report study.toml");
+    let json = folder.json("status study.toml")["warnings"][0].to_string();
+    for text in [terminal, json, folder.read("study.report.html")] {
+        assert!(text.contains("is likely to be infeasible"), "{text}");
+    }
+}
+
+#[test]
 fn bad_input_exits_with_2_and_says_where() {
     let folder = Folder::t("");
     assert!(folder.expect(2, "run missing.toml").1.contains("missing.toml"));

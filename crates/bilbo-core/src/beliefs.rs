@@ -1,5 +1,6 @@
 //! The models of all functions, together.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2};
@@ -8,17 +9,20 @@ use rayon::prelude::*;
 use crate::error::{Error, at_most, require};
 use crate::failures::Failures;
 use crate::model::{Model, ModelState, Modelling, Policy, Surrogate};
-use crate::problem::{Description, Function};
+use crate::problem::{Description, EvaluatorId, Function, Link};
 use crate::settings::{Fitting, Settings};
-use crate::space::Point;
+use crate::space::{Point, distance};
 use crate::strategy::{Estimate, MAX_OBSERVATIONS, Query};
+use crate::view::View;
 
 /// What a [`Bilbo`](crate::Bilbo) believes of every function.
 #[derive(Clone)]
 pub struct Beliefs {
     pub(crate) description: Arc<Description>,
-    /// One for each function, in the description's order.
+    /// One for each output.
     pub(crate) models: Vec<Model>,
+    /// One for each function, in the description's order.
+    links: Arc<[Link]>,
     /// One for each evaluator.
     pub(crate) failures: Vec<Arc<Failures>>,
 }
@@ -52,13 +56,13 @@ impl Beliefs {
         function: Function,
         points: ArrayView2<f64>,
     ) -> Result<Vec<Estimate>, Error> {
-        let model = self.model(function)?;
-        let prediction = model.surrogate().predict(points)?;
+        let view = self.view(function)?;
+        let prediction = view.predict(points)?;
         Ok(prediction
             .mean
             .iter()
             .zip(&prediction.variance)
-            .map(|(m, v)| model.estimate(*m, *v))
+            .map(|(m, v)| view.estimate(*m, *v))
             .collect())
     }
 
@@ -75,12 +79,13 @@ impl Beliefs {
 
     /// A leave-one-out check of `function`'s model; empty if the surrogate offers none.
     pub fn leave_one_out(&self, function: Function) -> Result<Vec<CrossCheck>, Error> {
-        let model = self.model(function)?;
-        let others = model.surrogate().leave_one_out().unwrap_or_default();
+        let view = self.view(function)?;
+        let (model, others) =
+            (view.model, view.model.surrogate().leave_one_out().unwrap_or_default());
         let check = |(&observed, (&mean, &variance)): (&f64, (&f64, &f64))| CrossCheck {
-            observed,
-            predicted: model.estimate(mean, variance),
-            z_score: (model.standard(observed) - mean) / variance.sqrt(),
+            observed: view.link.function(observed),
+            predicted: view.estimate(view.of(mean), variance),
+            z_score: view.link.sign * (model.standard(observed) - mean) / variance.sqrt(),
         };
         Ok(model.values().iter().zip(others.mean.iter().zip(&others.variance)).map(check).collect())
     }
@@ -105,11 +110,18 @@ impl Beliefs {
             };
             Model::new(policy, description.space().dimensions(), surrogate(function))
         };
-        let models = description.functions().iter().zip(description.units()).map(model).collect();
+        // The first function to use an output is an objective if any is, and sets its policy.
+        let links = description.links();
+        let is_first =
+            |index: usize| links[..index].iter().all(|l| l.output != links[index].output);
+        let functions = description.functions().iter().zip(description.units()).enumerate();
+        let firsts = functions.filter(|(index, _)| is_first(*index)).map(|(_, first)| first);
+        let models = firsts.map(model).collect();
         let failures =
             description.evaluators().map(|_| Failures::new(description.space()).map(Arc::new));
         Ok(Self {
             models,
+            links: links.into(),
             failures: failures.collect::<Result<_, _>>()?,
             description: Arc::new(description),
         })
@@ -127,7 +139,25 @@ impl Beliefs {
     }
 
     pub(crate) fn model(&self, function: Function) -> Result<&Model, Error> {
-        Ok(&self.models[self.description.index(function)?])
+        Ok(&self.models[self.link(function)?.output])
+    }
+
+    /// The evaluators with a region to avoid that bear on one level: the follower's if they yield
+    /// any of its functions.
+    pub(crate) fn failing(&self, lower_level: bool) -> impl Iterator<Item = &Failures> {
+        let level = |e| self.description.functions_of(e).iter().any(|f| f.is_lower_level());
+        let all = self.description.evaluators().zip(&self.failures);
+        all.filter(move |(e, failures)| failures.any() && level(*e) == lower_level)
+            .map(|(_, f)| &**f)
+    }
+
+    pub(crate) fn link(&self, function: Function) -> Result<Link, Error> {
+        Ok(self.links[self.description.index(function)?])
+    }
+
+    pub(crate) fn view(&self, function: Function) -> Result<View<'_>, Error> {
+        let link = self.link(function)?;
+        Ok(View::new(&self.models[link.output], link, function.is_constraint()))
     }
 
     pub(crate) fn record(
@@ -142,8 +172,15 @@ impl Beliefs {
             let count = self.model(function)?.values().len() + 1;
             at_most("observations of one function", count as u64, MAX_OBSERVATIONS as u64)?;
         }
-        for &(function, value) in values {
-            self.models[self.description.index(function)?].record(point.coordinates(), value);
+        // An output's own function goes first, since its value has not been rounded by an offset.
+        let (mut values, mut recorded) = (values.to_vec(), Vec::new());
+        values.sort_by_key(|(function, _)| self.description.index(*function).ok());
+        for (function, value) in values {
+            let link = self.link(function)?;
+            if !recorded.contains(&link.output) {
+                self.models[link.output].record(point.coordinates(), link.output(value));
+                recorded.push(link.output);
+            }
             Arc::make_mut(&mut self.failures[self.description.evaluator_of(function)?.0])
                 .record_success(point);
         }
@@ -154,6 +191,20 @@ impl Beliefs {
         self.check(query)?;
         Arc::make_mut(&mut self.failures[query.evaluator.0]).record_failure(&query.point);
         Ok(())
+    }
+
+    pub(crate) fn without_failures(&self) -> Result<Self, Error> {
+        let none = Arc::new(Failures::new(self.description.space())?);
+        Ok(Self { failures: vec![none; self.failures.len()], ..self.clone() })
+    }
+
+    /// Whether `query` is open, and its evaluator has not been run at much the same point.
+    pub(crate) fn is_new_near(&self, query: &Query) -> bool {
+        let point = query.point.coordinates();
+        let is_far =
+            |model: &Model| model.inputs().iter().all(|seen| distance(seen, &point) > 0.01);
+        let mut functions = self.description.functions_of(query.evaluator).iter();
+        self.is_open(query, &[]) && functions.any(|f| self.model(*f).is_ok_and(is_far))
     }
 
     pub(crate) fn check(&self, query: &Query) -> Result<(), Error> {
@@ -176,15 +227,18 @@ impl Beliefs {
     pub(crate) fn imagine(&self, pending: &[Query]) -> Result<Self, Error> {
         let mut imagined = self.clone();
         for query in pending {
-            for &function in self.description.functions_of(query.evaluator) {
-                imagined.models[self.description.index(function)?]
-                    .imagine(&query.point.coordinates())?;
+            for output in self.outputs_of(query.evaluator)? {
+                imagined.models[output].imagine(&query.point.coordinates())?;
             }
         }
         Ok(imagined)
     }
 
-    /// The functions' states, then those of the failure models in use.
+    fn outputs_of(&self, evaluator: EvaluatorId) -> Result<BTreeSet<usize>, Error> {
+        self.description.functions_of(evaluator).iter().map(|f| Ok(self.link(*f)?.output)).collect()
+    }
+
+    /// The outputs' states, then those of the failure models in use.
     pub(crate) fn states(&self) -> (Vec<ModelState>, Vec<(usize, ModelState)>) {
         let failures =
             self.failures.iter().map(|failures| failures.outcomes.state().clone()).enumerate();

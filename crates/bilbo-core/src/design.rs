@@ -33,11 +33,9 @@ impl Design<'_> {
             let points = self.beliefs.failures[evaluator.0].retries().iter();
             points.map(move |point| Query::new(point.clone(), evaluator))
         });
-        let axes = || self.beliefs.description.space().axes();
-        let inside = |query: &Query| {
-            axes().zip(query.point.coordinates()).all(|(a, c)| (a.snap(c) - c).abs() < 1e-9)
-        };
-        due.filter(inside).find(|query| self.beliefs.is_open(query, self.pending))
+        let space = self.beliefs.description.space();
+        due.filter(|q| space.holds(&q.point))
+            .find(|query| self.beliefs.is_open(query, self.pending))
     }
 
     /// The next point of the initial design, for the evaluator that is furthest behind.
@@ -54,7 +52,7 @@ impl Design<'_> {
         behind.iter().filter(due).find_map(|&(_, evaluator)| self.unseen(evaluator))
     }
 
-    fn progress(&self, evaluator: EvaluatorId) -> usize {
+    pub(crate) fn progress(&self, evaluator: EvaluatorId) -> usize {
         let models = self
             .beliefs
             .description

@@ -1,24 +1,39 @@
 //! One evaluator's failures: which to retry, and which region to keep away from.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, Axis, aview1};
 
 use crate::error::Error;
-use crate::model::{GpSurrogate, Model, Modelling, Policy};
+use crate::model::{BuiltIn, Model, Modelling, Policy};
 use crate::problem::Units;
 use crate::settings::GpSettings;
-use crate::space::{Key, Point, Space, key};
+use crate::space::{Key, Point, Space, distance, key};
 use crate::strategy::MAX_OBSERVATIONS;
+
+/// A region is believed to fail once this many of the nearest points have failed their last try.
+const CONFIRMATIONS: usize = 3;
+
+#[derive(Clone)]
+struct GivenUp {
+    point: Point,
+    /// The evaluator's successes before that.
+    successes: usize,
+    /// It has failed once more since.
+    confirmed: bool,
+}
 
 #[derive(Clone)]
 pub(crate) struct Failures {
     /// Regresses +1 at points that worked and -1 at points given up on.
     pub outcomes: Model,
+    /// That model before any data.
+    blank: Model,
     /// Points due another try, in the order of their first failure.
     retries: Vec<Point>,
     attempts: HashMap<Key, usize>,
-    given_up: HashSet<Key>,
+    given_up: BTreeMap<Key, GivenUp>,
+    successes: usize,
     retries_worked: usize,
     retries_failed: usize,
 }
@@ -29,12 +44,15 @@ impl Failures {
         let policy =
             Policy { units, constraint: true, centred: false, compress: false, refit_growth: 0.05 };
         // The plain Matérn model: a step from success to failure is anything but smooth.
-        let surrogate = Box::new(GpSurrogate::new(GpSettings::default(), Modelling::PLAIN, space)?);
+        let surrogate = Box::new(BuiltIn::new(GpSettings::default(), Modelling::PLAIN, space)?);
+        let blank = Model::new(policy, space.dimensions(), surrogate);
         Ok(Self {
-            outcomes: Model::new(policy, space.dimensions(), surrogate),
+            outcomes: blank.clone(),
+            blank,
             retries: Vec::new(),
             attempts: HashMap::new(),
-            given_up: HashSet::new(),
+            given_up: BTreeMap::new(),
+            successes: 0,
             retries_worked: 0,
             retries_failed: 0,
         })
@@ -44,14 +62,22 @@ impl Failures {
         let key = point.key();
         self.retries_worked += usize::from(self.attempts.remove(&key).is_some());
         self.retries.retain(|retry| retry.key() != key);
-        if self.given_up.remove(&key) || !self.outcomes.has_seen(&key) {
+        self.successes += 1;
+        if self.given_up.remove(&key).is_some() {
+            self.outcomes = self.outcomes.without(&key, self.blank.clone());
+        }
+        if !self.outcomes.has_seen(&key) {
             self.label(point, 1.0);
         }
     }
 
     pub(crate) fn record_failure(&mut self, point: &Point) {
         let key = point.key();
-        let worked_before = self.outcomes.has_seen(&key) && !self.given_up.contains(&key);
+        if let Some(given_up) = self.given_up.get_mut(&key) {
+            given_up.confirmed = true;
+            return;
+        }
+        let worked_before = self.outcomes.has_seen(&key);
         let attempts = self.attempts.entry(key.clone()).or_default();
         *attempts += 1;
         self.retries_failed += usize::from(*attempts > 1);
@@ -67,7 +93,9 @@ impl Failures {
         self.retries.retain(|retry| retry.key() != key);
         if retry {
             self.retries.push(point.clone());
-        } else if self.given_up.insert(key) {
+        } else {
+            let (successes, confirmed) = (self.successes, false);
+            self.given_up.insert(key, GivenUp { point: point.clone(), successes, confirmed });
             self.label(point, -1.0);
         }
     }
@@ -83,7 +111,21 @@ impl Failures {
     }
 
     pub(crate) fn has_given_up(&self, point: &Key) -> bool {
-        self.given_up.contains(point)
+        self.given_up.contains_key(point)
+    }
+
+    /// The point given up on nearest to `point` that is owed a last try, and whether the evaluator
+    /// has worked since.
+    pub(crate) fn unconfirmed_near(&self, point: &Point, space: &Space) -> Option<(&Point, bool)> {
+        let apart = |other: &GivenUp| distance(&other.point.coordinates(), &point.coordinates());
+        let mut near: Vec<_> = self.given_up.values().filter(|g| space.holds(&g.point)).collect();
+        near.sort_by(|a, b| apart(a).total_cmp(&apart(b)));
+        let owed = near.into_iter().take(CONFIRMATIONS).find(|given_up| !given_up.confirmed)?;
+        Some((&owed.point, self.successes > owed.successes))
+    }
+
+    pub(crate) fn shuns(&self, point: &Point) -> Result<bool, Error> {
+        Ok(self.margins(aview1(&point.coordinates()).insert_axis(Axis(0)))?[0] < 0.0)
     }
 
     /// Whether there is any region to avoid.
@@ -92,7 +134,7 @@ impl Failures {
     }
 
     /// How many of the last six points were given up on.
-    pub(crate) fn recent(&self) -> usize {
+    fn recent(&self) -> usize {
         self.outcomes.values().iter().rev().take(6).filter(|outcome| **outcome < 0.0).count()
     }
 

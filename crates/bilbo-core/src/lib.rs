@@ -6,6 +6,7 @@ mod design;
 mod error;
 mod failures;
 mod follower;
+mod leader;
 mod model;
 mod problem;
 mod random;
@@ -13,8 +14,11 @@ mod rule;
 mod run;
 mod search;
 mod settings;
+mod solver;
 mod space;
 mod strategy;
+mod view;
+mod world;
 
 pub use beliefs::{Beliefs, CrossCheck};
 pub use bilbo::{Bilbo, Decision, Snapshot};
@@ -31,4 +35,6 @@ pub use run::{Summary, run};
 pub use settings::Part;
 pub use settings::{Estimator, Fitting, GpSettings, Published, Search, Settings, TrustedSet};
 pub use space::{Axis, MAX_DIMENSIONS, MAX_LEVELS, Point, Space};
-pub use strategy::{Estimate, MAX_OBSERVATIONS, Query, Recommendation, Step, Stop, Strategy};
+pub use strategy::{
+    Estimate, MAX_OBSERVATIONS, Outcome, Query, Recommendation, Step, Stop, Strategy, Warning,
+};

@@ -45,12 +45,33 @@ pub(crate) struct Units {
     pub scale: Option<f64>,
 }
 
+/// How a function follows from the output that it uses: `sign` × output + `offset`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Link {
+    /// Outputs are numbered in the order of the functions that they equal.
+    pub output: usize,
+    pub sign: f64,
+    offset: f64,
+}
+
+impl Link {
+    pub(crate) fn function(&self, output: f64) -> f64 {
+        self.sign * output + self.offset
+    }
+
+    pub(crate) fn output(&self, function: f64) -> f64 {
+        (self.sign * (function - self.offset)).clamp(f64::MIN, f64::MAX)
+    }
+}
+
 /// The shape of a problem: its space, its functions and how they are evaluated.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Description {
     space: Space,
     functions: Vec<Function>,
     units: Vec<Units>,
+    /// For each function that repeats an earlier one: that one's index, a sign and an offset.
+    repeats: Vec<Option<(usize, f64, f64)>>,
     groups: Vec<Vec<Function>>,
     costs: Vec<f64>,
     epsilon: f64,
@@ -71,6 +92,7 @@ impl Description {
         Ok(Self {
             space,
             units: vec![Units::default(); functions.len()],
+            repeats: vec![None; functions.len()],
             groups: functions.iter().map(|&function| vec![function]).collect(),
             costs: vec![1.0; functions.len()],
             functions,
@@ -92,6 +114,23 @@ impl Description {
         )?;
         require(costs.iter().all(|c| c.is_finite() && *c > 0.0), "a cost must be above 0")?;
         Ok(Self { groups, costs, ..self })
+    }
+
+    /// Says that `function` is the same output as the `earlier` one: its value is `offset` plus the
+    /// other's, or `offset` minus the other's if `negated`. The two then share one model and the
+    /// earlier one's noise and scale, and a value told for either counts for both.
+    pub fn with_same_output(
+        mut self,
+        function: Function,
+        earlier: Function,
+        negated: bool,
+        offset: f64,
+    ) -> Result<Self, Error> {
+        let (index, source) = (self.index(function)?, self.index(earlier)?);
+        require(source < index, "a function can only repeat one that comes before it")?;
+        require(offset.is_finite(), "an offset must be finite")?;
+        self.repeats[index] = Some((source, if negated { -1.0 } else { 1.0 }, offset));
+        Ok(self)
     }
 
     /// Gives the sd of a function's noise, 0 if it is deterministic. Otherwise it is learnt.
@@ -160,6 +199,22 @@ impl Description {
 
     pub(crate) fn units(&self) -> &[Units] {
         &self.units
+    }
+
+    /// One for each function.
+    pub(crate) fn links(&self) -> Vec<Link> {
+        let (mut links, mut outputs) = (Vec::<Link>::new(), 0..);
+        for repeat in &self.repeats {
+            links.push(match *repeat {
+                None => Link { output: outputs.next().unwrap_or(0), sign: 1.0, offset: 0.0 },
+                Some((earlier, sign, offset)) => Link {
+                    output: links[earlier].output,
+                    sign: sign * links[earlier].sign,
+                    offset: sign * links[earlier].offset + offset,
+                },
+            });
+        }
+        links
     }
 
     /// An evaluator's cost over that of the cheapest.

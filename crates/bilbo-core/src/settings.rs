@@ -107,8 +107,8 @@ pub enum Part {
     Rival,
     /// Widening the bounds once they hold nothing to learn.
     Widening,
-    /// Recommending by expected regret.
-    ExpectedRegret,
+    /// Recommending by the real outcome, over draws from the posterior.
+    RealOutcome,
     /// Compressing extreme outputs.
     Compression,
     /// Bending and flaring the input axes.
@@ -119,22 +119,28 @@ pub enum Part {
     Verification,
     /// Favouring an objective that keeps being passed over.
     Turns,
+    /// A sparse polynomial under the kernel.
+    Trend,
+    /// Spending some queries on the best answer so far.
+    Incumbent,
 }
 
 #[cfg(feature = "unstable-ablation")]
 impl Part {
     /// Every part.
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 12] = [
         Self::Differences,
         Self::Certification,
         Self::Rival,
         Self::Verification,
         Self::Turns,
         Self::Widening,
-        Self::ExpectedRegret,
+        Self::RealOutcome,
         Self::Compression,
         Self::Warping,
         Self::KernelChoice,
+        Self::Trend,
+        Self::Incumbent,
     ];
 }
 

@@ -228,6 +228,11 @@ impl Space {
         require(point.x.iter().chain(&point.z).all(|c| c.is_finite()), "a point must be finite")
     }
 
+    /// Whether `point` is one of this space's, and not merely usable as data.
+    pub(crate) fn holds(&self, point: &Point) -> bool {
+        self.axes().zip(point.coordinates()).all(|(axis, c)| (axis.snap(c) - c).abs() < 1e-9)
+    }
+
     pub(crate) fn split(&self, coordinates: &[f64]) -> Point {
         let (x, z) = coordinates.split_at(self.upper.len());
         Point::new(x, z)
@@ -247,4 +252,8 @@ fn nth(axes: &[Axis], index: usize) -> Vec<f64> {
         rest /= levels;
     }
     coordinates
+}
+
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
 }

@@ -79,12 +79,45 @@ pub struct Recommendation {
     pub estimates: Vec<(Function, Estimate)>,
     /// The model's bound on the summed regret, in output scales, if it has one.
     pub regret_bound: Option<f64>,
+    /// What the leader gets from the follower's real response to its choice, if the strategy can say.
+    pub outcome: Option<Outcome>,
+    /// Reasons for caution.
+    pub warnings: Vec<Warning>,
+}
+
+/// What F comes to when the leader commits to an x and the follower really responds, in F's units.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The value to expect.
+    pub mean: f64,
+    /// The lower end of a 95% interval. It counts every response that cannot be told from the best.
+    pub low: f64,
+    /// The upper end of that interval.
+    pub high: f64,
+    /// The most, at 95%, by which the best x's real outcome beats this one's.
+    pub gap: f64,
+    /// The chance that the follower has no feasible response, or that its response breaks a
+    /// constraint of the leader's.
+    pub risk: f64,
+}
+
+/// A reason for caution about a recommendation.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// Its [risk](Outcome::risk) is above a quarter.
+    Risky,
+    /// The follower seems indifferent among responses that differ for the leader.
+    Ties,
+    /// Points that were given up on after failures could change it.
+    Failures,
 }
 
 impl Recommendation {
-    /// A recommendation with no regret bound.
+    /// A recommendation with no regret bound and no outcome.
     pub fn new(point: Point, estimates: Vec<(Function, Estimate)>) -> Self {
-        Self { point, estimates, regret_bound: None }
+        Self { point, estimates, regret_bound: None, outcome: None, warnings: Vec::new() }
     }
 }
 

@@ -12,6 +12,7 @@ mod posterior;
 mod predict;
 mod simd;
 mod stationary;
+mod trended;
 
 pub use data::{Data, MAX_OBSERVATIONS};
 pub use error::Error;
@@ -23,4 +24,5 @@ pub use likelihood::Likelihood;
 pub use ndarray;
 pub use posterior::Posterior;
 pub use predict::Prediction;
-pub use stationary::{Family, Stationary, Warped};
+pub use stationary::{Expansion, Family, Stationary, Warped};
+pub use trended::Trended;

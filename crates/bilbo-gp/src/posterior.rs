@@ -60,6 +60,13 @@ impl<K: Kernel> Posterior<K> {
         gaussian_log_density(&self.factor, &self.whitened)
     }
 
+    /// K⁻¹(y - mean): the posterior mean is the prior's, plus each input's kernel times its weight.
+    pub fn weights(&self) -> Vec<f64> {
+        let mut weights = self.whitened.clone();
+        self.factor.solve_transposed(&mut weights);
+        weights
+    }
+
     /// Adds one observation in O(n²).
     pub fn observe(&mut self, input: &[f64], output: f64) -> Result<(), Error> {
         self.observe_with_variance(input, output, 0.0)
@@ -95,8 +102,7 @@ impl<K: Kernel> Posterior<K> {
         let entry = |(i, j): (usize, usize)| self.factor.row(j).get(i).copied().unwrap_or(0.0);
         let inverse = backend::inverse(Array2::from_shape_fn((n, n), entry))
             .ok_or(Error::NotPositiveDefinite)?;
-        let mut weights = self.whitened.clone();
-        self.factor.solve_transposed(&mut weights);
+        let weights = self.weights();
         let variance: Vec<f64> = inverse.diag().iter().map(|precision| precision.recip()).collect();
         let mean = (0..n).map(|i| self.data.outputs()[i] - weights[i] * variance[i]).collect();
         Ok(Prediction { mean, variance })

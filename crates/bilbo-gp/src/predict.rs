@@ -114,13 +114,22 @@ impl<K: Kernel> Posterior<K> {
         let m = points.nrows();
         check_count(m)?;
         self.check(0, points)?;
-        let mut whitened = Array2::zeros((m, self.data.len()));
-        for (mut row, point) in whitened.rows_mut().into_iter().zip(points.rows()) {
-            row.assign(&aview1(&self.whitened_covariances(&point.to_vec())));
+        let (inputs, mut panel) = (self.data.inputs(), Panel::zeros(self.data.len()));
+        let mut whitened = Array2::zeros((inputs.nrows(), m));
+        for start in (0..m).step_by(WIDTH) {
+            let (count, shape) = (WIDTH.min(m - start), (inputs.nrows(), WIDTH));
+            let block = points.slice(s![start..start + count, ..]);
+            let as_matrix = "the panel has a row for each input";
+            let mut out = ArrayViewMut2::from_shape(shape, panel.values()).expect(as_matrix);
+            out.fill(0.0);
+            self.gp.kernel.covariances(inputs, block, out.slice_mut(s![.., ..count]));
+            self.factor.solve_panel(panel.values());
+            let solved = ArrayView2::from_shape(shape, panel.values()).expect(as_matrix);
+            whitened.slice_mut(s![.., start..start + count]).assign(&solved.slice(s![.., ..count]));
         }
         let mut covariance = Array2::zeros((m, m));
         self.gp.kernel.covariances(points, points, covariance.view_mut());
-        covariance -= &whitened.dot(&whitened.t());
+        covariance -= &whitened.t().dot(&whitened);
         covariance.diag_mut().mapv_inplace(|variance| variance.max(0.0));
         Ok(covariance)
     }

@@ -1,7 +1,8 @@
 //! Identities that any correct posterior satisfies, fitting, and hostile numbers.
 
 use bilbo_gp::{
-    Data, Error, Family, Fit, Gp, Hyperprior, Kernel, MAX_OBSERVATIONS, Stationary, Warped,
+    Data, Error, Expansion, Family, Fit, Gp, Hyperprior, Kernel, MAX_OBSERVATIONS, Stationary,
+    Trended, Warped,
 };
 use ndarray::{Array2, Axis, array, s};
 use proptest::prelude::{ProptestConfig, prop_assert, proptest};
@@ -87,6 +88,42 @@ proptest! {
         for (index, slope) in likelihood(0, 0.0).kernel_gradient.iter().enumerate() {
             prop_assert!(((likelihood(index, 1e-5).value - likelihood(index, -1e-5).value) / 2e-5 - slope).abs() < 1e-5);
         }
+    }
+
+    #[test]
+    fn an_expansion_is_the_mean_with_its_gradient(family in 1..4_usize, shared: bool, n in 0..40_usize, seed: u64) {
+        let posterior = prior(FAMILIES[family], shared).condition(&data(n, seed)).unwrap();
+        let (inputs, weights) = (posterior.data().inputs(), posterior.weights());
+        let expansion = Expansion::new(posterior.gp().kernel(), inputs, &weights).unwrap();
+        let mut gradient = [9.0; 3];
+        let value = expansion.at(&[0.3, 0.6, 1.0], &mut gradient).unwrap();
+        let stencil = array![[0.3, 0.6, 1.0], [0.30001, 0.6, 1.0], [0.29999, 0.6, 1.0]];
+        let means = posterior.predict(stencil.view()).unwrap().mean;
+        prop_assert!((value - means[0]).abs() < 1e-9 && gradient[2] == 0.0);
+        prop_assert!((gradient[0] - (means[1] - means[2]) / 2e-5).abs() < 1e-5);
+    }
+
+    #[test]
+    fn a_warps_slopes_match_finite_differences(bend in -8.0..8.0, flare in 0.0..3.0, at in 0.01..0.99) {
+        let mut kernel = Warped::new(Stationary::shared(Family::Matern52, 1.0, 1.0).unwrap(), &[0]);
+        kernel.set_parameters(&[0.0, 0.0, bend, flare]);
+        let (mut point, mut slopes) = ([at, 0.5], [0.0; 2]);
+        kernel.warp_with_slopes(&mut point, &mut slopes);
+        let near = kernel.warp(array![[at, 0.5], [at + 1e-7, 0.5], [at - 1e-7, 0.5]].view());
+        prop_assert!(point[0] == near[[0, 0]] && slopes[1] == 1.0);
+        prop_assert!((slopes[0] * 2e-7 / (near[[1, 0]] - near[[2, 0]]) - 1.0).abs() < 1e-5);
+    }
+
+    #[test]
+    fn a_trend_is_learnt_and_carries_beyond_the_data(n in 5..70_usize, seed: u64) {
+        // One coordinate, then the basis functions 1 and that coordinate.
+        let embedded = |at: &[f64]| Array2::from_shape_fn((at.len(), 3), |(i, j)| [at[i], 1.0, at[i]][j]);
+        let inputs = points(n, seed).column(0).to_vec();
+        let outputs: Vec<f64> = inputs.iter().map(|u| 1.0 - 2.0 * u).collect();
+        let kernel = Trended::new(Stationary::shared(Family::Matern52, 1e-10, 0.3).unwrap(), 2);
+        let data = Data::new(embedded(&inputs).view(), &outputs).unwrap();
+        let far = Gp::new(kernel).condition(&data).unwrap().predict(embedded(&[4.0]).view()).unwrap();
+        prop_assert!((far.mean[0] + 7.0).abs() < 1e-4 && far.variance[0] < 1e-5);
     }
 
     #[test]

@@ -29,6 +29,16 @@ def test_optimize_finds_the_answer(make_study, functions, capsys):
     assert f"{result.evaluations}/60" in capsys.readouterr().err
 
 
+def test_the_outcome_and_the_warnings_come_with_the_result(make_study):
+    study = make_study()
+    assert (study.status().outcome, study.status().warnings) == (None, [])
+    result = study.optimize({"F": lambda x, z: x + z, "f": problem.follower}, budget=40)
+    assert result.outcome.low <= result.outcome.mean <= result.outcome.high
+    assert result.outcome.mean == pytest.approx(2, abs=1e-3)
+    assert result.outcome.gap < 0.01 and result.outcome.risk == 0
+    assert [(w.kind, w.message[:2]) for w in result.warnings] == [("at-bound", "x ")]
+
+
 def test_every_kind_of_variable_arrives_in_its_own_type():
     upper = {"n": bilbo.Integer(np.int64(1), 4), "rate": bilbo.Real(1e-4, 0.2, log=True)}
     lower = {"route": bilbo.Choice(["a", 'b"\n']), "speed": bilbo.Choice(np.array([1.5, 3.0]))}

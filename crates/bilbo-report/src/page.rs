@@ -6,7 +6,7 @@ body{font:16px/1.5 system-ui,sans-serif;color:#1d232a;background:#fff;max-width:
 h1{margin-bottom:.3rem}h2{margin:2.2rem 0 .5rem;border-bottom:1px solid #d8dde3}p{max-width:75ch}\
 table{border-collapse:collapse;margin:1rem 0}th,td{text-align:left;vertical-align:top;padding:.3rem 1.6rem .3rem 0;border-bottom:1px solid #e6e9ed}\
 td{white-space:pre-wrap;font-variant-numeric:tabular-nums;min-width:3rem}th{white-space:nowrap}.table{overflow-x:auto}\
-.warning{background:#fff4e0;border-left:4px solid #d55e00;padding:.5rem .9rem}\
+.lead{font-size:1.2rem}.warning{background:#fff4e0;border-left:4px solid #d55e00;padding:.5rem .9rem}\
 .charts{display:flex;flex-wrap:wrap;gap:1rem;align-items:flex-start}.charts>svg{max-width:100%;height:auto}";
 
 /// An HTML page, built from top to bottom.
@@ -37,6 +37,11 @@ impl Page {
     /// Adds a paragraph.
     pub fn text(self, text: &str) -> Self {
         self.add(&format!("<p>{}</p>", escape(text)))
+    }
+
+    /// Adds a paragraph in larger type, for the main finding.
+    pub fn lead(self, text: &str) -> Self {
+        self.add(&format!("<p class=\"lead\">{}</p>", escape(text)))
     }
 
     /// Adds a paragraph that stands out.

@@ -17,5 +17,8 @@ pub use error::Error;
 pub use evaluator::{Commands, Evaluators};
 pub use file::StudyFile;
 pub use state::State;
-pub use study::{Estimate, Failure, Imported, Progress, Recommendation, Status, Study};
+pub use study::{
+    Estimate, Failure, Imported, Progress, RealOutcome, Recommendation, Status, Study, Warning,
+    WarningKind,
+};
 pub use value::{Observation, Outcome, Point, Query, Value, Values};

@@ -1,5 +1,7 @@
 //! The one place where users' names, units and directions meet the optimiser's conventions.
 
+use std::collections::HashSet;
+
 use bilbo_core::{Description, Function, Published, Settings, Space};
 
 use crate::error::{Error, excerpt};
@@ -47,6 +49,13 @@ impl Definition {
         objectives.into_iter().chain(constraints).collect()
     }
 
+    /// The first use of each output.
+    pub(crate) fn first_roles(&self) -> Vec<Role<'_>> {
+        let (mut roles, mut seen) = (self.roles(), HashSet::new());
+        roles.retain(|role| seen.insert(role.output));
+        roles
+    }
+
     pub(crate) fn description(&self) -> Result<Description, Error> {
         let [upper, lower] = self.levels().map(|(_, level)| {
             level.variables.iter().map(|(_, v)| v.axis()).collect::<Result<_, _>>()
@@ -65,7 +74,12 @@ impl Definition {
         )?
         .with_evaluators(self.evaluators.iter().map(group).collect())?
         .with_epsilon(self.epsilon)?;
-        for role in &roles {
+        for (index, role) in roles.iter().enumerate() {
+            if let Some(first) = roles[..index].iter().find(|first| first.output == role.output) {
+                let (negated, offset) = (role.sign != first.sign, role.to_function(first.offset));
+                description =
+                    description.with_same_output(role.function, first.function, negated, offset)?;
+            }
             let hints = self.outputs.get(role.output).copied().unwrap_or_default();
             if let Some(noise) = hints.noise {
                 description = description.with_noise_sd(role.function, noise)?;

@@ -1,5 +1,6 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
+mod outage;
 mod step;
 mod verdict;
 
@@ -8,14 +9,15 @@ use serde::{Deserialize, Serialize};
 use crate::beliefs::Beliefs;
 use crate::design::Design;
 use crate::error::{Error, require};
-use crate::follower;
-use crate::model::{GpSurrogate, ModelState, Surrogate};
+use crate::follower::{Follower, THOROUGH};
+use crate::model::{BuiltIn, ModelState, Surrogate};
 use crate::problem::{Description, Function};
 use crate::rule::{self, Rule, RuleState, may_be_feasible};
-use crate::search::{Exhaustive, Place, Row, Searches, Tables};
+use crate::search::{Exhaustive, Place, Row, Searches, Tables, snapped};
 use crate::settings::{Search, Settings};
 use crate::space::Point;
-use crate::strategy::{Query, Recommendation, Step, Strategy};
+use crate::strategy::{Query, Recommendation, Step, Strategy, Warning};
+use crate::world::Choice;
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
@@ -77,7 +79,7 @@ impl Bilbo {
     /// An optimiser with a Gaussian process for each function.
     pub fn new(description: Description, settings: Settings) -> Result<Self, Error> {
         let modelling = rule::of(&settings)?.modelling();
-        let surrogate = GpSurrogate::new(settings.gp, modelling, description.space())?;
+        let surrogate = BuiltIn::new(settings.gp, modelling, description.space())?;
         Self::with_surrogates(description, settings, |_| Box::new(surrogate.clone()))
     }
 
@@ -141,7 +143,9 @@ impl Bilbo {
         let start = self.description().space().lower_at(0);
         self.description().space().check(&Point::new(x, &start))?;
         self.beliefs.update()?;
-        follower::likeliest(&*self.searches(&self.beliefs, 0).with_effort(1), x, start)
+        let follower = Follower::new(&self.beliefs, self.settings.seed)?;
+        let Choice { z, shortfall, .. } = follower.respond(x, &[], THOROUGH)?.choice;
+        Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
     }
 
     /// How the last query was chosen, unless it was a retry or a space-filling point.
@@ -160,13 +164,7 @@ impl Bilbo {
     /// been told everything, in the original order; its queries are then exactly the original's.
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Error> {
         let space = self.description().space();
-        for place in &snapshot.progress.memory {
-            place
-                .leads
-                .each()
-                .into_iter()
-                .try_for_each(|z| space.check(&Point::new(&place.x, z)))?;
-        }
+        snapshot.progress.memory.iter().try_for_each(|place| place.check(space))?;
         snapshot.progress.rule.check(space)?;
         let mut beliefs = self.beliefs.clone();
         beliefs.restore(&snapshot.models, &snapshot.failures)?;
@@ -209,7 +207,12 @@ impl Bilbo {
             tables = self.tables.clone();
             tables.refresh(beliefs)?;
         }
-        self.rule.recommend(&Searches { tables: &tables, ..self.searches(beliefs, 0) })
+        let searches = Searches { tables: &tables, ..self.searches(beliefs, 0) };
+        let Some(mut answer) = self.rule.recommend(&searches)? else { return Ok(None) };
+        if !self.blocked(&searches, Some(&answer.point))?.is_empty() {
+            answer.warnings.push(Warning::Failures);
+        }
+        Ok(Some(answer))
     }
 }
 

@@ -1,12 +1,18 @@
 //! One step of the algorithm.
 
 use super::{Bilbo, Decision};
-use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::rule::Wish;
-use crate::search::{Finding, Found, Searcher};
-use crate::space::Point;
+use crate::rule::{Rule, Wish};
+use crate::search::{Finding, Found, Searches};
 use crate::strategy::{Query, Step, Stop};
+
+/// What one step works with.
+#[derive(Clone, Copy)]
+pub(super) struct Turn<'a> {
+    pub rule: &'a dyn Rule,
+    pub searches: Searches<'a>,
+    pub pending: &'a [Query],
+}
 
 pub(super) struct Choice {
     query: Query,
@@ -28,7 +34,40 @@ pub(super) enum Move {
     Chosen(Box<Choice>),
     /// The rule wishes for nothing, but a verdict needs more evidence, which this query adds.
     Probe(Query),
+    Wait,
     Verdict(Stop),
+}
+
+impl From<Proposal> for Move {
+    fn from(proposal: Proposal) -> Self {
+        if let Proposal::Chosen(choice) = proposal { Self::Chosen(choice) } else { Self::Wait }
+    }
+}
+
+impl Turn<'_> {
+    /// The algorithm proper: the query point, then the function to evaluate and where.
+    pub(super) fn propose(&self, effort: usize, widths: &[f64]) -> Result<Proposal, Error> {
+        let (beliefs, search) = (self.searches.beliefs, &*self.searches.with_effort(effort)?);
+        let mut proposal = Proposal::NothingToLearn;
+        for &width in widths {
+            let found = self.rule.query_point(search, width)?;
+            if !found.best.is_trusted() {
+                proposal = Proposal::NothingTrusted(found.best);
+                continue;
+            }
+            proposal = Proposal::NothingToLearn;
+            let mut wishes = self.rule.function_query(beliefs, search, &found.best.place, width)?;
+            wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
+            for wish in wishes {
+                let evaluator = beliefs.description.evaluator_of(wish.function)?;
+                let query = Query::new(wish.point.clone(), evaluator);
+                if beliefs.is_open(&query, self.pending) {
+                    return Ok(Proposal::Chosen(Box::new(Choice { query, found, wish, width })));
+                }
+            }
+        }
+        Ok(proposal)
+    }
 }
 
 impl Bilbo {
@@ -44,71 +83,37 @@ impl Bilbo {
             // Some evaluator has been tried at every point of the space.
             return Ok(if pending.is_empty() { Step::Stop(Stop::Failing) } else { Step::Wait });
         }
-        let mut beliefs = self.beliefs.clone();
+        let (mut beliefs, mut rule) = (self.beliefs.clone(), self.rule.clone());
         beliefs.update()?;
         if self.is_exhaustive() {
             self.tables.refresh(&beliefs)?;
         }
         let imagined = beliefs.imagine(pending)?;
-        let proposal = self.propose(
-            &imagined,
-            &*self.searches(&imagined, pending.len()).with_effort(1),
-            pending,
-            &self.rule.widths(self.description())?,
-        )?;
-        Ok(match self.review(proposal, &beliefs, pending)? {
-            Move::Chosen(choice) => Step::Evaluate(self.commit(beliefs, *choice)?),
-            Move::Probe(query) => {
-                (self.beliefs, self.decision) = (beliefs, None);
-                Step::Evaluate(query)
+        let searches = self.searches(&imagined, pending.len());
+        let memory = [&rule.prepare(&searches)?[..], searches.memory].concat();
+        let turn =
+            Turn { rule: &*rule, searches: Searches { memory: &memory, ..searches }, pending };
+        let proposal = turn.propose(1, &rule.widths(self.description())?)?;
+        // A verdict may rest only on what has really been seen.
+        let seen = Searches { beliefs: &beliefs, ..turn.searches };
+        let (query, decision) = match self.review(&Turn { searches: seen, ..turn }, proposal)? {
+            Move::Chosen(choice) => {
+                let Choice { query, found: Found { best, memory, .. }, wish, width } = *choice;
+                let Wish { function, priority, .. } = wish;
+                let (query_point, z_bar) = (best.place.point(), best.place.leads.z_bar);
+                rule.note(&beliefs, &query_point, &wish)?;
+                self.memory = memory;
+                let upper_bound = best.score;
+                (
+                    query,
+                    Some(Decision { query_point, upper_bound, z_bar, function, priority, width }),
+                )
             }
-            Move::Verdict(stop) if pending.is_empty() => Step::Stop(stop),
-            Move::Verdict(_) => Step::Wait,
-        })
-    }
-
-    /// The algorithm proper: the query point, then the function to evaluate and where.
-    pub(super) fn propose(
-        &self,
-        beliefs: &Beliefs,
-        search: &dyn Searcher,
-        pending: &[Query],
-        widths: &[f64],
-    ) -> Result<Proposal, Error> {
-        let mut proposal = Proposal::NothingToLearn;
-        for &width in widths {
-            let found = self.rule.query_point(search, width)?;
-            if !found.best.is_trusted() {
-                proposal = Proposal::NothingTrusted(found.best);
-                continue;
-            }
-            proposal = Proposal::NothingToLearn;
-            let mut wishes = self.rule.function_query(beliefs, search, &found.best.place, width)?;
-            wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
-            for wish in wishes {
-                let point = Point::new(&found.best.place.x, &wish.z);
-                let query = Query::new(point, beliefs.description.evaluator_of(wish.function)?);
-                if beliefs.is_open(&query, pending) {
-                    return Ok(Proposal::Chosen(Box::new(Choice { query, found, wish, width })));
-                }
-            }
-        }
-        Ok(proposal)
-    }
-
-    fn commit(&mut self, beliefs: Beliefs, choice: Choice) -> Result<Query, Error> {
-        let Choice { query, found: Found { best, memory }, wish, width } = choice;
-        let query_point = best.place.point();
-        self.rule.note(&beliefs, &query_point, &wish)?;
-        self.decision = Some(Decision {
-            query_point,
-            upper_bound: best.score,
-            z_bar: best.place.leads.z_bar,
-            function: wish.function,
-            priority: wish.priority,
-            width,
-        });
-        (self.beliefs, self.memory) = (beliefs, memory);
-        Ok(query)
+            Move::Probe(query) => (query, None),
+            Move::Wait => return Ok(Step::Wait),
+            Move::Verdict(stop) => return Ok(Step::Stop(stop)),
+        };
+        (self.beliefs, self.rule, self.decision) = (beliefs, rule, decision);
+        Ok(Step::Evaluate(query))
     }
 }

@@ -1,95 +1,58 @@
-//! What would the follower do at x? Queries, the recommendation and the report all ask here.
+//! What would the follower do at x? Queries, the recommendation, the outcome and the report all ask
+//! here, in one of three ways:
+//!
+//! - [`possible`]: which z cannot be ruled out, under confidence bounds;
+//! - [`likeliest`]: its response if the means are right, with [`ties`] going to the leader;
+//! - [`prospect`]: what the leader gets from its response, over draws from the posterior.
 
-use bilbo_sets::{LowerLevel, Threshold, feasible};
+mod likeliest;
+mod possible;
+mod prospect;
+mod ties;
+
+pub(crate) use likeliest::{Breadth, Response, THOROUGH};
+pub(crate) use possible::{Responses, epsilon, nearest_miss, no_response, rival};
+pub(crate) use prospect::{Prospect, Sampler};
 
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::problem::Function;
-use crate::search::{Finding, Leads, Place, Row, Searcher, Tier, Verdict, bounds, greatest};
+use crate::random::{sobol, stream};
+use crate::search::{every_z, scatter};
+use crate::space::Axis;
+use crate::world::Worlds;
 
-/// The z of a row that may be the follower's response.
-pub(crate) struct Responses {
-    pub trusted: Vec<usize>,
-    pub z_bar: usize,
-    pub anchor: usize,
+/// Names this module's random streams.
+const FOLLOWER: usize = usize::MAX - 2;
+/// With no more z than this, the follower weighs every one.
+const LISTED: usize = 1024;
+
+pub(crate) struct Follower<'a> {
+    pub worlds: Worlds<'a>,
+    seed: u64,
+    /// Where its search starts, at any x: every z, or else a spread of them.
+    starts: Vec<f64>,
+    listed: bool,
 }
 
-/// The follower's ε in standard units.
-pub(crate) fn epsilon(beliefs: &Beliefs) -> Result<f64, Error> {
-    Ok(beliefs.description.epsilon() / beliefs.scale(Function::Lower)?)
-}
+impl<'a> Follower<'a> {
+    pub(crate) fn new(beliefs: &'a Beliefs, seed: u64) -> Result<Self, Error> {
+        let space = beliefs.description.space();
+        let listed = space.lower_size().is_some_and(|size| size <= LISTED);
+        let mut starts = if listed { every_z(space) } else { Vec::new() };
+        let mut rng = stream(seed, [FOLLOWER, 0, 0]);
+        for index in 0..if listed { 0 } else { 16 * space.lower().len().min(3) - 2 } {
+            starts.extend(sobol(space.lower(), index, seed as u32));
+            scatter(space.lower(), &mut rng, &mut starts);
+        }
+        Ok(Self { worlds: Worlds::new(beliefs)?, seed, starts, listed })
+    }
 
-/// The z with the greatest μ_f at `x`, among those expected to meet the follower's constraints.
-pub(crate) fn likeliest(
-    search: &dyn Searcher,
-    x: &[f64],
-    start: Vec<f64>,
-) -> Result<Option<Vec<f64>>, Error> {
-    let judge = |row: &Row| {
-        let all = row.indices();
-        let (f, constraints) = (row.column(Function::Lower, &all)?, row.constraints(true, &all)?);
-        let sets =
-            LowerLevel::new(f.bounds(0.0)?, &bounds(&constraints, 0.0)?, Threshold::Published)?;
-        let verdict = |z| Ok(Verdict { tier: Tier::Trusted, score: 0.0, leads: Leads::all(z) });
-        sets.z_bar().map_or_else(|| no_response(row, 0.0), verdict)
-    };
-    let found = search.row(&Place { x: x.to_vec(), leads: Leads::all(start) }, &judge)?;
-    Ok(found.is_trusted().then_some(found.place.leads.pick))
-}
+    fn axes(&self) -> &'a [Axis] {
+        self.worlds.beliefs.description.space().lower()
+    }
 
-/// The z of S⁺_lo that may beat the pick of `place` by most. Its score bounds the follower's regret.
-pub(crate) fn rival(search: &dyn Searcher, place: &Place, width: f64) -> Result<Finding, Error> {
-    search.row(place, &|row| {
-        // A sampled row need not include the pick, which is then appended to it.
-        let choices = row.indices();
-        let (zs, extended);
-        let (joint, pick) = match choices.iter().find(|&&z| row.z(z) == place.leads.pick) {
-            Some(&pick) => (row, pick),
-            None => {
-                zs = choices
-                    .iter()
-                    .flat_map(|&z| row.z(z))
-                    .chain(&place.leads.pick)
-                    .copied()
-                    .collect::<Vec<_>>();
-                extended = Row::new(row.beliefs, row.x, &zs);
-                (&extended, choices.len())
-            }
-        };
-        let s_lo = feasible(choices.len(), &bounds(&row.constraints(true, &choices)?, width)?)?;
-        let f = joint.column(Function::Lower, &joint.indices())?;
-        let may_beat = |&z: &usize| f.at(z, width) >= f.at(pick, -width);
-        let contenders: Vec<usize> = s_lo.iter().copied().filter(may_beat).collect();
-        let sds = joint.difference_sds(&f, &contenders, pick)?;
-        let gains =
-            contenders.iter().zip(sds).map(|(&z, sd)| (z, f.mean[z] - f.mean[pick] + width * sd));
-        let fallback = greatest(s_lo.iter().map(|&z| (z, f.at(z, width) - f.at(pick, -width))));
-        let (Some((rival, score)), Some((z_bar, _))) = (greatest(gains).or(fallback), fallback)
-        else {
-            return no_response(row, width);
-        };
-        Ok(Verdict {
-            tier: Tier::Trusted,
-            score,
-            leads: Leads { pick: rival, z_bar, anchor: rival },
-        })
-    })
-}
-
-pub(crate) fn no_response(row: &Row, width: f64) -> Result<Verdict, Error> {
-    let (pick, score) = nearest_miss(row, true, &row.indices(), width)?;
-    Ok(Verdict { tier: Tier::NoResponse, score, leads: Leads::all(pick) })
-}
-
-/// The z among `at` whose upper bounds violate one level's constraints least, and minus that sum.
-pub(crate) fn nearest_miss(
-    row: &Row,
-    lower_level: bool,
-    at: &[usize],
-    width: f64,
-) -> Result<(usize, f64), Error> {
-    let constraints = row.constraints(lower_level, at)?;
-    let shortfall = |i: usize| constraints.iter().map(|c| c.at(i, width).min(0.0)).sum();
-    Ok(greatest(at.iter().enumerate().map(|(i, &z)| (z, shortfall(i))))
-        .unwrap_or((0, f64::NEG_INFINITY)))
+    /// Whether z can move continuously, so that a response is solved for and not picked from a list.
+    pub(crate) fn glides(&self) -> bool {
+        !self.worlds.free_z.is_empty()
+    }
 }

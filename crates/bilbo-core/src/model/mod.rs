@@ -1,8 +1,12 @@
-//! One function's observations, their standardisation, and when its surrogate is refitted.
+//! One output's observations, their standardisation, and when its surrogate is refitted.
 
+mod built_in;
 mod gp;
+mod learning;
+mod polynomial;
 mod scaling;
 mod surrogate;
+mod trend;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,7 +15,7 @@ use bilbo_gp::Data;
 use ndarray::{Axis, aview1};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use gp::GpSurrogate;
+pub(crate) use built_in::BuiltIn;
 use scaling::{Fences, Scaling};
 pub use surrogate::Surrogate;
 
@@ -23,6 +27,12 @@ use crate::strategy::Estimate;
 /// An observation this many sds from its prediction prompts a refit.
 const SURPRISE: f64 = 6.0;
 
+/// Whether the data have grown by about a third between these two counts.
+fn is_new_era(before: usize, after: usize) -> bool {
+    let era = |count: usize| ((count as f64).ln() / (4.0_f64 / 3.0).ln()) as usize;
+    before == 0 || era(before) != era(after)
+}
+
 /// How a rule has its outputs modelled.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Modelling {
@@ -31,6 +41,7 @@ pub(crate) struct Modelling {
     pub compress_raw: bool,
     pub warping: bool,
     pub kernel_choice: bool,
+    pub trend: bool,
     /// The sd of the prior on each log length scale.
     pub length_scale_sd: f64,
 }
@@ -42,6 +53,7 @@ impl Modelling {
         compress_raw: true,
         warping: false,
         kernel_choice: false,
+        trend: false,
         length_scale_sd: 1.0,
     };
 }
@@ -65,6 +77,13 @@ pub(crate) struct ModelState {
     pub seen: usize,
     scaling: Scaling,
     parameters: Vec<f64>,
+    /// How often observations have been taken back.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    revision: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 impl ModelState {
@@ -99,8 +118,13 @@ pub(crate) struct Model {
 
 impl Model {
     pub(crate) fn new(policy: Policy, dimensions: usize, surrogate: Box<dyn Surrogate>) -> Self {
-        let state =
-            ModelState { fitted: 0, seen: 0, scaling: Scaling::IDENTITY, parameters: Vec::new() };
+        let state = ModelState {
+            fitted: 0,
+            seen: 0,
+            scaling: Scaling::IDENTITY,
+            parameters: Vec::new(),
+            revision: 0,
+        };
         Self {
             policy,
             dimensions,
@@ -120,6 +144,15 @@ impl Model {
         }
         record.inputs.push(input);
         record.values.push(value);
+    }
+
+    /// `blank`, told everything that this model was, except at `point`.
+    pub(crate) fn without(&self, point: &Key, mut blank: Self) -> Self {
+        let kept =
+            self.inputs().iter().zip(self.values()).filter(|(input, _)| key(*input) != *point);
+        kept.for_each(|(input, value)| blank.record(input.clone(), *value));
+        blank.state.revision = self.state.revision + 1;
+        blank
     }
 
     pub(crate) fn inputs(&self) -> &[Vec<f64>] {
@@ -194,12 +227,14 @@ impl Model {
         if count == self.state.seen {
             return Ok(());
         }
-        if count as f64 >= self.state.fitted as f64 * (1.0 + self.policy.refit_growth) {
-            return self.refit();
+        let due = count as f64 >= self.state.fitted as f64 * (1.0 + self.policy.refit_growth);
+        if due && (self.state.fitted == 0 || count > self.state.seen + 1) {
+            return self.refit(true);
         }
         while self.state.seen < count {
-            if self.next_is_surprising()? || self.absorb_next().is_err() {
-                return self.refit();
+            let surprised = self.next_is_surprising()?;
+            if due || surprised || self.absorb_next().is_err() {
+                return self.refit(surprised);
             }
         }
         Ok(())
@@ -213,6 +248,10 @@ impl Model {
     }
 
     pub(crate) fn restore(&mut self, state: &ModelState) -> Result<(), Error> {
+        // An observation taken back since the state was saved made the model start afresh.
+        if state.revision != self.state.revision {
+            return Ok(());
+        }
         let counts_fit = state.fitted <= state.seen && state.seen <= self.values().len();
         require(
             counts_fit && state.scaling.is_valid(),
@@ -292,10 +331,15 @@ impl Model {
     }
 
     /// Fits the plain outputs and each compression of them, and keeps the likeliest.
-    fn refit(&mut self) -> Result<(), Error> {
+    fn refit(&mut self, surprised: bool) -> Result<(), Error> {
         let (policy, values) = (self.policy, self.values());
-        let fences = if policy.compress {
-            Fences::candidates(&self.spread_out_values(), self.recent_median(), policy.constraint)
+        // Outputs that needed no fences are asked again only now and then, or after a surprise.
+        let due = surprised
+            || self.state.scaling.compresses()
+            || is_new_era(self.state.fitted, values.len());
+        let fences = if policy.compress && due {
+            let focus = if policy.constraint { 0.0 } else { self.recent_median() };
+            Fences::candidates(&self.spread_out_values(), focus)
         } else {
             Vec::new()
         };
@@ -330,6 +374,7 @@ impl Model {
                 seen: count,
                 scaling,
                 parameters: surrogate.parameters(),
+                revision: self.state.revision,
             };
             self.surrogate = Arc::new(surrogate);
         }

@@ -23,43 +23,31 @@ pub(crate) struct Fences {
 }
 
 impl Fences {
-    /// The fences worth trying on `values`: none unless some lie far from the bulk. The evidence
-    /// then decides. For a constraint, the bulk is what lies near its boundary.
-    ///
-    /// `focus` is a value typical of where the search is working, which a tail must not take in.
-    /// The follower's objective can be low at the very x that the leader likes best.
-    pub(crate) fn candidates(values: &[f64], focus: f64, constraint: bool) -> Vec<Self> {
-        let mut sorted: Vec<f64> =
-            values.iter().map(|v| if constraint { -v.abs() } else { *v }).collect();
-        sorted.sort_by(|a, b| b.total_cmp(a));
-        sorted.dedup();
-        let [greatest, _, _, .., least] = sorted[..] else { return Vec::new() };
-        let top = if constraint { 0.0 } else { greatest };
-        let below = |reach: f64| {
-            let low = top - 1.5 * reach;
-            Self { low, high: if constraint { -low } else { f64::MAX }, reach }
-        };
-        let depths: Vec<f64> = sorted.iter().map(|value| top - value).collect();
-        // A penalty shows as a gap in the depths, and a pole as a long tail.
-        let gap = depths[2..].windows(2).find(|pair| pair[1] > 10.0 * pair[0]).map(|pair| pair[0]);
-        let tails = [depths.len() * 3 / 5, (depths.len() / 4).max(2)]
-            .map(|index| depths[index].max((top - focus).abs()));
-        let mut reaches: Vec<f64> =
-            tails.into_iter().filter(|reach| top - least > 6.0 * reach).chain(gap).collect();
+    /// The fences worth trying on `values`: none unless some lie far from the rest, on either side.
+    /// The evidence then decides. They stand around `focus`, the value that matters most.
+    pub(crate) fn candidates(values: &[f64], focus: f64) -> Vec<Self> {
+        let mut distances: Vec<f64> = values.iter().map(|value| (value - focus).abs()).collect();
+        distances.sort_by(f64::total_cmp);
+        distances.dedup();
+        if distances.len() < 4 {
+            return Vec::new();
+        }
+        // A penalty shows as a gap in the distances, and a pole as a long tail.
+        let gap =
+            distances[2..].windows(2).find(|pair| pair[1] > 10.0 * pair[0]).map(|pair| pair[0]);
+        let tails = [distances.len() * 3 / 5, (distances.len() / 4).max(2)].map(|i| distances[i]);
+        let mut reaches: Vec<f64> = tails.into_iter().chain(gap).collect();
         reaches.sort_by(|a, b| b.total_cmp(a));
         reaches.dedup_by(|narrower, wider| *narrower > 0.5 * *wider);
-        // The best values are what the search is after, so only a freakish few are compressed.
-        let heights: Vec<f64> = sorted.iter().rev().map(|value| value - least).collect();
-        let freaks = heights[heights.len() / 2..]
-            .windows(2)
-            .find(|pair| !constraint && pair[1] > 50.0 * pair[0]);
-        let above =
-            freaks.map(|pair| Self { low: f64::MIN, high: least + 2.0 * pair[0], reach: pair[0] });
-        let all = reaches.into_iter().map(below).chain(above);
-        all.filter(|fences| {
-            fences.reach.is_normal() && fences.low.is_finite() && fences.high.is_finite()
-        })
-        .collect()
+        let around = |reach: f64| {
+            let [low, high] = [-1.0, 1.0].map(|side: f64| {
+                let has_tail = values.iter().any(|value| side * (value - focus) > 6.0 * reach);
+                if has_tail { focus + side * 1.5 * reach } else { side * f64::MAX }
+            });
+            let sound = reach.is_normal() && low.is_finite() && high.is_finite();
+            (sound && (low, high) != (f64::MIN, f64::MAX)).then_some(Self { low, high, reach })
+        };
+        reaches.into_iter().filter_map(around).collect()
     }
 
     /// Narrower fences would squeeze every value into the noise, which fits well and says nothing.
@@ -112,6 +100,10 @@ impl Scaling {
         self.scale.is_normal() && self.scale > 0.0 && self.fences.is_none_or(|f| f.reach > 0.0)
     }
 
+    pub(crate) fn compresses(&self) -> bool {
+        self.fences.is_some()
+    }
+
     pub(crate) fn scale(&self) -> f64 {
         self.scale
     }
@@ -160,7 +152,7 @@ mod tests {
 
     #[test]
     fn compression_keeps_order_and_the_boundary_and_can_be_undone() {
-        let fences = Fences::candidates(&VALUES, 0.5, true);
+        let fences = Fences::candidates(&VALUES, 0.0);
         let scaling = Scaling::fit(&VALUES, Some(fences[0]), false, None);
         assert!(VALUES.map(|v| scaling.standard(v)).is_sorted_by(|a, b| a < b));
         assert_eq!(scaling.standard(0.0), 0.0);
@@ -172,6 +164,6 @@ mod tests {
 
     #[test]
     fn ordinary_values_get_no_fences() {
-        assert!(Fences::candidates(&VALUES[1..], 0.5, false).is_empty());
+        assert!(Fences::candidates(&VALUES[1..], 0.5).is_empty());
     }
 }

@@ -1,6 +1,6 @@
 use bilbo_gp::{Data, Prediction};
 use dyn_clone::DynClone;
-use ndarray::ArrayView2;
+use ndarray::{Array2, ArrayView2, aview1};
 
 use crate::error::Error;
 
@@ -34,6 +34,39 @@ pub trait Surrogate: DynClone + Send + Sync {
     ) -> Result<Vec<f64>, Error> {
         let _ = reference;
         Ok(vec![0.0; points.nrows()])
+    }
+
+    /// The joint covariance at the rows of `points`. Override it where that is cheaper than
+    /// [`covariance_with`](Self::covariance_with) at each.
+    fn covariance(&self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
+        let (count, variances) = (points.nrows(), self.predict(points)?.variance);
+        let mut covariance = Array2::zeros((count, count));
+        for (i, point) in points.rows().into_iter().enumerate() {
+            let row = self.covariance_with(points, &point.to_vec())?;
+            if row.len() != count || variances.len() != count {
+                return Err(Error::Model("it must give one covariance for each point".into()));
+            }
+            covariance.row_mut(i).assign(&aview1(&row));
+            covariance[[i, i]] = variances[i];
+        }
+        Ok(covariance)
+    }
+
+    /// The mean at `point`. It writes the mean's gradient too, by central differences unless
+    /// overridden. Only the slopes along continuous axes are used.
+    fn mean_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
+        const STEP: f64 = 1e-5;
+        let stencil = Array2::from_shape_fn((1 + 2 * point.len(), point.len()), |(row, axis)| {
+            point[axis] + STEP * (f64::from(row == 2 * axis) - f64::from(row == 2 * axis + 1))
+        });
+        let means = self.predict(stencil.view())?.mean;
+        let (pairs, &[mean]) = means.as_chunks::<2>() else {
+            return Err(Error::Model("it must predict each point".into()));
+        };
+        for (slope, [above, below]) in gradient.iter_mut().zip(pairs) {
+            *slope = (above - below) / (2.0 * STEP);
+        }
+        Ok(mean)
     }
 
     /// Brings stored predictions up to date. They were made after the last fit, from `seen`

@@ -1,9 +1,10 @@
 //! The two selection rules, and the parts that they share.
 
-mod expected_regret;
+mod incumbent;
 mod pace;
 mod plus;
 mod published;
+mod shortlist;
 
 use bilbo_sets::feasible;
 use dyn_clone::DynClone;
@@ -12,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
 use crate::error::Error;
-use crate::follower::{Responses, epsilon, nearest_miss, no_response, rival};
+use crate::follower::{Follower, Responses, epsilon, nearest_miss, no_response, rival};
+use crate::leader::Assessment;
 use crate::model::Modelling;
 use crate::problem::{Description, Function};
 use crate::search::{
@@ -25,11 +27,11 @@ use crate::strategy::Recommendation;
 /// The usual width b of the bounds, in sds.
 pub(crate) const WIDTH: f64 = 2.0;
 
-/// An evaluation that a rule would like, at the x of its query point.
+/// An evaluation that a rule would like.
 #[derive(Debug, Clone)]
 pub(crate) struct Wish {
     pub function: Function,
-    pub z: Vec<f64>,
+    pub point: Point,
     /// The sd of the function there, in standard units.
     pub sd: f64,
     /// Greater is sooner.
@@ -46,10 +48,14 @@ pub(crate) struct RuleState {
     /// The query point with the least estimated regret so far, and that regret.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     least_regret: Option<(Point, f64)>,
+    /// The row that looks best so far.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    incumbent: Option<Place>,
 }
 
 impl RuleState {
     pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
+        self.incumbent.iter().try_for_each(|place| place.check(space))?;
         self.least_regret.iter().try_for_each(|(point, _)| space.check(point))
     }
 }
@@ -72,8 +78,13 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     /// The width b of the bounds at the next step.
     fn width(&self) -> f64;
 
-    /// The width that must have been tried before a verdict.
-    fn widest(&self, description: &Description) -> Result<f64, Error>;
+    /// That width, then greater ones: with a practical b, a set can be empty by mistake.
+    fn widths(&self, description: &Description) -> Result<Vec<f64>, Error>;
+
+    /// Brings the rule's state up to date before a step, and names rows that its search must weigh.
+    fn prepare(&mut self, _searches: &Searches) -> Result<Vec<Place>, Error> {
+        Ok(Vec::new())
+    }
 
     /// The z of `row` that may be the follower's response.
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error>;
@@ -99,13 +110,6 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     fn state(&self) -> RuleState;
 
     fn restore(&mut self, state: &RuleState);
-
-    /// The usual width, then ever greater ones: with a practical b, a set can be empty by mistake.
-    fn widths(&self, description: &Description) -> Result<Vec<f64>, Error> {
-        let widest = self.widest(description)?;
-        let wider = |width: &f64| (*width < widest).then(|| (width * 1.6).max(1.0).min(widest));
-        Ok(std::iter::successors(Some(self.width()), wider).collect())
-    }
 }
 
 dyn_clone::clone_trait_object!(Rule);
@@ -113,40 +117,59 @@ dyn_clone::clone_trait_object!(Rule);
 /// An answer is asked for less often than a query and matters more, so its search works harder.
 const ANSWER_EFFORT: usize = 4;
 
-/// The best point under `estimator`, at the first of `widths` that trusts any.
+/// What `estimator` finds at the first of `widths` that trusts any point, or else at the last.
 fn first_trusted(
     widths: impl IntoIterator<Item = f64>,
     estimator: impl Fn(f64) -> Result<Found, Error>,
-) -> Result<Option<Place>, Error> {
+) -> Result<Found, Error> {
+    let mut found = Err(Error::Invalid("there is no width to search at".into()));
     for width in widths {
-        let best = estimator(width)?.best;
-        if best.is_trusted() {
-            return Ok(Some(best.place));
+        found = estimator(width);
+        if !found.as_ref().is_ok_and(|found| !found.best.is_trusted()) {
+            break;
         }
     }
-    Ok(None)
+    found
 }
 
-/// Recommends `place`. Its regret bound adds up, in output scales, what the leader and the follower
-/// may be missing at the width `reach`, and how far each constraint may be violated at `width`.
-fn recommendation(
-    rule: &dyn Rule,
-    searches: &Searches,
+/// The most that any x may give under bounds `width` sds wide, if any point is trusted.
+fn hope(rule: &dyn Rule, search: &dyn Searcher, width: f64) -> Result<Option<f64>, Error> {
+    let best = rule.query_point(search, width)?.best;
+    Ok(best.is_trusted().then_some(best.score))
+}
+
+/// What the follower may be missing at `place`, at the width `reach`, and how far each
+/// constraint that `counts` may be broken there, at `width`.
+fn shortfalls(
+    beliefs: &Beliefs,
+    search: &dyn Searcher,
     place: &Place,
     [width, reach]: [f64; 2],
-) -> Result<Recommendation, Error> {
-    let (beliefs, search) = (searches.beliefs, &*searches.with_effort(1));
+    counts: impl Fn(&Function) -> bool,
+) -> Result<f64, Error> {
     let row = Row::new(beliefs, &place.x, &place.leads.pick);
-    let lowest = |function| row.column(function, &[0]).map(|column| column.at(0, -width));
-    let hope = rule.query_point(search, reach)?.best;
-    let mut bound =
-        if hope.is_trusted() { (hope.score - lowest(Function::Upper)?).max(0.0) } else { 0.0 };
-    bound += (rival(search, place, reach)?.score - epsilon(beliefs)?).max(0.0);
-    for &function in beliefs.description.functions().iter().filter(|f| f.is_constraint()) {
-        bound += (-lowest(function)?).max(0.0);
+    let mut sum = (rival(search, place, reach)?.score - epsilon(beliefs)?).max(0.0);
+    for &function in beliefs.description.functions().iter().filter(|f| counts(f)) {
+        sum -= row.column(function, &[0])?.at(0, -width).min(0.0);
     }
-    let point = place.point();
-    Ok(Recommendation { estimates: beliefs.estimates(&point)?, point, regret_bound: Some(bound) })
+    Ok(sum)
+}
+
+/// Recommends `point`, when the best x may give as much as `hope`.
+fn recommendation(
+    follower: &Follower,
+    point: Point,
+    assessment: &Assessment,
+    hope: f64,
+    regret_bound: f64,
+) -> Result<Recommendation, Error> {
+    Ok(Recommendation {
+        estimates: follower.worlds.beliefs.estimates(&point)?,
+        point,
+        regret_bound: Some(regret_bound),
+        outcome: Some(assessment.outcome(follower, hope)?),
+        warnings: assessment.warnings(),
+    })
 }
 
 /// Those of `responses` that are in S⁺ too.

@@ -22,6 +22,9 @@ pub(super) struct Pace {
     notches: u32,
     /// For F and for f, how often the other has been chosen since it last was.
     passed_over: [u32; 2],
+    /// Queries since one last went to the incumbent.
+    #[serde(default)]
+    challenges: u32,
 }
 
 impl Pace {
@@ -40,11 +43,19 @@ impl Pace {
         1.0 + (f64::from(passed_over) / PATIENCE).powi(2)
     }
 
-    /// Takes note of a query. It is `stalled` if its value was already known well within its noise.
-    pub(super) fn note(&mut self, function: Function, stalled: bool) {
+    /// The same for the incumbent's wishes, against the query point's.
+    pub(super) fn incumbents_weight(&self) -> f64 {
+        0.5 * f64::from(self.challenges)
+    }
+
+    /// Takes note of a query. For one at the query point, `stalled` says whether its value was
+    /// already known well within its noise.
+    pub(super) fn note(&mut self, function: Function, stalled: Option<bool>) {
+        self.challenges = stalled.map_or(0, |_| self.challenges.saturating_add(1));
         self.notches = match stalled {
-            true => self.notches.saturating_add(NOTCHES_PER_STALL).min(MAX_NOTCHES),
-            false => self.notches.saturating_sub(1),
+            Some(true) => self.notches.saturating_add(NOTCHES_PER_STALL).min(MAX_NOTCHES),
+            Some(false) => self.notches.saturating_sub(1),
+            None => self.notches,
         };
         let [upper, lower] = self.passed_over;
         match function {
@@ -62,19 +73,19 @@ mod tests {
     #[test]
     fn bounds_widen_on_stalls_and_narrow_again() {
         let mut pace = Pace::default();
-        (0..100).for_each(|_| pace.note(Function::Upper, true));
+        (0..100).for_each(|_| pace.note(Function::Upper, Some(true)));
         assert_eq!(pace.width(), WIDEST);
-        (0..MAX_NOTCHES).for_each(|_| pace.note(Function::Upper, false));
+        (0..MAX_NOTCHES).for_each(|_| pace.note(Function::Upper, Some(false)));
         assert_eq!(pace.width(), WIDTH);
     }
 
     #[test]
     fn an_objective_that_is_passed_over_grows_urgent_until_its_turn() {
         let mut pace = Pace::default();
-        (0..5).for_each(|_| pace.note(Function::Lower, false));
-        pace.note(Function::LowerConstraint(0), false);
+        (0..5).for_each(|_| pace.note(Function::Lower, Some(false)));
+        pace.note(Function::LowerConstraint(0), Some(false));
         assert_eq!([Function::Upper, Function::Lower].map(|f| pace.urgency(f)), [2.0, 1.0]);
-        pace.note(Function::Upper, false);
+        pace.note(Function::Upper, Some(false));
         assert_eq!(pace.urgency(Function::Upper), 1.0);
     }
 }

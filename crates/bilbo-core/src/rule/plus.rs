@@ -4,16 +4,19 @@ use bilbo_sets::feasible;
 
 use super::pace::{Pace, WIDEST};
 use super::{
-    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, expected_regret, first_trusted, leader_choice,
-    recommendation,
+    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, hope, incumbent, leader_choice,
+    recommendation, shortfalls, shortlist,
 };
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
 use crate::error::Error;
-use crate::follower::{Responses, epsilon, rival};
+use crate::follower::{Follower, Responses, THOROUGH, epsilon, rival};
+use crate::leader::{Assessment, Leader};
 use crate::model::Modelling;
 use crate::problem::{Description, Function};
-use crate::search::{Column, Found, Leads, Place, Row, Searcher, Searches, bounds, greatest};
+use crate::search::{
+    Column, Found, Leads, Place, Row, Searcher, Searches, bounds, greatest, snapped,
+};
 use crate::settings::Part;
 use crate::space::Point;
 use crate::strategy::Recommendation;
@@ -21,6 +24,8 @@ use crate::strategy::Recommendation;
 /// The width at which the regret bound looks for a better point or response. Of the many points not
 /// yet seen, some always lie beyond the usual width.
 const UNEXPLORED_WIDTH: f64 = 5.0;
+/// With a smaller sd than this, a value that has no noise is known, and not worth measuring.
+const KNOWN: f64 = 2e-5;
 /// An error in f misleads every z of a row, and one in F only its own point.
 const FOLLOWER_WEIGHT: f64 = 1.5;
 /// The weight of a constraint whose certificate is all that the query point's dismissal waits for.
@@ -36,6 +41,7 @@ const ANCHOR: usize = 2;
 pub(super) struct Plus {
     without: Option<Part>,
     pace: Pace,
+    incumbent: Option<Place>,
 }
 
 /// η: how far below 0 a constraint's lower bound may be while it counts as certified. Without it,
@@ -52,7 +58,7 @@ fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
 
 impl Plus {
     pub(super) fn new(without: Option<Part>) -> Self {
-        Self { without, pace: Pace::default() }
+        Self { without, pace: Pace::default(), incumbent: None }
     }
 
     fn has(&self, part: Part) -> bool {
@@ -68,49 +74,9 @@ impl Plus {
         0.75 * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0).max(verification)
     }
 
-    /// Whether the pick is clearly worse than its anchor, and is trusted only because that is not
-    /// certified. No evaluation of f can change this.
-    fn awaits_certificate(&self, row: &Row, width: f64) -> Result<bool, Error> {
-        let constraints = row.constraints(true, &[ANCHOR])?;
-        if !self.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width)) {
-            return Ok(false);
-        }
-        let f = row.column(Function::Lower, &[PICK, ANCHOR])?;
-        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.beliefs)?)
-    }
-}
-
-impl Rule for Plus {
-    fn modelling(&self) -> Modelling {
-        Modelling {
-            always_compress: self.has(Part::Compression),
-            compress_raw: false,
-            warping: self.has(Part::Warping),
-            kernel_choice: self.has(Part::KernelChoice),
-            length_scale_sd: 0.75,
-        }
-    }
-
-    fn design(&self, dimensions: usize) -> Plan {
-        Plan { points: 3 + dimensions / 2, space_filling: true }
-    }
-
-    fn width(&self) -> f64 {
-        self.pace.width()
-    }
-
-    fn widest(&self, _: &Description) -> Result<f64, Error> {
-        Ok(WIDEST)
-    }
-
-    /// The trusted point with the greatest u_F.
-    fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        search.best(&|row| leader_choice(row, self.responses(row, width)?, width, width))
-    }
-
-    /// The leader's functions at the query point, and the follower's also at its rival and anchor,
+    /// The leader's functions at the pick of `place`, and the follower's also at its rival and anchor,
     /// each by how much an evaluation would teach.
-    fn function_query(
+    fn wishes(
         &self,
         beliefs: &Beliefs,
         search: &dyn Searcher,
@@ -140,6 +106,7 @@ impl Rule for Plus {
             for (i, &sd) in column.sd.iter().enumerate() {
                 let certified = is_certified(&column, i, width);
                 let weight = match function {
+                    _ if sd < KNOWN && beliefs.model(function)?.is_deterministic() => continue,
                     Function::Upper => 1.0,
                     Function::Lower if awaits_certificate => 0.0,
                     Function::Lower => FOLLOWER_WEIGHT,
@@ -148,11 +115,11 @@ impl Rule for Plus {
                     _ => self.doubt(column.mean[i] / sd.max(1e-12)),
                 };
                 // How far one more evaluation can be expected to move the mean.
-                let noise_sd = beliefs.model(function)?.noise_sd_at(column.mean[i]);
+                let noise_sd = beliefs.view(function)?.noise_sd_at(column.mean[i]);
                 let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
                 wishes.push(Wish {
                     function,
-                    z: row.z(i).to_vec(),
+                    point: Point::new(&place.x, row.z(i)),
                     sd,
                     priority: weight * lesson / handicap * urgency,
                 });
@@ -161,34 +128,127 @@ impl Rule for Plus {
         Ok(wishes)
     }
 
-    fn note(&mut self, beliefs: &Beliefs, _: &Point, wish: &Wish) -> Result<(), Error> {
+    /// Whether the pick is clearly worse than its anchor, and is trusted only because that is not
+    /// certified. No evaluation of f can change this.
+    fn awaits_certificate(&self, row: &Row, width: f64) -> Result<bool, Error> {
+        let constraints = row.constraints(true, &[ANCHOR])?;
+        if !self.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width)) {
+            return Ok(false);
+        }
+        let f = row.column(Function::Lower, &[PICK, ANCHOR])?;
+        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.beliefs)?)
+    }
+}
+
+impl Rule for Plus {
+    fn modelling(&self) -> Modelling {
+        Modelling {
+            always_compress: self.has(Part::Compression),
+            compress_raw: false,
+            warping: self.has(Part::Warping),
+            kernel_choice: self.has(Part::KernelChoice),
+            trend: self.has(Part::Trend),
+            length_scale_sd: 0.75,
+        }
+    }
+
+    fn design(&self, dimensions: usize) -> Plan {
+        Plan { points: 3 + dimensions / 2, space_filling: true }
+    }
+
+    fn width(&self) -> f64 {
+        self.pace.width()
+    }
+
+    fn widths(&self, _: &Description) -> Result<Vec<f64>, Error> {
+        let width = self.width();
+        let mut widths = vec![width, width.max(2.0 * WIDTH), WIDEST];
+        widths.dedup();
+        Ok(widths)
+    }
+
+    /// The trusted point with the greatest u_F.
+    fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
+        search.best(&|row| leader_choice(row, self.responses(row, width)?, width, width))
+    }
+
+    fn prepare(&mut self, searches: &Searches) -> Result<Vec<Place>, Error> {
+        if self.has(Part::Incumbent) {
+            self.incumbent = incumbent::updated(self.incumbent.as_ref(), searches)?;
+        }
+        Ok(self.incumbent.iter().cloned().collect())
+    }
+
+    /// What would settle the query point, and what would settle the incumbent.
+    fn function_query(
+        &self,
+        beliefs: &Beliefs,
+        search: &dyn Searcher,
+        place: &Place,
+        width: f64,
+    ) -> Result<Vec<Wish>, Error> {
+        let mut wishes = self.wishes(beliefs, search, place, width)?;
+        if let Some(incumbent) = &self.incumbent {
+            let own = self.wishes(beliefs, search, incumbent, WIDTH)?.into_iter();
+            let weight = self.pace.incumbents_weight();
+            wishes.extend(own.map(|wish| Wish { priority: weight * wish.priority, ..wish }));
+        }
+        Ok(wishes)
+    }
+
+    fn note(&mut self, beliefs: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error> {
         // Even this, the best wish, may already be known well within its noise.
         let stalled = wish.sd < 0.5 * beliefs.model(wish.function)?.surrogate().noise_sd() + 1e-4;
-        self.pace.note(wish.function, stalled && self.has(Part::Widening));
+        let challenge =
+            (wish.point.x == query_point.x).then_some(stalled && self.has(Part::Widening));
+        self.pace.note(wish.function, challenge);
         Ok(())
     }
 
     fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
-        let search = &*searches.with_effort(ANSWER_EFFORT);
-        let estimator = |width| match self.has(Part::ExpectedRegret) {
-            true => expected_regret::least(search, width),
-            false => {
-                search.best(&|row| leader_choice(row, self.responses(row, width)?, width, 0.0))
-            }
-        };
+        let (beliefs, follower) =
+            (searches.beliefs, Follower::new(searches.beliefs, searches.seed)?);
+        // Where z is continuous the leader makes a search of its own, and needs only a few leads.
+        let search = searches.with_effort(if follower.glides() { 1 } else { ANSWER_EFFORT })?;
         // How far the search has widened its bounds has no bearing on what is most likely.
-        let usual = (self.width() > WIDTH).then_some(WIDTH);
-        let widths = usual.into_iter().chain(self.widths(&searches.beliefs.description)?);
-        let answer = |place| recommendation(self, searches, &place, [WIDTH, UNEXPLORED_WIDTH]);
-        first_trusted(widths, estimator)?.map(answer).transpose()
+        let widths = [WIDTH, 2.0 * WIDTH, WIDEST];
+        let found = first_trusted(widths, |width| shortlist::best(&*search, width))?;
+        let trusted = found.best.is_trusted();
+        let mut leads = vec![found.best.place];
+        leads.extend(found.memory.into_iter().skip(1).chain(found.runners_up));
+        leads.extend(self.incumbent.clone());
+        let response = match self.has(Part::RealOutcome) {
+            true => Leader::new(&follower, searches.seed).decide(&leads)?,
+            false => follower.respond(&leads[0].x, &[leads[0].leads.pick.clone()], THOROUGH)?,
+        };
+        let assessment = Assessment::of(&follower, &response)?;
+        if !trusted && assessment.risk == 1.0 {
+            return Ok(None);
+        }
+        let point = Point::new(
+            &response.x,
+            &snapped(beliefs.description.space().lower(), &response.choice.z),
+        );
+        let memory = [&[Place::at(&point)], searches.memory].concat();
+        let search = &*Searches { memory: &memory, ..*searches }.with_effort(1)?;
+        let hope = hope(self, search, UNEXPLORED_WIDTH)?.unwrap_or(assessment.floor);
+        let followers = |function: &Function| matches!(function, Function::LowerConstraint(_));
+        let bound = (hope - assessment.floor).max(0.0)
+            + assessment.danger
+            + shortfalls(beliefs, search, &memory[0], [WIDTH, UNEXPLORED_WIDTH], followers)?;
+        recommendation(&follower, point, &assessment, hope, bound).map(Some)
     }
 
     fn state(&self) -> RuleState {
-        RuleState { pace: self.pace.clone(), ..RuleState::default() }
+        RuleState {
+            pace: self.pace.clone(),
+            incumbent: self.incumbent.clone(),
+            ..RuleState::default()
+        }
     }
 
     fn restore(&mut self, state: &RuleState) {
-        self.pace = state.pace.clone();
+        (self.pace, self.incumbent) = (state.pace.clone(), state.incumbent.clone());
     }
 
     /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.

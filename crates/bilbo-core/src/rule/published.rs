@@ -3,15 +3,17 @@
 use bilbo_sets::{Beta, LowerLevel, Threshold};
 
 use super::{
-    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, leader_choice, recommendation,
+    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, hope, leader_choice,
+    recommendation, shortfalls,
 };
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
 use crate::error::{Error, require};
-use crate::follower::{Responses, epsilon};
+use crate::follower::{Follower, Responses, THOROUGH, epsilon};
+use crate::leader::Assessment;
 use crate::model::Modelling;
 use crate::problem::{Description, Function};
-use crate::search::{Found, Leads, Place, Row, Searcher, Searches, bounds};
+use crate::search::{Found, Place, Row, Searcher, Searches, bounds};
 use crate::settings::{Estimator, Published, TrustedSet};
 use crate::space::Point;
 use crate::strategy::Recommendation;
@@ -36,10 +38,13 @@ impl Rule for Paper {
         self.options.beta.map_or(WIDTH, |beta| beta.width(self.steps.saturating_add(1)))
     }
 
-    fn widest(&self, description: &Description) -> Result<f64, Error> {
+    /// No verdict is given before the theoretical b has been tried.
+    fn widths(&self, description: &Description) -> Result<Vec<f64>, Error> {
         let beta =
             Beta::theoretical(description.functions().len(), description.space().log_size(), 0.1)?;
-        Ok(beta.width(self.steps.saturating_add(1)))
+        let widest = beta.width(self.steps.saturating_add(1));
+        let wider = |width: &f64| (*width < widest).then(|| (width * 1.6).max(1.0).min(widest));
+        Ok(std::iter::successors(Some(self.width()), wider).collect())
     }
 
     /// The greatest u_F in S⁺ ∩ P.
@@ -63,7 +68,7 @@ impl Rule for Paper {
             let column = row.column(function, &[0, 1])?;
             let wish = |z: &[f64], sd: f64| Wish {
                 function,
-                z: z.to_vec(),
+                point: Point::new(&place.x, z),
                 sd,
                 priority: 2.0 * width * sd,
             };
@@ -99,16 +104,24 @@ impl Rule for Paper {
 
     /// The greatest μ_F in S⁺ ∩ P, or the past query point with the least estimated regret.
     fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
-        let search = searches.with_effort(ANSWER_EFFORT);
-        let widths = self.widths(&searches.beliefs.description)?;
-        let Some(mut place) = first_trusted(widths, |b| self.best_trusted(&*search, b, 0.0))?
-        else {
-            return Ok(None);
+        let (beliefs, search) = (searches.beliefs, searches.with_effort(ANSWER_EFFORT)?);
+        let widths = self.widths(&beliefs.description)?;
+        let best = first_trusted(widths, |width| self.best_trusted(&*search, width, 0.0))?.best;
+        let place = match &self.least_regret {
+            _ if !best.is_trusted() => return Ok(None),
+            Some((point, _)) => Place::at(point),
+            None => best.place,
         };
-        if let Some((point, _)) = &self.least_regret {
-            place = Place { x: point.x.clone(), leads: Leads::all(point.z.clone()) };
-        }
-        recommendation(self, searches, &place, [self.width(); 2]).map(Some)
+        let (search, width) = (&*searches.with_effort(1)?, self.width());
+        let row = Row::new(beliefs, &place.x, &place.leads.pick);
+        let lowest = row.column(Function::Upper, &[0])?.at(0, -width);
+        let hope = hope(self, search, width)?.unwrap_or(lowest);
+        let bound = (hope - lowest).max(0.0)
+            + shortfalls(beliefs, search, &place, [width; 2], |f| f.is_constraint())?;
+        let follower = Follower::new(beliefs, searches.seed)?;
+        let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
+        let assessment = Assessment::of(&follower, &follower.respond(&place.x, &hints, THOROUGH)?)?;
+        recommendation(&follower, place.point(), &assessment, hope, bound).map(Some)
     }
 
     fn state(&self) -> RuleState {

@@ -12,12 +12,14 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::exhaustive::every_z;
-use super::moves::{distance, extend, scatter, snapped, step};
-use super::{Finding, Found, Judge, Leads, Place, Row, Searcher};
+use super::moves::{extend, scatter, snapped, step};
+use super::{Finding, Found, Judge, Leads, Place, RUNNERS_UP, Row, Searcher};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
+use crate::problem::Function;
 use crate::random::{sobol, stream};
-use crate::space::{Axis, Key, key};
+use crate::space::{Axis, Key, distance, key};
+use crate::world::{Aim, Worlds};
 
 /// Choices of z judged at a time: one block of the Gaussian process's vector code.
 const BATCH: usize = 32;
@@ -30,6 +32,7 @@ const MEMORY: usize = 4;
 
 pub(crate) struct Adaptive<'a> {
     beliefs: &'a Beliefs,
+    worlds: Worlds<'a>,
     memory: &'a [Place],
     seed: u64,
     step: usize,
@@ -56,10 +59,10 @@ impl<'a> Adaptive<'a> {
         seed: u64,
         step: usize,
         effort: usize,
-    ) -> Self {
+    ) -> Result<Self, Error> {
         let space = beliefs.description.space();
         let all_z = space.lower_size().filter(|size| *size <= LONG_ROW).map(|_| every_z(space));
-        Self { beliefs, memory, seed, step, effort, all_z }
+        Ok(Self { beliefs, worlds: Worlds::new(beliefs)?, memory, seed, step, effort, all_z })
     }
 
     fn upper(&self) -> &[Axis] {
@@ -72,7 +75,12 @@ impl<'a> Adaptive<'a> {
 
     /// The rounds that bring a row near its final score.
     fn climb_rounds(&self) -> usize {
-        2 + self.lower().len()
+        if self.glides() { 2 } else { 2 + self.lower().len() }
+    }
+
+    /// Whether every axis of z is continuous. A local solver then does most of a row's work.
+    fn glides(&self) -> bool {
+        self.worlds.free_z.len() == self.lower().len()
     }
 
     /// Starts a row from its given leads, the z observed nearest to its x, and scattered ones.
@@ -85,11 +93,11 @@ impl<'a> Adaptive<'a> {
     ) -> Result<Climber, Error> {
         let mut rng = stream(self.seed, [self.step, 1, number]);
         let short = self.all_z.as_ref().filter(|all| all.len() <= SHORT_ROW * self.lower().len());
+        let observed = self.beliefs.model(Function::Lower)?.inputs();
         let zs = short.cloned().unwrap_or_else(|| {
             let remembered = self.memory.iter().map(|other| &other.leads.anchor);
             let mut zs: Vec<f64> =
                 place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
-            let observed = self.beliefs.models[1].inputs();
             let mut near: Vec<_> =
                 observed.iter().map(|point| (distance(&place.x, point), point)).collect();
             let count = near.len().min(8);
@@ -112,10 +120,14 @@ impl<'a> Adaptive<'a> {
     /// Judges a row's leads against steps from them, `rounds` times.
     fn climb(&self, row: &mut Climber, rounds: usize, judge: Judge) -> Result<(), Error> {
         let axes = self.lower();
-        for _ in 0..if row.settled { 0 } else { rounds } {
+        for round in 0..if row.settled { 0 } else { rounds } {
             let Place { x, leads } = &row.finding.place;
             let leads = leads.each();
             let mut zs: Vec<f64> = leads.into_iter().flatten().copied().collect();
+            // Steps alone reach neither a sharp optimum of f nor a thin feasible set.
+            if round == 0 && !self.worlds.free_z.is_empty() {
+                zs.extend(snapped(axes, &self.worlds.solve([x, leads[2]], Aim::Own, None)?.z));
+            }
             for (lead, (behind, _)) in leads.iter().zip(&row.trail) {
                 extend(axes, lead, behind, row.rng.random_range(0.3..2.0), &mut zs);
             }
@@ -164,12 +176,14 @@ impl<'a> Adaptive<'a> {
     /// Remembered rows, those of recent observations, and fresh ones.
     fn first_places(&self, rng: &mut ChaCha8Rng) -> Vec<Place> {
         let space = self.beliefs.description.space();
-        let mut places = self.memory.to_vec();
-        for model in &self.beliefs.models[..2] {
+        let (mut places, count) =
+            (self.memory.to_vec(), if self.glides() { 2 } else { 4 } * self.effort);
+        for model in [Function::Upper, Function::Lower].iter().flat_map(|f| self.beliefs.model(*f))
+        {
             let inputs = model.inputs();
-            let recent = inputs.iter().rev().take(4 * self.effort);
-            let older = (0..inputs.len().min(4 * self.effort))
-                .map(|_| &inputs[rng.random_range(0..inputs.len())]);
+            let recent = inputs.iter().rev().take(count);
+            let older =
+                (0..inputs.len().min(count)).map(|_| &inputs[rng.random_range(0..inputs.len())]);
             for point in recent.chain(older).map(|input| space.split(input)) {
                 places.push(Place {
                     x: snapped(self.upper(), &point.x),
@@ -177,7 +191,7 @@ impl<'a> Adaptive<'a> {
                 });
             }
         }
-        let (fresh, scramble) = (48 * self.effort, rng.random());
+        let (fresh, scramble) = (if self.glides() { 18 } else { 48 } * self.effort, rng.random());
         let few = space.upper_size().filter(|size| *size <= 2 * fresh);
         for index in 0..few.unwrap_or(fresh) {
             let (mut x, mut z) = (Vec::new(), Vec::new());
@@ -198,8 +212,17 @@ impl<'a> Adaptive<'a> {
             places.into_iter().filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
         let first = pool.rows.len();
         let started = new.par_iter().enumerate().map(|(index, (place, radius))| {
-            let mut row = self.start(place, *radius, first + index, judge)?;
-            self.climb(&mut row, 2, judge).map(|()| row)
+            let begin = |place: &Place| {
+                let mut row = self.start(place, *radius, first + index, judge)?;
+                self.climb(&mut row, if self.glides() { 1 } else { 2 }, judge).map(|()| row)
+            };
+            let row = begin(place)?;
+            // Every other row that is not trusted gets a second chance, nearby.
+            if row.finding.is_trusted() || self.worlds.free_x.is_empty() || index % 2 == 1 {
+                return Ok(row);
+            }
+            let point = self.worlds.repaired(&row.finding.place.point())?;
+            begin(&Place { x: point.x, leads: Leads::all(point.z) })
         });
         pool.rows.extend(started.collect::<Result<Vec<_>, _>>()?);
         Ok(())
@@ -218,7 +241,7 @@ impl<'a> Adaptive<'a> {
             let radius = distance(&x, &parent.x).clamp(0.01, 0.3);
             Some((Place { x, leads: parent.leads.clone() }, radius))
         };
-        (0..12).filter_map(child).collect()
+        (0..if self.glides() { 6 } else { 12 }).filter_map(child).collect()
     }
 }
 
@@ -258,8 +281,9 @@ impl Searcher for Adaptive<'_> {
         )?;
         // Remembered rows stand first. They were good a step ago, whatever thin rows now claim.
         pool.improve(self.memory.len(), climb)?;
-        for _ in 0..(2 + self.upper().len().min(6)) * self.effort {
-            pool.improve(6, climb)?;
+        let generations = 2 + self.upper().len().min(if self.glides() { 1 } else { 6 });
+        for _ in 0..generations * self.effort {
+            pool.improve(if self.glides() { 3 } else { 6 }, climb)?;
             let offspring = self.offspring(&pool, &mut rng);
             self.admit(&mut pool, offspring, judge)?;
             pool.sort();
@@ -292,7 +316,8 @@ impl Searcher for Adaptive<'_> {
                 memory.push(place.clone());
             }
         }
-        Ok(Found { best, memory })
+        let runners_up = pool.rows.into_iter().take(RUNNERS_UP).map(|row| row.finding.place);
+        Ok(Found { best, memory, runners_up: runners_up.collect() })
     }
 
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::{Finding, Found, Judge, Place, Row, Searcher, Tables};
+use super::{Finding, Found, Judge, Place, RUNNERS_UP, Row, Searcher, Tables};
 use crate::beliefs::Beliefs;
 use crate::error::{Error, at_most};
 use crate::space::Space;
@@ -16,7 +16,7 @@ pub(crate) struct Exhaustive<'a> {
 }
 
 /// Every z of a finite space, one after another.
-pub(super) fn every_z(space: &Space) -> Vec<f64> {
+pub(crate) fn every_z(space: &Space) -> Vec<f64> {
     (0..space.lower_size().unwrap_or(0)).flat_map(|index| space.lower_at(index)).collect()
 }
 
@@ -62,15 +62,20 @@ impl Searcher for Exhaustive<'_> {
                 .filter(move |number| (number % 7 == 0) == coarse)
                 .map(&judge_row)
         };
-        let better = |a: (Finding, usize), b: (Finding, usize)| {
-            Ok(if b.0.order(&a.0).then(b.1.cmp(&a.1)).is_lt() { b } else { a })
+        let keep_best = |mut kept: Vec<(Finding, usize)>, more: Vec<(Finding, usize)>| {
+            kept.extend(more);
+            kept.sort_by(|a, b| a.0.order(&b.0).then(a.1.cmp(&b.1)));
+            kept.truncate(1 + RUNNERS_UP);
+            kept
         };
-        let mut bests =
-            [true, false].into_iter().filter_map(|coarse| sweep(coarse).try_reduce_with(better));
-        let first =
-            bests.next().ok_or_else(|| Error::Invalid("the space is not finite".into()))??;
-        let (best, _) = bests.try_fold(first, |best, next| better(best, next?))?;
-        Ok(Found { best, memory: Vec::new() })
+        let mut kept = Vec::new();
+        for coarse in [true, false] {
+            let rows = sweep(coarse).map(|row| row.map(|row| vec![row]));
+            kept = keep_best(kept, rows.try_reduce(Vec::new, |a, b| Ok(keep_best(a, b)))?);
+        }
+        let mut kept = kept.into_iter().map(|(finding, _)| finding);
+        let best = kept.next().ok_or_else(|| Error::Invalid("the space is not finite".into()))?;
+        Ok(Found { best, memory: Vec::new(), runners_up: kept.map(|row| row.place).collect() })
     }
 
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {

@@ -12,13 +12,14 @@ mod tables;
 use serde::{Deserialize, Serialize};
 
 use adaptive::Adaptive;
-pub(crate) use exhaustive::Exhaustive;
+pub(crate) use exhaustive::{Exhaustive, every_z};
+pub(crate) use moves::{extend, scatter, snapped, step};
 pub(crate) use row::{Column, Row, bounds};
 pub(crate) use tables::Tables;
 
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::space::Point;
+use crate::space::{Point, Space};
 
 /// How far a row gets. Ranking the failures too lets a search climb towards a small feasible region.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -78,6 +79,14 @@ pub(crate) struct Place {
 }
 
 impl Place {
+    pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
+        self.leads.each().into_iter().try_for_each(|z| space.check(&Point::new(&self.x, z)))
+    }
+
+    pub(crate) fn at(point: &Point) -> Self {
+        Self { x: point.x.clone(), leads: Leads::all(point.z.clone()) }
+    }
+
     pub(crate) fn point(&self) -> Point {
         Point::new(&self.x, &self.leads.pick)
     }
@@ -106,7 +115,7 @@ impl Finding {
     }
 
     /// Better findings sort first.
-    fn order(&self, other: &Self) -> std::cmp::Ordering {
+    pub(crate) fn order(&self, other: &Self) -> std::cmp::Ordering {
         other.tier.cmp(&self.tier).then(other.score.total_cmp(&self.score))
     }
 }
@@ -115,7 +124,12 @@ impl Finding {
 pub(crate) struct Found {
     pub best: Finding,
     pub memory: Vec<Place>,
+    /// The next best rows, however near. They depend on the threads if the judge uses `to_beat`.
+    pub runners_up: Vec<Place>,
 }
+
+/// The most runners-up that a search reports.
+const RUNNERS_UP: usize = 7;
 
 pub(crate) trait Searcher {
     /// The best row under `judge`.
@@ -139,12 +153,12 @@ pub(crate) struct Searches<'a> {
 
 impl<'a> Searches<'a> {
     /// `effort` multiplies an adaptive search's work.
-    pub(crate) fn with_effort(&self, effort: usize) -> Box<dyn Searcher + 'a> {
-        if self.exhaustive {
+    pub(crate) fn with_effort(&self, effort: usize) -> Result<Box<dyn Searcher + 'a>, Error> {
+        Ok(if self.exhaustive {
             Box::new(Exhaustive::new(self.beliefs, self.tables))
         } else {
-            Box::new(Adaptive::new(self.beliefs, self.memory, self.seed, self.step, effort))
-        }
+            Box::new(Adaptive::new(self.beliefs, self.memory, self.seed, self.step, effort)?)
+        })
     }
 }
 

@@ -7,7 +7,7 @@ use crate::space::Axis;
 
 /// A uniform point, or one with about half its coordinates at an end of their axes, where
 /// uncertainty and linear functions have their maxima.
-pub(super) fn scatter(axes: &[Axis], rng: &mut impl Rng, out: &mut Vec<f64>) {
+pub(crate) fn scatter(axes: &[Axis], rng: &mut impl Rng, out: &mut Vec<f64>) {
     let ends = [0.0, 0.0, 0.5, 1.0][rng.random_range(0..4)];
     for axis in axes {
         let at_end = !axis.is_unordered() && rng.random_bool(ends);
@@ -20,7 +20,7 @@ pub(super) fn scatter(axes: &[Axis], rng: &mut impl Rng, out: &mut Vec<f64>) {
 }
 
 /// A point about `radius` from `from`, moved along one axis, two, or all.
-pub(super) fn step(
+pub(crate) fn step(
     axes: &[Axis],
     from: &[f64],
     radius: f64,
@@ -58,7 +58,7 @@ fn leave(axis: &Axis, coordinate: f64, length: f64, rng: &mut impl Rng) -> f64 {
 }
 
 /// `from`, carried on by `share` of the way from `behind` to it. Labels stay.
-pub(super) fn extend(axes: &[Axis], from: &[f64], behind: &[f64], share: f64, out: &mut Vec<f64>) {
+pub(crate) fn extend(axes: &[Axis], from: &[f64], behind: &[f64], share: f64, out: &mut Vec<f64>) {
     for ((axis, from), behind) in axes.iter().zip(from).zip(behind) {
         out.push(if axis.is_unordered() {
             *from
@@ -68,10 +68,6 @@ pub(super) fn extend(axes: &[Axis], from: &[f64], behind: &[f64], share: f64, ou
     }
 }
 
-pub(super) fn snapped(axes: &[Axis], point: &[f64]) -> Vec<f64> {
+pub(crate) fn snapped(axes: &[Axis], point: &[f64]) -> Vec<f64> {
     axes.iter().zip(point).map(|(axis, coordinate)| axis.snap(*coordinate)).collect()
-}
-
-pub(super) fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
 }

@@ -62,7 +62,7 @@ impl<'a> Row<'a> {
         &self.zs[index * self.z_len()..][..self.z_len()]
     }
 
-    pub(super) fn points(&self, at: &[usize]) -> Array2<f64> {
+    pub(crate) fn points(&self, at: &[usize]) -> Array2<f64> {
         let width = self.x.len() + self.z_len();
         let mut flat = [self.x, &vec![0.0; self.z_len()]].concat().repeat(at.len());
         for (point, &index) in flat.chunks_exact_mut(width).zip(at) {
@@ -72,14 +72,16 @@ impl<'a> Row<'a> {
     }
 
     pub(crate) fn column(&self, function: Function, at: &[usize]) -> Result<Column, Error> {
-        let index = self.beliefs.description.index(function)?;
-        let model = &self.beliefs.models[index];
+        let view = self.beliefs.view(function)?;
+        let (model, output) = (view.model, view.link.output);
         let (mean, mut sd) =
-            match self.stored.and_then(|(tables, row)| tables.row(index, model, row)) {
-                Some(stored) => at.iter().map(|&z| (stored.mean[z], stored.variance[z])).unzip(),
+            match self.stored.and_then(|(tables, row)| tables.row(output, model, row)) {
+                Some(stored) => {
+                    at.iter().map(|&z| (view.of(stored.mean[z]), stored.variance[z])).unzip()
+                }
                 None if at.is_empty() => (Vec::new(), Vec::new()),
                 None => {
-                    let prediction = model.surrogate().predict(self.points(at).view())?;
+                    let prediction = view.predict(self.points(at).view())?;
                     (prediction.mean, prediction.variance)
                 }
             };
@@ -93,8 +95,7 @@ impl<'a> Row<'a> {
         Ok(Column { mean, sd, noise_sd: model.surrogate().noise_sd() })
     }
 
-    /// One level's constraints. A region where an evaluator fails counts as one more, known for
-    /// certain, at the follower's level if the evaluator yields any of the follower's functions.
+    /// One level's constraints. A region where an evaluator fails counts as one more, known for certain.
     pub(crate) fn constraints(
         &self,
         lower_level: bool,
@@ -107,14 +108,9 @@ impl<'a> Row<'a> {
             .filter(|f| f.is_constraint() && f.is_lower_level() == lower_level);
         let mut columns =
             own.map(|&function| self.column(function, at)).collect::<Result<Vec<_>, _>>()?;
-        for (evaluator, failures) in description.evaluators().zip(&self.beliefs.failures) {
-            if failures.any()
-                && description.functions_of(evaluator).iter().any(|f| f.is_lower_level())
-                    == lower_level
-            {
-                let mean = failures.margins(self.points(at).view())?;
-                columns.push(Column { mean, sd: vec![0.0; at.len()], noise_sd: 0.0 });
-            }
+        for failures in self.beliefs.failing(lower_level) {
+            let mean = failures.margins(self.points(at).view())?;
+            columns.push(Column { mean, sd: vec![0.0; at.len()], noise_sd: 0.0 });
         }
         Ok(columns)
     }

@@ -30,11 +30,14 @@ impl Tables {
         let (Some(size), Some(row_count)) = (space.size(), space.upper_size()) else {
             return Ok(());
         };
-        self.0.resize(functions.len(), None);
+        self.0.resize(beliefs.models.len(), None);
         // The follower's functions come first: they are needed everywhere, the leader's only at
         // possible responses.
-        let mut order: Vec<usize> = (0..functions.len()).collect();
-        order.sort_by_key(|&index| !functions[index].is_lower_level());
+        let mut order: Vec<usize> = (0..beliefs.models.len()).collect();
+        let followers = functions.iter().filter(|function| function.is_lower_level());
+        let first: Vec<usize> =
+            followers.flat_map(|f| beliefs.link(*f)).map(|l| l.output).collect();
+        order.sort_by_key(|output| !first.contains(output));
         // A row's two vectors cost as much as four more points.
         for index in order.into_iter().take(CAPACITY / (size + 4 * row_count)) {
             let model = &beliefs.models[index];
@@ -65,7 +68,7 @@ impl Tables {
         Ok(())
     }
 
-    /// The stored row `number` of the function at `index`, if it is what `model` would predict.
+    /// The stored row `number` of the output numbered `index`, if it is what `model` would predict.
     pub(super) fn row(&self, index: usize, model: &Model, number: usize) -> Option<&Prediction> {
         let table = self.0.get(index)?.as_ref()?;
         (table.state == *model.state() && !model.is_imagined()).then(|| &table.rows[number])

@@ -1,11 +1,13 @@
 //! Kernels that depend on a scaled distance alone.
 
 mod batch;
+mod expansion;
 mod warped;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use pulp::{Scalar, Simd};
 
+pub use expansion::Expansion;
 pub use warped::Warped;
 
 use crate::error::{Error, in_range};

@@ -70,6 +70,18 @@ impl Warped {
         warped
     }
 
+    /// Warps one point in place, and writes the derivative of each coordinate's map.
+    pub fn warp_with_slopes(&self, point: &mut [f64], slopes: &mut [f64]) {
+        slopes.fill(1.0);
+        for warp in self.warps.iter().filter(|warp| warp.bend != 0.0 || warp.flare != 0.0) {
+            if let (Some(value), Some(slope)) =
+                (point.get_mut(warp.axis), slopes.get_mut(warp.axis))
+            {
+                (*value, *slope) = (warp.map(*value), warp.slope(*value));
+            }
+        }
+    }
+
     fn warps_of(&self, points: ArrayView2<f64>) -> impl Iterator<Item = &Warp> {
         let dimensions = points.ncols();
         self.warps.iter().filter(move |warp| warp.axis < dimensions)
@@ -92,6 +104,16 @@ impl Warp {
             |from_end: f64| (self.growth * from_end).ln_1p() / self.bend.abs().max(1e-100);
         let bent = if self.bend >= 0.0 { stretch(inside) } else { 1.0 - stretch(1.0 - inside) };
         value - inside + bent + if self.height > 0.0 { self.height * poles(inside) } else { 0.0 }
+    }
+
+    fn slope(&self, value: f64) -> f64 {
+        if !(0.0..=1.0).contains(&value) {
+            return 1.0;
+        }
+        let from_end = if self.bend >= 0.0 { value } else { 1.0 - value };
+        let poles = (1.0 - value + POLE_GAP).powi(-2) + (value + POLE_GAP).powi(-2);
+        self.growth / self.bend.abs().max(1e-100) / (1.0 + self.growth * from_end)
+            + self.height * POLE_GAP * poles
     }
 
     /// The derivative of the map with respect to the bend.

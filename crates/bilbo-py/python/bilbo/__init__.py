@@ -2,17 +2,19 @@
 
 from ._definition import Choice, Evaluator, Integer, Level, Output, Real
 from ._native import VERSION, StudyError
-from ._results import Estimate, Failure, Query, Result
+from ._results import Caveat, Estimate, Failure, Outcome, Query, Result
 from ._study import Study
 
 __version__ = VERSION
 __all__ = [
+    "Caveat",
     "Choice",
     "Estimate",
     "Evaluator",
     "Failure",
     "Integer",
     "Level",
+    "Outcome",
     "Output",
     "Query",
     "Real",

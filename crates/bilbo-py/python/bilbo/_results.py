@@ -1,6 +1,6 @@
 """What a study gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 
@@ -30,10 +30,34 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """What the leader's objective comes to when the follower really responds.
+
+    `low` to `high` is a 95% interval. `gap` is the most, at 95%, by which the best choice beats
+    this one. `risk` is the chance of no feasible response, or of a broken leader's constraint.
+    """
+
+    mean: float
+    low: float
+    high: float
+    gap: float
+    risk: float
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A reason for caution. `kind` is for programs, and `message` for people."""
+
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True)
 class Result:
     """Where a study stands.
 
     `point` and `outputs` are the recommendation, and are empty while there is none.
+    `outcome` is what the leader can expect from it, and is None until then.
     `regret_bound` is the model's bound on its summed regret, in output scales.
     """
 
@@ -44,6 +68,8 @@ class Result:
     point: dict[str, Any]
     outputs: dict[str, Estimate]
     regret_bound: float | None
+    outcome: Outcome | None = None
+    warnings: list[Caveat] = field(default_factory=list)
 
 
 def result_of(status: dict[str, Any]) -> Result:
@@ -57,4 +83,6 @@ def result_of(status: dict[str, Any]) -> Result:
         point=answer["point"],
         outputs={name: Estimate(**estimate) for name, estimate in answer["outputs"].items()},
         regret_bound=answer["regret_bound"],
+        outcome=Outcome(**answer["outcome"]) if answer.get("outcome") else None,
+        warnings=[Caveat(**warning) for warning in status["warnings"]],
     )

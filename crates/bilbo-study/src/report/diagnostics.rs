@@ -1,14 +1,13 @@
 //! The sections that say how far to believe a study, and what its evaluations went on.
 
-use bilbo_core::{Bilbo, CrossCheck};
+use bilbo_core::Bilbo;
 use bilbo_report::{Axis, Chart, Marker, Page, significant};
 
 use super::shown;
 use crate::error::Error;
 use crate::study::Study;
+use crate::study::warnings::{ENOUGH_TO_JUDGE, complaint, covered};
 
-/// With fewer measurements a leave-one-out check says little.
-const ENOUGH: usize = 8;
 const MAX_CHARTS: usize = 8;
 const MAX_FAILURES: usize = 20;
 
@@ -27,42 +26,23 @@ pub(super) struct ModelChecks(Vec<ModelCheck>);
 impl ModelChecks {
     pub(super) fn of(study: &Study, bilbo: &mut Bilbo) -> Result<Self, Error> {
         let (beliefs, mut all) = (bilbo.beliefs()?, Vec::<ModelCheck>::new());
-        for role in study.file.definition.roles() {
-            if all.iter().all(|check| check.output != role.output) {
-                let checks = beliefs.leave_one_out(role.function)?;
-                let covered = checks.iter().filter(|check| check.z_score.abs() <= 2.0).count()
-                    as f64
-                    / checks.len() as f64;
-                all.push(ModelCheck {
-                    output: role.output.to_owned(),
-                    noise_sd: beliefs.noise_sd(role.function)?,
-                    pairs: checks
-                        .iter()
-                        .map(|check| {
-                            (role.to_output(check.observed), role.to_output(check.predicted.mean))
-                        })
-                        .collect(),
-                    covered,
-                    complaint: complaint(&checks, covered),
-                });
-            }
+        for role in study.file.definition.first_roles() {
+            let checks = beliefs.leave_one_out(role.function)?;
+            let pairs = checks.iter().map(|check| [check.observed, check.predicted.mean]);
+            all.push(ModelCheck {
+                output: role.output.to_owned(),
+                noise_sd: beliefs.noise_sd(role.function)?,
+                pairs: pairs.map(|pair| pair.map(|value| role.to_output(value)).into()).collect(),
+                covered: covered(&checks),
+                complaint: complaint(&checks),
+            });
         }
         Ok(Self(all))
     }
 
-    pub(super) fn warnings(&self, page: Page) -> Page {
-        self.0.iter().fold(page, |page, check| match check.complaint {
-            Some(complaint) => page.warning(&format!(
-                "The model of {} fits badly: {complaint}. Treat the answer with caution.",
-                check.output
-            )),
-            None => page,
-        })
-    }
-
     pub(super) fn section(&self, page: Page) -> Result<Page, Error> {
         let row = |check: &ModelCheck| {
-            let reading = check.complaint.unwrap_or(if check.pairs.len() < ENOUGH {
+            let reading = check.complaint.unwrap_or(if check.pairs.len() < ENOUGH_TO_JUDGE {
                 "too few measurements to judge"
             } else {
                 "fits"
@@ -92,20 +72,6 @@ impl ModelChecks {
             .text("Each measurement is left out in turn and predicted from the rest. A sound model has about 95% of its errors within 2 sds.")
             .table(&["Output", "Measurements", "Noise sd", "Within 2 sds", "Reading"], &self.0.iter().map(row).collect::<Vec<_>>())
             .charts(&self.0.iter().take(MAX_CHARTS).map(chart).collect::<Vec<_>>())?)
-    }
-}
-
-fn complaint(checks: &[CrossCheck], covered: f64) -> Option<&'static str> {
-    let mean = checks.iter().map(|check| check.observed).sum::<f64>() / checks.len() as f64;
-    let spread: f64 = checks.iter().map(|check| (check.observed - mean).abs()).sum();
-    let error: f64 = checks.iter().map(|check| (check.observed - check.predicted.mean).abs()).sum();
-    match checks.len() {
-        ..ENOUGH => None,
-        _ if covered < 0.75 => Some("it is surer than its errors allow"),
-        _ if error > 0.8 * spread && spread > 1e-9 * mean.abs() => {
-            Some("it predicts little better than the average does")
-        }
-        _ => None,
     }
 }
 

@@ -2,7 +2,9 @@
 
 mod diagnostics;
 mod slices;
+mod words;
 
+use bilbo_core::Strategy;
 use bilbo_report::{Axis, Chart, Marker, Page, significant, with_uncertainty};
 
 use crate::error::Error;
@@ -30,7 +32,7 @@ impl Study {
         if let Some(answer) = &status.recommendation {
             let mut bilbo = self.spare_optimiser()?;
             let checks = diagnostics::ModelChecks::of(self, &mut bilbo)?;
-            page = self.progress_section(checks.warnings(page), answer)?;
+            page = self.progress_section(page, answer)?;
             page = slices::sections(page, self, &mut bilbo, answer)?;
             page = checks.section(page)?;
         }
@@ -51,7 +53,12 @@ impl Study {
     }
 
     fn answer_section(&self, page: Page, status: &Status) -> Page {
-        let (page, definition) = (page.heading("Recommendation"), &self.file.definition);
+        let (mut page, definition) = (page.heading("Recommendation"), &self.file.definition);
+        if let Some(outcome) = status.recommendation.as_ref().and_then(|answer| answer.outcome) {
+            page = page.lead(&self.file.describe_outcome(&outcome).join(" "));
+        }
+        let page =
+            status.warnings.iter().fold(page, |page, warning| page.warning(&warning.message));
         let Some(answer) = &status.recommendation else {
             let unmeasured = |role: &crate::units::Role| {
                 !self.history.observations().any(|seen| seen.values.contains_key(role.output))
@@ -74,7 +81,7 @@ impl Study {
         });
         let mut page = page
             .table(&["Variable", "Value", "Chosen by"], &choices.collect::<Vec<_>>())
-            .table(&["Output", "Expected (± 1 sd)", "Role"], &outputs.collect::<Vec<_>>());
+            .table(&["Output", "At that response (± 1 sd)", "Role"], &outputs.collect::<Vec<_>>());
         let margins = definition.upper.constraints.iter().chain(&definition.lower.constraints).map(
             |constraint| {
                 let estimate = answer.outputs[&constraint.output];
@@ -98,8 +105,8 @@ impl Study {
         }
         match answer.regret_bound {
             Some(bound) => page.text(&format!(
-                "The models bound its regret at {}. That adds up what the leader and the follower might still gain and how far \
-                 the constraints might be broken, each as a share of that output's typical spread.",
+                "The regret bound, which a tolerance is compared with, is {}. It adds up what the leader and the follower might still \
+                 gain and how far the constraints might be broken, each as a share of that output's typical spread.",
                 significant(bound, 2)
             )),
             None => page,
@@ -113,20 +120,19 @@ impl Study {
         moments.dedup();
         let mut expected = Vec::new();
         for moment in moments {
-            let earlier = self.recommendation(&self.optimiser_after(moment)?)?;
-            expected.extend(earlier.map(|earlier| (moment as f64, earlier.outputs[objective])));
+            let bilbo = self.optimiser_after(moment)?;
+            let earlier =
+                bilbo.recommend()?.and_then(|found| self.translated(&bilbo, &found).outcome);
+            expected.extend(earlier.map(|outcome| (moment as f64, outcome)));
         }
-        expected.push((count as f64, answer.outputs[objective]));
+        expected.extend(answer.outcome.map(|outcome| (count as f64, outcome)));
         let measured =
             self.history.events.iter().zip(1..).filter_map(|(event, number)| match event {
                 Event::Observed(seen) => Some((f64::from(number), *seen.values.get(objective)?)),
                 Event::Failed(..) => None,
             });
         let line: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean)).collect();
-        let band: Vec<_> = expected
-            .iter()
-            .map(|(at, e)| (*at, e.mean - 2.0 * e.sd, e.mean + 2.0 * e.sd))
-            .collect();
+        let band: Vec<_> = expected.iter().map(|(at, e)| (*at, e.low, e.high)).collect();
         let chart = |title| {
             Chart::new(
                 title,
@@ -135,9 +141,9 @@ impl Study {
             )
         };
         let charts = [
-            chart("Expected at the recommendation")
-                .line("mean", 0, &line)
-                .band("± 2 sd", 0, &band)
+            chart("What the leader would get")
+                .line("expected", 0, &line)
+                .band("95% interval", 0, &band)
                 .points("", 0, Marker::Disc, &line),
             chart("Each measurement").points("", 1, Marker::Dot, &measured.collect::<Vec<_>>()),
         ];

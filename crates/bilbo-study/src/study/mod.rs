@@ -4,6 +4,7 @@ mod exchange;
 mod optimiser;
 mod run;
 mod status;
+pub(crate) mod warnings;
 
 use std::path::{Path, PathBuf};
 
@@ -12,7 +13,8 @@ use bilbo_core::{Step, Stop, Strategy};
 pub use exchange::Imported;
 use optimiser::Optimiser;
 pub use run::Progress;
-pub use status::{Estimate, Failure, Recommendation, Status};
+pub use status::{Estimate, Failure, RealOutcome, Recommendation, Status};
+pub use warnings::{Warning, WarningKind};
 
 use crate::error::{Error, excerpt};
 use crate::file::StudyFile;

@@ -46,7 +46,6 @@ impl Study {
 
     /// A copy of the optimiser. Using one brings its models up to date, which the study's own must
     /// not feel.
-    #[cfg(feature = "report")]
     pub(crate) fn spare_optimiser(&mut self) -> Result<Bilbo, Error> {
         let optimiser = self.take_optimiser()?;
         Ok(self.optimiser.insert(optimiser).bilbo.clone())

@@ -4,7 +4,7 @@ use bilbo_core::{Bilbo, Strategy};
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::Study;
+use super::{Study, Warning};
 use crate::error::Error;
 use crate::state::State;
 use crate::value::{Point, Query};
@@ -27,6 +27,8 @@ pub struct Status {
     pub budget: usize,
     /// The queries that await an answer.
     pub pending_queries: Vec<Query>,
+    /// Reasons for caution about the answer.
+    pub warnings: Vec<Warning>,
 }
 
 /// The leader's best choice, with the follower's response.
@@ -39,6 +41,25 @@ pub struct Recommendation {
     pub outputs: IndexMap<String, Estimate>,
     /// The model's bound on the summed regret, in output scales.
     pub regret_bound: Option<f64>,
+    /// What the leader gets when the follower really responds to its choice.
+    pub outcome: Option<RealOutcome>,
+}
+
+/// What the leader's objective comes to when the follower really responds, in its own units.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RealOutcome {
+    /// The value to expect.
+    pub mean: f64,
+    /// The lower end of a 95% interval. It counts every response that cannot be told from the best.
+    pub low: f64,
+    /// The upper end of that interval.
+    pub high: f64,
+    /// The most, at 95%, by which the best choice's real outcome beats this one's.
+    pub gap: f64,
+    /// The chance that the follower has no feasible response, or that its response breaks a
+    /// constraint of the leader's.
+    pub risk: f64,
 }
 
 /// What is believed of one output, in its own units.
@@ -72,12 +93,23 @@ impl Study {
         } else {
             State::Running
         });
-        let optimiser = self.take_optimiser()?;
-        let recommendation =
-            if state == State::Infeasible { None } else { self.recommendation(&optimiser.bilbo)? };
-        self.optimiser = Some(optimiser);
+        let (recommendation, warnings) = match state {
+            State::Infeasible => (None, self.warnings_without_answer()),
+            _ => self
+                .answer()?
+                .map_or((None, Vec::new()), |(answer, warnings)| (Some(answer), warnings)),
+        };
         let (failed, pending) = (self.history.failures().count(), pending_queries.len());
-        Ok(Status { state, evaluations, failed, pending, recommendation, budget, pending_queries })
+        Ok(Status {
+            state,
+            evaluations,
+            failed,
+            pending,
+            recommendation,
+            budget,
+            pending_queries,
+            warnings,
+        })
     }
 
     /// The failed evaluations, oldest first.
@@ -90,16 +122,35 @@ impl Study {
             .collect())
     }
 
-    pub(crate) fn recommendation(&self, bilbo: &Bilbo) -> Result<Option<Recommendation>, Error> {
-        let Some(answer) = bilbo.recommend()? else { return Ok(None) };
-        let definition = &self.file.definition;
-        let mut outputs = IndexMap::new();
-        for (role, (_, estimate)) in definition.roles().iter().zip(&answer.estimates) {
+    fn answer(&mut self) -> Result<Option<(Recommendation, Vec<Warning>)>, Error> {
+        let mut bilbo = self.spare_optimiser()?;
+        let beliefs = bilbo.beliefs()?.clone();
+        let Some(found) = bilbo.recommend()? else { return Ok(None) };
+        let answer = self.translated(&bilbo, &found);
+        let warnings = self.warnings(&beliefs, &answer, &found.warnings)?;
+        Ok(Some((answer, warnings)))
+    }
+
+    /// The optimiser's answer in the user's names and units.
+    pub(crate) fn translated(
+        &self,
+        bilbo: &Bilbo,
+        answer: &bilbo_core::Recommendation,
+    ) -> Recommendation {
+        let (definition, mut outputs) = (&self.file.definition, IndexMap::new());
+        let roles = definition.roles();
+        for (role, (_, estimate)) in roles.iter().zip(&answer.estimates) {
             outputs
                 .entry(role.output.to_owned())
                 .or_insert(Estimate { mean: role.to_output(estimate.mean), sd: estimate.sd });
         }
+        let outcome = answer.outcome.map(|outcome| {
+            let [mean, one, other] =
+                [outcome.mean, outcome.low, outcome.high].map(|v| roles[0].to_output(v));
+            let (low, high) = (one.min(other), one.max(other));
+            RealOutcome { mean, low, high, gap: outcome.gap, risk: outcome.risk }
+        });
         let point = definition.to_user(bilbo.description().space(), &answer.point);
-        Ok(Some(Recommendation { point, outputs, regret_bound: answer.regret_bound }))
+        Recommendation { point, outputs, regret_bound: answer.regret_bound, outcome }
     }
 }

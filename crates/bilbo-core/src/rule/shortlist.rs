@@ -1,4 +1,4 @@
-//! The recommendation of `bilbo-plus`: the point that the posterior expects to regret least.
+//! A quick ranking of rows, which gives `bilbo-plus` its incumbent and leads for its answer.
 //!
 //! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
 //! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
@@ -14,7 +14,7 @@ const PLAUSIBLE_SDS: f64 = 2.0;
 /// levels conflict, F rises by as much as f falls.
 const CAUTION: f64 = 4.0;
 
-pub(super) fn least(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
+pub(super) fn best(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
     search.best(&|row| judge(row, width))
 }
 
@@ -63,7 +63,7 @@ impl Constraints {
     }
 }
 
-fn judge(row: &Row, width: f64) -> Result<Verdict, Error> {
+pub(super) fn judge(row: &Row, width: f64) -> Result<Verdict, Error> {
     let all = row.indices();
     let (f, lower) = (row.column(Function::Lower, &all)?, Constraints::of(row, true, &all)?);
     let mut zs: Vec<usize> = all.into_iter().filter(|&z| lower.may_hold(z, width)).collect();
@@ -83,12 +83,12 @@ fn judge(row: &Row, width: f64) -> Result<Verdict, Error> {
     let from_z_bar = row.difference_sds(&f, &zs, z_bar)?;
 
     let (objective, upper) = (row.column(Function::Upper, &zs)?, Constraints::of(row, false, &zs)?);
-    let model = row.beliefs.model(Function::Lower)?;
+    let view = row.beliefs.view(Function::Lower)?;
     let score = |(i, &z): (usize, &usize)| {
         let shortfall = expected_excess(gap(anchor, z), from_anchor[i])
             .max(expected_excess(gap(z_bar, z), from_z_bar[i]));
         // Where f is compressed, its model can barely tell the follower's choices apart.
-        let magnification = model.magnification(f.mean[z]);
+        let magnification = view.magnification(f.mean[z]);
         let shortfall = shortfall * magnification + (magnification - 1.0) * f.sd[z];
         (z, objective.at(i, -0.5) - CAUTION * shortfall - lower.cost(z) - upper.cost(i))
     };

@@ -1,0 +1,191 @@
+//! The follower's response if the posterior means are right.
+
+use super::ties::Tie;
+use super::{FOLLOWER, Follower};
+use crate::error::Error;
+use crate::problem::Function;
+use crate::random::stream;
+use crate::search::{Column, Row, step};
+use crate::space::distance;
+use crate::world::{Aim, Choice, worth};
+
+/// Local solutions that are remembered, as hints for a nearby x.
+const MODES: usize = 4;
+/// A z within this many sds of being feasible and best may yet be the response.
+pub(super) const CONTENDING_SDS: f64 = 3.5;
+
+/// How widely the follower's choices are searched.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Breadth {
+    /// From the hints alone, where z is continuous.
+    Local,
+    /// Also from this many of the best points of a survey.
+    Starts(usize),
+}
+
+/// For an x that may become the answer.
+pub(crate) const THOROUGH: Breadth = Breadth::Starts(5);
+
+#[derive(Clone)]
+pub(crate) struct Response {
+    pub x: Vec<f64>,
+    /// The response or, if there is none, the z that breaks the follower's constraints least.
+    pub choice: Choice,
+    /// F and the leader's constraints there.
+    pub leader: Vec<f64>,
+    /// The follower's own best local solutions, best first.
+    pub(super) modes: Vec<Choice>,
+    /// Other z that may yet be the response, most hopeful first.
+    pub(super) contenders: Vec<Choice>,
+    /// The tie that made it this z, if one did.
+    pub(super) tie: Option<Tie>,
+}
+
+impl Response {
+    /// Where to start at a nearby x.
+    pub(crate) fn hints(&self) -> Vec<Vec<f64>> {
+        let mut hints = vec![self.choice.z.clone()];
+        hints.extend(self.modes.iter().map(|mode| mode.z.clone()).filter(|z| *z != self.choice.z));
+        hints
+    }
+
+    /// What it is worth to the leader. Any response beats none.
+    pub(crate) fn worth(&self) -> f64 {
+        if self.choice.is_feasible() { worth(&self.leader) } else { -1e6 - self.choice.shortfall }
+    }
+}
+
+/// A z of the survey.
+struct Surveyed {
+    choice: Choice,
+    /// Its f if it is lucky, or minus infinity if it is surely infeasible.
+    hope: f64,
+    sd: f64,
+}
+
+impl Follower<'_> {
+    /// The response at `x`. `hints` are z worth starting from.
+    pub(crate) fn respond(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        breadth: Breadth,
+    ) -> Result<Response, Error> {
+        let local = breadth == Breadth::Local && self.glides() && !hints.is_empty();
+        let mut survey = if local { Vec::new() } else { self.survey(x, hints)? };
+        let mut modes = match self.glides() {
+            true => self.local_solutions(x, hints, &survey, breadth)?,
+            false => vec![survey[0].choice.clone()],
+        };
+        let best = modes[0].clone();
+        let bar = self.worlds.satisfying(best.objective)?
+            - survey.first().map_or(0.0, |top| CONTENDING_SDS * top.sd);
+        survey.retain(|point| point.hope >= bar || (!best.is_feasible() && point.hope.is_finite()));
+        survey.sort_by(|a, b| b.hope.total_cmp(&a.hope));
+        let others: Vec<Choice> = survey.into_iter().map(|point| point.choice).collect();
+        let (choice, tie) = match best.is_feasible() {
+            true => self.favoured(x, &best, if self.glides() { &modes } else { &others })?,
+            false => (best, None),
+        };
+        modes.truncate(MODES);
+        Ok(Response {
+            x: x.to_vec(),
+            leader: self.leaders_values(x, &choice.z)?,
+            choice,
+            modes,
+            contenders: others,
+            tie,
+        })
+    }
+
+    /// F and the leader's constraints at (x, z).
+    pub(super) fn leaders_values(&self, x: &[f64], z: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut values = self.worlds.values(&self.worlds.upper, [x, z], None)?;
+        for (quantity, value) in self.worlds.upper.iter().zip(&mut values).skip(1) {
+            if !self.glides() && *value < 0.0 {
+                let sd = quantity.sd(&[x, z].concat())?;
+                *value =
+                    if self.is_on_boundary(quantity, [x, z], *value, sd)? { 0.0 } else { *value };
+            }
+        }
+        Ok(values)
+    }
+
+    /// The hints and the usual starts, with steps along any discrete axes. The best come first.
+    fn survey(&self, x: &[f64], hints: &[Vec<f64>]) -> Result<Vec<Surveyed>, Error> {
+        let axes = self.axes();
+        let given = if self.listed { &[][..] } else { hints };
+        let mut survey = self.rate(x, &[&given.concat()[..], &self.starts].concat())?;
+        let sort = |survey: &mut Vec<Surveyed>| {
+            survey.sort_by(|a, b| a.choice.order(&b.choice));
+            survey.dedup_by(|a, b| a.choice.z == b.choice.z);
+        };
+        sort(&mut survey);
+        let discrete = axes.len() - self.worlds.free_z.len();
+        let (mut rng, mut radius) = (stream(self.seed, [FOLLOWER, 1, 0]), 0.2);
+        for _ in 0..if self.listed || discrete == 0 { 0 } else { 4 + discrete } {
+            let (top, mut zs) = (survey[0].choice.z.clone(), Vec::new());
+            for centre in [&top].into_iter().chain(hints.iter().take(2)).cycle().take(32) {
+                step(axes, centre, radius, &mut rng, &mut zs);
+            }
+            survey.extend(self.rate(x, &zs)?);
+            sort(&mut survey);
+            radius *= if survey[0].choice.z == top { 0.3 } else { 0.8 };
+        }
+        Ok(survey)
+    }
+
+    fn rate(&self, x: &[f64], zs: &[f64]) -> Result<Vec<Surveyed>, Error> {
+        let row = Row::new(self.worlds.beliefs, x, zs);
+        let all = row.indices();
+        let f = row.column(Function::Lower, &all)?;
+        let mut constraints = row.constraints(true, &all)?;
+        self.settle_boundaries(&row, &self.worlds.lower[1..], &mut constraints)?;
+        let rate = |z: usize| {
+            let values: Vec<f64> =
+                [&f].into_iter().chain(&constraints).map(|c| c.mean[z]).collect();
+            let may_hold = constraints.iter().all(|c: &Column| c.at(z, CONTENDING_SDS) >= 0.0);
+            let hope = if may_hold { f.at(z, CONTENDING_SDS) } else { f64::NEG_INFINITY };
+            Surveyed { choice: Choice::new(row.z(z).to_vec(), &values), hope, sd: f.sd[z] }
+        };
+        Ok(all.into_iter().map(rate).collect())
+    }
+
+    /// What local searches reach from the hints, and from the survey's best points that lie apart.
+    fn local_solutions(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        survey: &[Surveyed],
+        breadth: Breadth,
+    ) -> Result<Vec<Choice>, Error> {
+        let mut modes: Vec<Choice> = Vec::new();
+        for hint in hints {
+            modes.push(self.worlds.solve([x, hint], Aim::Own, None)?);
+        }
+        // A start need not be feasible: the best solutions lie on the edge, or on thin islands.
+        let promise = |choice: &Choice| choice.objective - 3.0 * choice.shortfall;
+        let mut promising: Vec<&Choice> = survey.iter().map(|point| &point.choice).collect();
+        promising.sort_by(|a, b| promise(b).total_cmp(&promise(a)));
+        let apart = 0.15 * (self.axes().len() as f64).sqrt();
+        let mut tried: Vec<Vec<f64>> = modes.iter().map(|mode| mode.z.clone()).collect();
+        let mut left = if let Breadth::Starts(count) = breadth { count } else { 1 };
+        for start in survey.iter().take(1).map(|top| &top.choice).chain(promising) {
+            let beats_all = start.is_feasible() && modes.iter().all(|m| start.order(m).is_lt());
+            if left > 0 && (beats_all || tried.iter().all(|z| distance(z, &start.z) > apart)) {
+                let mode = self.worlds.solve([x, &start.z], Aim::Own, None)?;
+                tried.extend([start.z.clone(), mode.z.clone()]);
+                modes.push(mode);
+                left -= 1;
+            }
+        }
+        modes.sort_by(Choice::order);
+        let mut distinct: Vec<Choice> = Vec::new();
+        for mode in modes {
+            if distinct.iter().all(|kept| distance(&kept.z, &mode.z) > 0.02) {
+                distinct.push(mode);
+            }
+        }
+        Ok(distinct)
+    }
+}

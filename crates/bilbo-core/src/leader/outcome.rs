@@ -1,0 +1,68 @@
+//! What the leader will get at one x, summed up for its user.
+
+use crate::error::Error;
+use crate::follower::{Follower, Response};
+use crate::problem::Function;
+use crate::strategy::{Outcome, Warning};
+
+/// Enough draws to place the ends of a 95% interval.
+const DRAWS: usize = 400;
+/// A risk above this is worth a warning.
+const RISKY: f64 = 0.25;
+
+/// In standard units.
+pub(crate) struct Assessment {
+    mean: f64,
+    low: f64,
+    high: f64,
+    /// The 5% quantile, with ties granted.
+    pub floor: f64,
+    /// How far the leader's constraints may be broken at 95%, plus the chance of no response.
+    pub danger: f64,
+    pub risk: f64,
+    /// The follower seems indifferent, and the leader is not.
+    tie_matters: bool,
+}
+
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
+}
+
+impl Assessment {
+    pub(crate) fn of(follower: &Follower, response: &Response) -> Result<Self, Error> {
+        let mut prospect = follower.prospect(response, &follower.sampler(DRAWS, 1.0))?;
+        let (risk, silent) = (prospect.risk(), prospect.share(|case| !case.responds));
+        if silent < 0.9 {
+            prospect.0.retain(|case| case.responds);
+        }
+        let column = |index: usize| prospect.0.iter().map(|case| case.leader[index]).collect();
+        let untied = || prospect.0.iter().map(|case| case.untied).collect();
+        let [low, floor, high] = [0.025, 0.05, 0.975].map(|share| quantile(column(0), share));
+        let unkind = quantile(untied(), 0.025);
+        let violations =
+            (1..response.leader.len()).map(|index| -quantile(column(index), 0.05).min(0.0));
+        Ok(Self {
+            mean: prospect.moments(0).0.clamp(low, high),
+            low: low.min(unkind),
+            high,
+            floor,
+            danger: violations.sum::<f64>() + silent,
+            risk,
+            tie_matters: low - unkind > (high - low).max(0.01),
+        })
+    }
+
+    /// `hope` is the most that any x may give, in standard units.
+    pub(crate) fn outcome(&self, follower: &Follower, hope: f64) -> Result<Outcome, Error> {
+        let view = follower.worlds.beliefs.view(Function::Upper)?;
+        let [mean, low, high, floor, hope] =
+            [self.mean, self.low, self.high, self.floor, hope].map(|value| view.original(value));
+        Ok(Outcome { mean, low, high, gap: (hope - floor).max(0.0), risk: self.risk })
+    }
+
+    pub(crate) fn warnings(&self) -> Vec<Warning> {
+        let raised = [(self.risk > RISKY, Warning::Risky), (self.tie_matters, Warning::Ties)];
+        raised.into_iter().filter_map(|(holds, warning)| holds.then_some(warning)).collect()
+    }
+}

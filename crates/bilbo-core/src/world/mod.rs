@@ -1,0 +1,253 @@
+//! A world is one way that things could be: the posterior means, or a draw from the posterior. In a
+//! world every function is known, so the follower's problem can simply be solved.
+
+mod draws;
+
+use ndarray::{Array2, Axis, aview1};
+
+pub(crate) use draws::{Deviation, Draws, normals};
+
+use crate::beliefs::Beliefs;
+use crate::error::Error;
+use crate::failures::Failures;
+use crate::problem::Function;
+use crate::solver::{Ascent, Local};
+use crate::space::Point;
+use crate::view::View;
+
+/// What a unit of violation costs, in units of the objective. No sane multiplier is greater.
+pub(crate) const PRICE: f64 = 50.0;
+/// The follower's constraints bind absolutely, and its objective can be far steeper than they are.
+const FOLLOWERS_PRICE: f64 = 1e3;
+/// A constraint that falls short by no more than this holds.
+pub(crate) const SLACK: f64 = 1e-8;
+
+/// An objective or a constraint.
+#[derive(Clone, Copy)]
+pub(crate) enum Quantity<'a> {
+    Modelled(View<'a>),
+    /// Below 0 where an evaluator fails.
+    Working(&'a Failures),
+}
+
+impl Quantity<'_> {
+    /// The mean at `point`, with its gradient along every axis.
+    pub(crate) fn at(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
+        let value = match self {
+            Self::Modelled(view) => {
+                let mean = view.model.surrogate().mean_and_gradient(point, gradient)?;
+                gradient.iter_mut().for_each(|slope| *slope *= view.link.sign);
+                view.of(mean)
+            }
+            Self::Working(failures) => {
+                const STEP: f64 = 1e-6;
+                let stencil =
+                    Array2::from_shape_fn((point.len() + 1, point.len()), |(row, axis)| {
+                        point[axis] + STEP * f64::from(row == axis + 1)
+                    });
+                let margins = failures.margins(stencil.view())?;
+                let slopes = margins[1..].iter().map(|margin| (margin - margins[0]) / STEP);
+                gradient.iter_mut().zip(slopes).for_each(|(out, slope)| *out = slope);
+                margins[0]
+            }
+        };
+        match value.is_finite() && gradient.iter().all(|slope| slope.is_finite()) {
+            true => Ok(value),
+            false => Err(Error::Model("it needs a finite mean at each point".into())),
+        }
+    }
+
+    pub(crate) fn sd(&self, point: &[f64]) -> Result<f64, Error> {
+        let Self::Modelled(view) = self else { return Ok(0.0) };
+        let variances = view.predict(aview1(point).insert_axis(Axis(0)))?.variance;
+        Ok(variances.first().map_or(0.0, |variance| variance.sqrt()))
+    }
+}
+
+/// What the follower's z is chosen for.
+#[derive(Clone, Copy)]
+pub(crate) enum Aim {
+    /// Its own objective.
+    Own,
+    /// That, plus this share of the leader's worth.
+    Tilted(f64),
+    /// The leader's worth, so long as its own objective reaches this.
+    Satisficing(f64),
+}
+
+/// A z, as the follower sees it in some world.
+#[derive(Clone)]
+pub(crate) struct Choice {
+    pub z: Vec<f64>,
+    pub objective: f64,
+    /// The summed violations of the follower's constraints: 0 if they hold.
+    pub shortfall: f64,
+    /// Of the follower's constraints, if z is a local solution.
+    pub multipliers: Vec<f64>,
+}
+
+impl Choice {
+    /// Given the follower's objective and then its constraints.
+    pub(crate) fn new(z: Vec<f64>, values: &[f64]) -> Self {
+        let shortfall = values[1..].iter().filter(|v| **v < -SLACK).map(|v| -v).sum();
+        Self { z, objective: values[0], shortfall, multipliers: Vec::new() }
+    }
+
+    pub(crate) fn is_feasible(&self) -> bool {
+        self.shortfall == 0.0
+    }
+
+    /// The follower's preference: better choices sort first.
+    pub(crate) fn order(&self, other: &Self) -> std::cmp::Ordering {
+        let by_shortfall = self.shortfall.partial_cmp(&other.shortfall);
+        by_shortfall
+            .unwrap_or(std::cmp::Ordering::Equal)
+            .then(other.objective.total_cmp(&self.objective))
+    }
+}
+
+/// F less the price of the leader's violations, given F and then its constraints.
+pub(crate) fn worth(leader: &[f64]) -> f64 {
+    leader[0] + PRICE * leader[1..].iter().map(|value| (value + SLACK).min(0.0)).sum::<f64>()
+}
+
+pub(crate) struct Worlds<'a> {
+    pub beliefs: &'a Beliefs,
+    /// Each level's objective, then its constraints in the order of a row's.
+    pub upper: Vec<Quantity<'a>>,
+    pub lower: Vec<Quantity<'a>>,
+    /// The continuous axes of each level, numbered within it.
+    pub free_x: Vec<usize>,
+    pub free_z: Vec<usize>,
+}
+
+impl<'a> Worlds<'a> {
+    pub(crate) fn new(beliefs: &'a Beliefs) -> Result<Self, Error> {
+        let level = |lower_level: bool| {
+            let functions = beliefs.description.functions().iter();
+            let own = functions.filter(|function| function.is_lower_level() == lower_level);
+            let modelled = own.map(|&function| beliefs.view(function).map(Quantity::Modelled));
+            let working = beliefs.failing(lower_level).map(Quantity::Working);
+            modelled.chain(working.map(Ok)).collect::<Result<Vec<_>, _>>()
+        };
+        let space = beliefs.description.space();
+        let [free_x, free_z] = [space.upper(), space.lower()]
+            .map(|axes| (0..axes.len()).filter(|&axis| axes[axis].levels().is_none()).collect());
+        Ok(Self { beliefs, upper: level(false)?, lower: level(true)?, free_x, free_z })
+    }
+
+    /// The least f that the follower will settle for, when its best is `best`.
+    pub(crate) fn satisfying(&self, best: f64) -> Result<f64, Error> {
+        Ok(self.beliefs.view(Function::Lower)?.lowered(best, self.beliefs.description.epsilon()))
+    }
+
+    /// The values of `quantities` at (x, z): the means, or else with a draw's deviation.
+    pub(crate) fn values(
+        &self,
+        quantities: &[Quantity],
+        [x, z]: [&[f64]; 2],
+        deviation: Option<Deviation>,
+    ) -> Result<Vec<f64>, Error> {
+        let mut local = Local::default();
+        evaluate(quantities.iter(), &[x, z].concat(), &[], deviation, &mut local)?;
+        Ok(local.values)
+    }
+
+    /// Improves the continuous part of `z` for `aim`, as far as a local search can.
+    pub(crate) fn solve(
+        &self,
+        [x, z]: [&[f64]; 2],
+        aim: Aim,
+        deviation: Option<Deviation>,
+    ) -> Result<Choice, Error> {
+        let (mut point, own) = ([x, z].concat(), self.lower.len());
+        let axes: Vec<usize> = self.free_z.iter().map(|axis| x.len() + axis).collect();
+        let (weights, floor) = match aim {
+            Aim::Own => ([1.0, 0.0], f64::NEG_INFINITY),
+            Aim::Tilted(share) => ([1.0, share], f64::NEG_INFINITY),
+            Aim::Satisficing(floor) => ([0.0, 1.0], floor),
+        };
+        let upper = if weights[1] != 0.0 { &self.upper[..] } else { &[] };
+        let mut prices = vec![FOLLOWERS_PRICE; own - 1];
+        // F's place among the values goes to the floor under f, which holds trivially if there is none.
+        prices.extend(upper.iter().take(1).map(|_| FOLLOWERS_PRICE));
+        prices.extend(upper.iter().skip(1).map(|_| PRICE * weights[1].max(0.0)));
+        let start: Vec<f64> = axes.iter().map(|&axis| point[axis]).collect();
+        let problem = |free: &[f64], local: &mut Local| {
+            axes.iter().zip(free).for_each(|(&axis, value)| point[axis] = *value);
+            evaluate(self.lower.iter().chain(upper), &point, &axes, deviation, local)?;
+            if !upper.is_empty() {
+                let blend = |numbers: &mut [f64], f: usize, leaders: usize| {
+                    let blended = weights[0] * numbers[f] + weights[1] * numbers[leaders];
+                    (numbers[f], numbers[leaders]) = (blended, numbers[f]);
+                };
+                blend(&mut local.values, 0, own);
+                local.values[own] = (local.values[own] - floor).min(1e6);
+                (0..axes.len()).for_each(|i| blend(&mut local.gradients, i, own * axes.len() + i));
+            }
+            Ok(())
+        };
+        let tolerance = if deviation.is_some() { 1e-11 } else { 1e-13 };
+        let summit = Ascent { prices: &prices, tolerance, max_steps: 60 }.climb(&start, problem)?;
+        let mut z = z.to_vec();
+        self.free_z.iter().zip(&summit.point).for_each(|(&axis, value)| z[axis] = *value);
+        let values = match aim {
+            Aim::Own => summit.values,
+            _ => self.values(&self.lower, [x, &z], deviation)?,
+        };
+        Ok(Choice {
+            multipliers: summit.multipliers[..own - 1].to_vec(),
+            ..Choice::new(z, &values)
+        })
+    }
+
+    /// The point nearest to `point` that is expected to meet every constraint. Random steps cannot
+    /// stay inside a thin feasible set, and this brings them back.
+    pub(crate) fn repaired(&self, point: &Point) -> Result<Point, Error> {
+        /// The follower's z is only a witness, so it moves more freely.
+        const Z_WEIGHT: f64 = 0.1;
+        let (split, mut moved) = (point.x.len(), point.coordinates());
+        let free_z = self.free_z.iter().map(|axis| split + axis);
+        let axes: Vec<usize> = self.free_x.iter().copied().chain(free_z).collect();
+        let start: Vec<f64> = axes.iter().map(|&axis| moved[axis]).collect();
+        let constraints = || self.upper[1..].iter().chain(&self.lower[1..]);
+        let problem = |free: &[f64], local: &mut Local| {
+            axes.iter().zip(free).for_each(|(&axis, value)| moved[axis] = *value);
+            evaluate(constraints(), &moved, &axes, None, local)?;
+            let weight = |i: usize| if axes[i] < split { 2.0 } else { 2.0 * Z_WEIGHT };
+            let pull = |i: usize| weight(i) * (start[i] - free[i]);
+            local.values.insert(0, (0..axes.len()).map(|i| pull(i) * (free[i] - start[i])).sum());
+            local.gradients.splice(0..0, (0..axes.len()).map(|i| 2.0 * pull(i)));
+            Ok(())
+        };
+        let prices = vec![PRICE; constraints().count()];
+        let summit =
+            Ascent { prices: &prices, tolerance: 1e-6, max_steps: 12 }.climb(&start, problem)?;
+        let space = self.beliefs.description.space();
+        axes.iter().zip(summit.point).for_each(|(&axis, value)| moved[axis] = value);
+        Ok(space.split(&space.axes().zip(moved).map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>()))
+    }
+}
+
+/// Fills `local` with the values of `quantities` at `point`, and their slopes along `axes`.
+pub(crate) fn evaluate<'a>(
+    quantities: impl Iterator<Item = &'a Quantity<'a>>,
+    point: &[f64],
+    axes: &[usize],
+    deviation: Option<Deviation>,
+    local: &mut Local,
+) -> Result<(), Error> {
+    local.values.clear();
+    local.gradients.clear();
+    let mut gradient = vec![0.0; point.len()];
+    let spread = deviation.map(|deviation| deviation.around(point));
+    for quantity in quantities {
+        let mut value = quantity.at(point, &mut gradient)?;
+        if let (Some(spread), Quantity::Modelled(view)) = (&spread, quantity) {
+            value += spread.add(view.link, &mut gradient);
+        }
+        local.values.push(value);
+        local.gradients.extend(axes.iter().map(|&axis| gradient[axis]));
+    }
+    Ok(())
+}

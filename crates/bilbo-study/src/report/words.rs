@@ -1,0 +1,31 @@
+//! The real outcome in plain words, for the report and the terminal alike.
+
+use bilbo_report::significant;
+
+use crate::file::StudyFile;
+use crate::study::RealOutcome;
+
+impl StudyFile {
+    /// Sentences for a person: what to expect, how much better another choice may be, and any risk.
+    pub fn describe_outcome(&self, outcome: &RealOutcome) -> Vec<String> {
+        let RealOutcome { mean, low, high, gap, risk } = *outcome;
+        let (objective, size) = (&self.definition.upper.objective, low.abs().max(high.abs()));
+        // Enough digits to tell the ends of the interval apart.
+        let digits = (size.log10().floor() - (high - low).log10().floor() + 2.0).clamp(3.0, 9.0);
+        let [mean, low, high] = [mean, low, high].map(|value| significant(value, digits as usize));
+        let mut sentences = vec![
+            format!(
+                "Once the follower responds, expect {objective} of about {mean} (95% interval: {low} to {high})."
+            ),
+            format!(
+                "The best choice is unlikely to beat this one by more than {}.",
+                significant(gap, 2)
+            ),
+        ];
+        sentences.extend(
+            (risk >= 0.005)
+                .then(|| format!("The chance that it proves infeasible is {:.0}%.", 100.0 * risk)),
+        );
+        sentences
+    }
+}

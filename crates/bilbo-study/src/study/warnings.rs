@@ -1,0 +1,153 @@
+//! Reasons for caution about a study's answer, in its user's names.
+
+use bilbo_core::{Beliefs, CrossCheck};
+use serde::Serialize;
+
+use super::{Recommendation, Study};
+use crate::error::Error;
+use crate::file::Variable;
+
+/// With fewer measurements a leave-one-out check says little.
+pub(crate) const ENOUGH_TO_JUDGE: usize = 8;
+/// With more it takes too long for a status, and is left to the report.
+const MOST_TO_JUDGE: usize = 3000;
+
+/// A reason for caution about a study's answer.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// What it is about.
+    pub kind: WarningKind,
+    /// The same for a person. Its wording may change.
+    pub message: String,
+}
+
+/// What a [`Warning`] is about.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum WarningKind {
+    /// An output's model fails its leave-one-out check.
+    PoorFit,
+    /// The follower seems indifferent among responses that differ for the leader.
+    Ties,
+    /// The answer may well draw no response, or break a constraint of the leader's.
+    Risky,
+    /// The answer rests on points that were given up on.
+    Failures,
+    /// One of the leader's variables lies on a bound that may be worth widening.
+    AtBound,
+}
+
+impl Warning {
+    fn new(kind: WarningKind, message: String) -> Self {
+        Self { kind, message }
+    }
+}
+
+impl Study {
+    /// Those that the optimiser `raised`, and then the study's own.
+    pub(super) fn warnings(
+        &self,
+        beliefs: &Beliefs,
+        answer: &Recommendation,
+        raised: &[bilbo_core::Warning],
+    ) -> Result<Vec<Warning>, Error> {
+        let definition = &self.file.definition;
+        let mut warnings: Vec<Warning> =
+            raised.iter().filter_map(|w| self.worded(*w, answer)).collect();
+        for role in definition.first_roles() {
+            let count =
+                self.history.observations().filter(|o| o.values.contains_key(role.output)).count();
+            let checks = if count > MOST_TO_JUDGE {
+                Vec::new()
+            } else {
+                beliefs.leave_one_out(role.function)?
+            };
+            warnings.extend(complaint(&checks).map(|complaint| {
+                let message = format!(
+                    "The model of {} fits badly: {complaint}. Treat the answer with caution.",
+                    role.output
+                );
+                Warning::new(WarningKind::PoorFit, message)
+            }));
+        }
+        for (name, variable) in &definition.upper.variables {
+            let Variable::Range { min, max, points: None | Some(3..), .. } = *variable else {
+                continue;
+            };
+            let ends = [(min, "least"), (max, "greatest")];
+            let reached =
+                ends.into_iter().find(|(end, _)| answer.point[name].as_f64() == Some(*end));
+            warnings.extend(reached.map(|(end, which)| {
+                let message = format!("{name} is at its {which} value, {end:?}. If that bound can move, a wider range may do better.");
+                Warning::new(WarningKind::AtBound, message)
+            }));
+        }
+        Ok(warnings)
+    }
+
+    /// With no answer to weigh them against, any failures that still stand may matter.
+    pub(super) fn warnings_without_answer(&self) -> Vec<Warning> {
+        let mut failures = self.history.failures().map(|(query, _)| query);
+        let stands = failures.any(|query| {
+            let answers = |seen: &crate::value::Observation| {
+                seen.point == query.point
+                    && query.outputs.iter().all(|o| seen.values.contains_key(o))
+            };
+            !self.history.excused.contains(&query.id) && !self.history.observations().any(answers)
+        });
+        let message = "Some evaluations kept failing. A feasible choice may lie where they did.";
+        stands.then(|| Warning::new(WarningKind::Failures, message.into())).into_iter().collect()
+    }
+
+    fn worded(&self, warning: bilbo_core::Warning, answer: &Recommendation) -> Option<Warning> {
+        let (upper, risk) = (&self.file.definition.upper, answer.outcome?.risk);
+        Some(match warning {
+            bilbo_core::Warning::Risky => {
+                let verdict =
+                    if risk > 0.5 { "is likely to be infeasible" } else { "may be infeasible" };
+                let message = format!(
+                    "This answer {verdict}: there is a {:.0}% chance that the follower has no feasible \
+                     response, or that its response breaks a constraint of the leader's.",
+                    100.0 * risk
+                );
+                Warning::new(WarningKind::Risky, message)
+            }
+            bilbo_core::Warning::Ties => {
+                let message = format!(
+                    "The follower seems indifferent among responses that differ in {}. The answer \
+                     takes it to pick the one best for the leader; the interval counts the others too.",
+                    upper.objective
+                );
+                Warning::new(WarningKind::Ties, message)
+            }
+            bilbo_core::Warning::Failures => {
+                let message = "The answer rests on giving up a region where evaluations kept failing. \
+                               A better choice, or the follower's real response, may lie there.";
+                Warning::new(WarningKind::Failures, message.into())
+            }
+            _ => return None,
+        })
+    }
+}
+
+/// The share of errors within 2 sds.
+pub(crate) fn covered(checks: &[CrossCheck]) -> f64 {
+    checks.iter().filter(|check| check.z_score.abs() <= 2.0).count() as f64 / checks.len() as f64
+}
+
+/// What a leave-one-out check holds against a model, if anything.
+pub(crate) fn complaint(checks: &[CrossCheck]) -> Option<&'static str> {
+    let middle = checks.iter().map(|check| check.observed).sum::<f64>() / checks.len() as f64;
+    let spread: f64 = checks.iter().map(|check| (check.observed - middle).abs()).sum();
+    let error: f64 = checks.iter().map(|check| (check.observed - check.predicted.mean).abs()).sum();
+    match checks.len() {
+        ..ENOUGH_TO_JUDGE => None,
+        _ if covered(checks) < 0.75 => Some("it is surer than its errors allow"),
+        _ if error > 0.8 * spread && spread > 1e-9 * middle.abs() => {
+            Some("it predicts little better than the average does")
+        }
+        _ => None,
+    }
+}
