@@ -19,8 +19,9 @@ use crate::view::View;
 #[derive(Clone)]
 pub struct Beliefs {
     pub(crate) description: Arc<Description>,
-    /// One for each output.
+    /// One for each output and then, while f holds penalties, one of where they lie.
     pub(crate) models: Vec<Model>,
+    outputs: usize,
     /// One for each function, in the description's order.
     links: Arc<[Link]>,
     /// One for each evaluator.
@@ -58,12 +59,17 @@ impl Beliefs {
     ) -> Result<Vec<Estimate>, Error> {
         let view = self.view(function)?;
         let prediction = view.predict(points)?;
-        Ok(prediction
-            .mean
-            .iter()
-            .zip(&prediction.variance)
-            .map(|(m, v)| view.estimate(*m, *v))
-            .collect())
+        let moments = prediction.mean.iter().zip(&prediction.variance);
+        let mut estimates: Vec<_> = moments.map(|(m, v)| view.estimate(*m, *v)).collect();
+        let penalty = view.model.values().iter().find(|value| view.model.is_penalty(**value));
+        if let (Some(penalty), Some(cliff)) = (penalty, self.cliff()) {
+            let beyond = estimates
+                .iter_mut()
+                .zip(cliff.predict(points)?.mean)
+                .filter(|(_, side)| *side < 0.0);
+            beyond.for_each(|(estimate, _)| estimate.mean = view.link.function(*penalty));
+        }
+        Ok(estimates)
     }
 
     /// The spread that counts as one output scale of `function`, given or estimated.
@@ -87,7 +93,8 @@ impl Beliefs {
             predicted: view.estimate(view.of(mean), variance),
             z_score: view.link.sign * (model.standard(observed) - mean) / variance.sqrt(),
         };
-        Ok(model.values().iter().zip(others.mean.iter().zip(&others.variance)).map(check).collect())
+        let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
+        Ok(all.filter(|(value, _)| !model.is_penalty(**value)).map(check).collect())
     }
 
     pub(crate) fn new(
@@ -96,6 +103,9 @@ impl Beliefs {
         modelling: Modelling,
         mut surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
     ) -> Result<Self, Error> {
+        let links = description.links();
+        // To the leader of a min-max problem, the follower's penalty would be a prize.
+        let may_hold_penalties = modelling.cliffs && links[1].output != links[0].output;
         let model = |(&function, &units): (&Function, &crate::problem::Units)| {
             let (constraint, fixed) =
                 (function.is_constraint(), settings.gp.fitting == Fitting::Fixed);
@@ -107,19 +117,21 @@ impl Beliefs {
                 centred: !constraint && !fixed,
                 compress,
                 refit_growth: settings.refit_growth,
+                cliffs: (may_hold_penalties && !fixed && function == Function::Lower)
+                    .then(|| description.space().upper().len()),
             };
             Model::new(policy, description.space().dimensions(), surrogate(function))
         };
         // The first function to use an output is an objective if any is, and sets its policy.
-        let links = description.links();
         let is_first =
             |index: usize| links[..index].iter().all(|l| l.output != links[index].output);
         let functions = description.functions().iter().zip(description.units()).enumerate();
         let firsts = functions.filter(|(index, _)| is_first(*index)).map(|(_, first)| first);
-        let models = firsts.map(model).collect();
+        let models: Vec<Model> = firsts.map(model).collect();
         let failures =
             description.evaluators().map(|_| Failures::new(description.space()).map(Arc::new));
         Ok(Self {
+            outputs: models.len(),
             models,
             links: links.into(),
             failures: failures.collect::<Result<_, _>>()?,
@@ -219,7 +231,27 @@ impl Beliefs {
         let stale = |model: &&mut Model| model.state().seen < model.values().len();
         let models: Vec<&mut Model> =
             self.models.iter_mut().chain(outcomes).filter(stale).collect();
-        models.into_par_iter().map(Model::update).collect::<Vec<_>>().into_iter().collect()
+        let updated: Vec<_> = models.into_par_iter().map(Model::update).collect();
+        updated.into_iter().collect::<Result<(), _>>()?;
+        self.label_penalties()?.map_or(Ok(()), Model::update)
+    }
+
+    /// Tells the model of the cliff which observations of f are penalties, if any are.
+    fn label_penalties(&mut self) -> Result<Option<&mut Model>, Error> {
+        let (old, f) = (self.models.split_off(self.outputs).pop(), self.model(Function::Lower)?);
+        let Some(labels) = f.penalty_labels() else { return Ok(None) };
+        let old = old.filter(|old| labels.starts_with(old.values()));
+        let mut cliff = old.map_or_else(|| Model::classifier(self.description.space()), Ok)?;
+        for (input, label) in f.inputs().iter().zip(labels).skip(cliff.values().len()) {
+            cliff.record(input.clone(), label);
+        }
+        self.models.push(cliff);
+        Ok(self.models.last_mut())
+    }
+
+    /// A constraint of the follower's that is broken where f is a penalty, if it ever is.
+    pub(crate) fn cliff(&self) -> Option<View<'_>> {
+        Some(View::new(self.models.get(self.outputs)?, Link::same_as(self.outputs), true))
     }
 
     /// These beliefs as if each pending query had returned its predicted mean: the means stay, and
@@ -254,10 +286,14 @@ impl Beliefs {
         failures: &[(usize, ModelState)],
     ) -> Result<(), Error> {
         let mismatch = "the saved state belongs to another problem";
-        require(models.len() == self.models.len(), mismatch)?;
+        require((self.outputs..=self.outputs + 1).contains(&models.len()), mismatch)?;
+        self.models.truncate(self.outputs);
         let restored: Vec<_> =
             self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
         restored.into_iter().collect::<Result<(), _>>()?;
+        if let (Some(state), Some(cliff)) = (models.get(self.outputs), self.label_penalties()?) {
+            cliff.restore(state)?;
+        }
         for (evaluator, state) in failures {
             require(*evaluator < self.failures.len(), mismatch)?;
             Arc::make_mut(&mut self.failures[*evaluator]).outcomes.restore(state)?;

@@ -5,9 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use ndarray::{ArrayView2, Axis, aview1};
 
 use crate::error::Error;
-use crate::model::{BuiltIn, Model, Modelling, Policy};
-use crate::problem::Units;
-use crate::settings::GpSettings;
+use crate::model::Model;
 use crate::space::{Key, Point, Space, distance, key};
 use crate::strategy::MAX_OBSERVATIONS;
 
@@ -40,12 +38,7 @@ pub(crate) struct Failures {
 
 impl Failures {
     pub(crate) fn new(space: &Space) -> Result<Self, Error> {
-        let units = Units { noise: Some(0.1), scale: Some(1.0) };
-        let policy =
-            Policy { units, constraint: true, centred: false, compress: false, refit_growth: 0.05 };
-        // The plain Matérn model: a step from success to failure is anything but smooth.
-        let surrogate = Box::new(BuiltIn::new(GpSettings::default(), Modelling::PLAIN, space)?);
-        let blank = Model::new(policy, space.dimensions(), surrogate);
+        let blank = Model::classifier(space)?;
         Ok(Self {
             outcomes: blank.clone(),
             blank,

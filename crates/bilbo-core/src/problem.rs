@@ -55,6 +55,10 @@ pub(crate) struct Link {
 }
 
 impl Link {
+    pub(crate) fn same_as(output: usize) -> Self {
+        Self { output, sign: 1.0, offset: 0.0 }
+    }
+
     pub(crate) fn function(&self, output: f64) -> f64 {
         self.sign * output + self.offset
     }
@@ -206,7 +210,7 @@ impl Description {
         let (mut links, mut outputs) = (Vec::<Link>::new(), 0..);
         for repeat in &self.repeats {
             links.push(match *repeat {
-                None => Link { output: outputs.next().unwrap_or(0), sign: 1.0, offset: 0.0 },
+                None => Link::same_as(outputs.next().unwrap_or(0)),
                 Some((earlier, sign, offset)) => Link {
                     output: links[earlier].output,
                     sign: sign * links[earlier].sign,

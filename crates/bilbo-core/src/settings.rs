@@ -123,12 +123,14 @@ pub enum Part {
     Trend,
     /// Spending some queries on the best answer so far.
     Incumbent,
+    /// Learning penalties in the follower's objective as a constraint.
+    Cliffs,
 }
 
 #[cfg(feature = "unstable-ablation")]
 impl Part {
     /// Every part.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Differences,
         Self::Certification,
         Self::Rival,
@@ -140,6 +142,7 @@ impl Part {
         Self::Warping,
         Self::KernelChoice,
         Self::Trend,
+        Self::Cliffs,
         Self::Incumbent,
     ];
 }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::built_in::Conditioned;
 use super::gp::{Process, selection};
 use super::polynomial::Polynomial;
+use super::scaling::IGNORED;
 use super::trend::{Candidates, EXACT, Selected, Trend};
 use super::{Modelling, is_new_era};
 use crate::error::{Error, require};
@@ -145,13 +146,16 @@ impl Learner {
         if self.fitting == Fitting::Fixed {
             return Ok((fallback, 0.0));
         }
-        fallback.mean = data.outputs().first().copied().unwrap_or(0.0);
+        let heeded: Vec<usize> =
+            (0..data.len()).filter(|&i| data.extra_variances()[i] < IGNORED).collect();
+        let count = heeded.len().min(FIT_LIMIT);
+        let sample =
+            selection(data, data.inputs(), (0..count).map(|i| heeded[i * heeded.len() / count]))?;
+        fallback.mean = sample.outputs().first().copied().unwrap_or(0.0);
         // Outputs that are all alike would only say that the function is flat everywhere.
-        if data.outputs().iter().all(|output| *output == fallback.mean) {
+        if sample.outputs().iter().all(|output| *output == fallback.mean) {
             return Ok((fallback, 0.0));
         }
-        let count = data.len().min(FIT_LIMIT);
-        let sample = selection(data, data.inputs(), (0..count).map(|i| i * data.len() / count))?;
         // Warm starts can settle in a poor optimum. So whenever the data have grown by a third, the
         // fit also starts afresh, and tries every kind of model.
         let afresh = is_new_era(fitted, data.len());

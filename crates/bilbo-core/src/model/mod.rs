@@ -1,9 +1,11 @@
 //! One output's observations, their standardisation, and when its surrogate is refitted.
 
 mod built_in;
+mod cliff;
 mod gp;
 mod learning;
 mod polynomial;
+mod refit;
 mod scaling;
 mod surrogate;
 mod trend;
@@ -16,12 +18,13 @@ use ndarray::{Axis, aview1};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use built_in::BuiltIn;
-use scaling::{Fences, Scaling};
+use scaling::Scaling;
 pub use surrogate::Surrogate;
 
 use crate::error::{Error, require};
 use crate::problem::Units;
-use crate::space::{Key, key};
+use crate::settings::GpSettings;
+use crate::space::{Key, Space, key};
 use crate::strategy::Estimate;
 
 /// An observation this many sds from its prediction prompts a refit.
@@ -42,6 +45,8 @@ pub(crate) struct Modelling {
     pub warping: bool,
     pub kernel_choice: bool,
     pub trend: bool,
+    /// Whether the follower's objective is searched for penalties.
+    pub cliffs: bool,
     /// The sd of the prior on each log length scale.
     pub length_scale_sd: f64,
 }
@@ -54,6 +59,7 @@ impl Modelling {
         warping: false,
         kernel_choice: false,
         trend: false,
+        cliffs: false,
         length_scale_sd: 1.0,
     };
 }
@@ -66,6 +72,8 @@ pub(crate) struct Policy {
     pub centred: bool,
     pub compress: bool,
     pub refit_growth: f64,
+    /// The number of the leader's variables, if this output may hold penalties.
+    pub cliffs: Option<usize>,
 }
 
 /// With the observations, this determines a model exactly.
@@ -133,6 +141,35 @@ impl Model {
             state,
             imagined: false,
         }
+    }
+
+    /// A model of labels that are +1 on one side of some boundary, and -1 on the other.
+    pub(crate) fn classifier(space: &Space) -> Result<Self, Error> {
+        let policy = Policy {
+            units: Units { noise: Some(0.1), scale: Some(1.0) },
+            constraint: true,
+            centred: false,
+            compress: false,
+            refit_growth: 0.05,
+            cliffs: None,
+        };
+        // The plain Matérn model: a step from one label to the other is anything but smooth.
+        let surrogate = BuiltIn::new(GpSettings::default(), Modelling::PLAIN, space)?;
+        Ok(Self::new(policy, space.dimensions(), Box::new(surrogate)))
+    }
+
+    /// For each observation that the surrogate holds, -1 if it is a penalty and +1 if not. `None`
+    /// if there are no penalties.
+    pub(crate) fn penalty_labels(&self) -> Option<Vec<f64>> {
+        let label = |value: &f64| if self.is_penalty(*value) { -1.0 } else { 1.0 };
+        self.state
+            .scaling
+            .edge
+            .map(|_| self.values()[..self.state.seen].iter().map(label).collect())
+    }
+
+    pub(crate) fn is_penalty(&self, value: f64) -> bool {
+        self.state.scaling.is_penalty(value)
     }
 
     pub(crate) fn record(&mut self, input: Vec<f64>, value: f64) {
@@ -276,17 +313,18 @@ impl Model {
     fn next_is_surprising(&self) -> Result<bool, Error> {
         let (scaling, value) = (&self.state.scaling, self.values()[self.state.seen]);
         let (mean, variance) = self.predict_one(&self.inputs()[self.state.seen])?;
-        let variance = variance + self.surrogate.noise_sd().powi(2) + scaling.extra_variance(value);
-        Ok((scaling.standard(value) - mean).abs() > SURPRISE * variance.sqrt() + 0.01)
+        let (observed, extra_variance) = scaling.observed(value);
+        let variance = variance + self.surrogate.noise_sd().powi(2) + extra_variance;
+        Ok((observed - mean).abs() > SURPRISE * variance.sqrt() + 0.01)
     }
 
     fn absorb_next(&mut self) -> Result<(), Error> {
-        let (scaling, next) = (&self.state.scaling, self.state.seen);
-        let (input, value) = (&self.record.inputs[next], self.record.values[next]);
+        let (record, next) = (&self.record, self.state.seen);
+        let (observed, extra_variance) = self.state.scaling.observed(record.values[next]);
         Arc::make_mut(&mut self.surrogate).observe(
-            input,
-            scaling.standard(value),
-            scaling.extra_variance(value),
+            &record.inputs[next],
+            observed,
+            extra_variance,
         )?;
         self.state.seen += 1;
         Ok(())
@@ -295,7 +333,8 @@ impl Model {
     fn data(&self, scaling: &Scaling, count: usize) -> Result<Data, Error> {
         let mut data = Data::empty(self.dimensions);
         for (input, &value) in self.inputs().iter().zip(self.values()).take(count) {
-            data.push(input, scaling.standard(value), scaling.extra_variance(value))?;
+            let (observed, extra_variance) = scaling.observed(value);
+            data.push(input, observed, extra_variance)?;
         }
         Ok(data)
     }
@@ -303,81 +342,5 @@ impl Model {
     fn noise(&self, scaling: &Scaling) -> Option<f64> {
         let sd = if self.is_deterministic() { Some(0.0) } else { self.policy.units.noise };
         sd.map(|sd| (sd / scaling.scale()).min(1e50))
-    }
-
-    /// The values of observations that lie well apart. A search crowds round its optimum, and next
-    /// to that crowd every ordinary value would look extreme.
-    fn spread_out_values(&self) -> Vec<f64> {
-        // A third of the usual distance between two random points, squared.
-        let apart = self.dimensions as f64 / 54.0;
-        let mut kept: Vec<(&Vec<f64>, f64)> = Vec::new();
-        for (input, &value) in self.inputs().iter().zip(self.values()) {
-            let near = |(other, _): &&(&Vec<f64>, f64)| {
-                input.iter().zip(*other).map(|(a, b)| (a - b).powi(2)).sum::<f64>() < apart
-            };
-            if !kept.iter().any(|other| near(&other)) {
-                kept.push((input, value));
-            }
-        }
-        let extremes = [f64::min, f64::max].map(|pick| self.values().iter().copied().reduce(pick));
-        kept.into_iter().map(|(_, value)| value).chain(extremes.into_iter().flatten()).collect()
-    }
-
-    /// The median of the later half of the values.
-    fn recent_median(&self) -> f64 {
-        let mut recent = self.values()[self.values().len() / 2..].to_vec();
-        recent.sort_by(f64::total_cmp);
-        recent.get(recent.len() / 2).copied().unwrap_or(0.0)
-    }
-
-    /// Fits the plain outputs and each compression of them, and keeps the likeliest.
-    fn refit(&mut self, surprised: bool) -> Result<(), Error> {
-        let (policy, values) = (self.policy, self.values());
-        // Outputs that needed no fences are asked again only now and then, or after a surprise.
-        let due = surprised
-            || self.state.scaling.compresses()
-            || is_new_era(self.state.fitted, values.len());
-        let fences = if policy.compress && due {
-            let focus = if policy.constraint { 0.0 } else { self.recent_median() };
-            Fences::candidates(&self.spread_out_values(), focus)
-        } else {
-            Vec::new()
-        };
-        let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
-        let mut plain_scale = 1.0;
-        let distinct = |fences: &Fences| fences.stand_clear_of(policy.units.noise.unwrap_or(0.0));
-        for fences in [None].into_iter().chain(fences.into_iter().filter(distinct).map(Some)) {
-            let scaling = Scaling::fit(values, fences, policy.centred, policy.units.scale);
-            let mut surrogate = (*self.surrogate).clone();
-            let evidence =
-                surrogate.fit(&self.data(&scaling, values.len())?, self.noise(&scaling))?;
-            if fences.is_none() {
-                plain_scale = scaling.scale();
-            }
-            // The Jacobian turns each evidence into a density of the same, plain values.
-            let jacobian = |v: &f64| (scaling.slope(*v) * (plain_scale / scaling.scale())).ln();
-            // Compression can flatter a fit by giving up on poor regions, so it must win clearly.
-            let handicap = fences.map_or(0.0, |_| 3.0 + 0.5 * values.len() as f64);
-            let score =
-                evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - handicap;
-            if best.as_ref().is_none_or(|(best, ..)| score > *best) {
-                best = Some((score, scaling, surrogate));
-            }
-            if evidence.is_none() {
-                break;
-            }
-        }
-        if let Some((_, scaling, surrogate)) = best {
-            let count = values.len();
-            self.state = ModelState {
-                fitted: count,
-                seen: count,
-                scaling,
-                parameters: surrogate.parameters(),
-                revision: self.state.revision,
-            };
-            self.surrogate = Arc::new(surrogate);
-        }
-        Ok(())
     }
 }

@@ -5,6 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
+/// The extra variance of an observation that a model is to pass over.
+pub(super) const IGNORED: f64 = 1e12;
+
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Scaling {
     /// The compressed value that becomes 0. For a constraint it is 0, which keeps the boundary.
@@ -12,6 +15,9 @@ pub(crate) struct Scaling {
     scale: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     fences: Option<Fences>,
+    /// Values below this are [penalties](super::cliff), and say nothing of the rest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub edge: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -68,7 +74,7 @@ fn squeeze(excess: f64) -> f64 {
 }
 
 impl Scaling {
-    pub(crate) const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, fences: None };
+    pub(crate) const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, fences: None, edge: None };
 
     /// Every step commutes with multiplying by a power of two, so such a change of units gives
     /// the very same standard values.
@@ -93,6 +99,7 @@ impl Scaling {
             centre: if centred { mean * unit } else { 0.0 },
             scale: scale.unwrap_or(estimated),
             fences,
+            edge: None,
         }
     }
 
@@ -117,6 +124,18 @@ impl Scaling {
             let (inside, excess) = fences.split(value);
             inside + fences.reach * squeeze(excess)
         })
+    }
+
+    pub(crate) fn is_penalty(&self, value: f64) -> bool {
+        self.edge.is_some_and(|edge| value < edge)
+    }
+
+    /// What a surrogate is told of `value`: a standard value, and its extra variance.
+    pub(crate) fn observed(&self, value: f64) -> (f64, f64) {
+        match self.is_penalty(value) {
+            true => (0.0, IGNORED),
+            false => (self.standard(value), self.extra_variance(value)),
+        }
     }
 
     pub(crate) fn standard(&self, value: f64) -> f64 {

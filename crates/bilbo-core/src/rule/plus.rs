@@ -93,11 +93,15 @@ impl Plus {
         let (row, description) = (Row::new(beliefs, &place.x, &zs), &beliefs.description);
         let awaits_certificate = self.awaits_certificate(&row, width)?;
         let mut wishes = Vec::new();
+        // The edge of a cliff is a constraint, which evaluations of f measure.
+        let mut subjects =
+            Vec::from_iter(beliefs.cliff().map(|view| (Function::Lower, view, true)));
         for &function in description.functions() {
-            let column = row.column(
-                function,
-                if function.is_lower_level() { &[PICK, 1, ANCHOR] } else { &[PICK] },
-            )?;
+            subjects.push((function, beliefs.view(function)?, function.is_constraint()));
+        }
+        for (function, view, is_constraint) in subjects {
+            let at: &[usize] = if function.is_lower_level() { &[PICK, 1, ANCHOR] } else { &[PICK] };
+            let column = row.column_of(view, at)?;
             let handicap = description
                 .relative_cost(description.evaluator_of(function)?)
                 .sqrt()
@@ -106,16 +110,18 @@ impl Plus {
             for (i, &sd) in column.sd.iter().enumerate() {
                 let certified = is_certified(&column, i, width);
                 let weight = match function {
-                    _ if sd < KNOWN && beliefs.model(function)?.is_deterministic() => continue,
+                    _ if sd < KNOWN && view.model.is_deterministic() => continue,
                     Function::Upper => 1.0,
-                    Function::Lower if awaits_certificate => 0.0,
-                    Function::Lower => FOLLOWER_WEIGHT,
+                    _ if !is_constraint && awaits_certificate => 0.0,
+                    _ if !is_constraint => FOLLOWER_WEIGHT,
+                    // Its labels are exact, so a side that is plain needs no second look.
+                    Function::Lower if column.mean[i].abs() > WIDTH * sd => continue,
                     _ if certified && WIDTH * sd <= eta(&column, width) => continue,
                     _ if awaits_certificate && i == ANCHOR && !certified => CERTIFICATE_WEIGHT,
                     _ => self.doubt(column.mean[i] / sd.max(1e-12)),
                 };
                 // How far one more evaluation can be expected to move the mean.
-                let noise_sd = beliefs.view(function)?.noise_sd_at(column.mean[i]);
+                let noise_sd = view.noise_sd_at(column.mean[i]);
                 let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
                 wishes.push(Wish {
                     function,
@@ -148,6 +154,7 @@ impl Rule for Plus {
             warping: self.has(Part::Warping),
             kernel_choice: self.has(Part::KernelChoice),
             trend: self.has(Part::Trend),
+            cliffs: self.has(Part::Cliffs),
             length_scale_sd: 0.75,
         }
     }

@@ -7,6 +7,7 @@ use super::Tables;
 use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::problem::Function;
+use crate::view::View;
 
 /// One function's means and sds at some of a row's z, in standard units.
 pub(crate) struct Column {
@@ -72,7 +73,10 @@ impl<'a> Row<'a> {
     }
 
     pub(crate) fn column(&self, function: Function, at: &[usize]) -> Result<Column, Error> {
-        let view = self.beliefs.view(function)?;
+        self.column_of(self.beliefs.view(function)?, at)
+    }
+
+    pub(crate) fn column_of(&self, view: View, at: &[usize]) -> Result<Column, Error> {
         let (model, output) = (view.model, view.link.output);
         let (mean, mut sd) =
             match self.stored.and_then(|(tables, row)| tables.row(output, model, row)) {
@@ -88,9 +92,7 @@ impl<'a> Row<'a> {
         sd.iter_mut().for_each(|variance| *variance = variance.sqrt());
         let finite = mean.iter().chain(&sd).fold(true, |finite, value| finite & value.is_finite());
         if !finite || mean.len() != at.len() || sd.len() != at.len() {
-            return Err(Error::Model(format!(
-                "{function:?} needs a finite mean and variance at each point"
-            )));
+            return Err(Error::Model("it needs a finite mean and variance at each point".into()));
         }
         Ok(Column { mean, sd, noise_sd: model.surrogate().noise_sd() })
     }
@@ -108,6 +110,9 @@ impl<'a> Row<'a> {
             .filter(|f| f.is_constraint() && f.is_lower_level() == lower_level);
         let mut columns =
             own.map(|&function| self.column(function, at)).collect::<Result<Vec<_>, _>>()?;
+        if let Some(cliff) = self.beliefs.cliff().filter(|_| lower_level) {
+            columns.push(self.column_of(cliff, at)?);
+        }
         for failures in self.beliefs.failing(lower_level) {
             let mean = failures.margins(self.points(at).view())?;
             columns.push(Column { mean, sd: vec![0.0; at.len()], noise_sd: 0.0 });

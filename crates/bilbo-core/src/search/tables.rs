@@ -37,7 +37,8 @@ impl Tables {
         let followers = functions.iter().filter(|function| function.is_lower_level());
         let first: Vec<usize> =
             followers.flat_map(|f| beliefs.link(*f)).map(|l| l.output).collect();
-        order.sort_by_key(|output| !first.contains(output));
+        let cliff = beliefs.cliff().map(|view| view.link.output);
+        order.sort_by_key(|output| !first.contains(output) && Some(*output) != cliff);
         // A row's two vectors cost as much as four more points.
         for index in order.into_iter().take(CAPACITY / (size + 4 * row_count)) {
             let model = &beliefs.models[index];

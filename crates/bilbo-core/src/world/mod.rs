@@ -128,7 +128,8 @@ impl<'a> Worlds<'a> {
             let own = functions.filter(|function| function.is_lower_level() == lower_level);
             let modelled = own.map(|&function| beliefs.view(function).map(Quantity::Modelled));
             let working = beliefs.failing(lower_level).map(Quantity::Working);
-            modelled.chain(working.map(Ok)).collect::<Result<Vec<_>, _>>()
+            let cliff = beliefs.cliff().filter(|_| lower_level).map(Quantity::Modelled);
+            modelled.chain(cliff.into_iter().chain(working).map(Ok)).collect::<Result<Vec<_>, _>>()
         };
         let space = beliefs.description.space();
         let [free_x, free_z] = [space.upper(), space.lower()]
