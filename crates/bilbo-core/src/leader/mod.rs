@@ -28,6 +28,8 @@ const LEADER: usize = usize::MAX - 3;
 const STEPS: usize = 25;
 /// What it costs if the follower has no response, in output scales.
 const NO_RESPONSE: f64 = 3.0;
+/// The weight of the wide draws. It buys a wider margin from having no response, where that is cheap.
+const OVERCONFIDENCE: f64 = 0.03;
 /// The sds of its outcome that an x forfeits. The best-looking x is where the models err in its favour.
 const CAUTION: f64 = 0.5;
 /// The sds by which the answer stays inside the leader's constraints, if it can.
@@ -38,6 +40,8 @@ const FOLLOWERS_MARGIN: f64 = 3.0;
 pub(crate) struct Leader<'a> {
     follower: &'a Follower<'a>,
     sampler: Sampler,
+    /// A few far wider draws, in case the models are surer than they should be.
+    wide: Sampler,
     seed: u64,
 }
 
@@ -75,7 +79,7 @@ impl<'a> Leader<'a> {
             true => follower.sampler(32, 1.25),
             false => follower.sampler(128, 1.0),
         };
-        Self { follower, sampler, seed }
+        Self { follower, sampler, wide: follower.sampler(8, 4.0), seed }
     }
 
     fn axes(&self) -> &'a [Axis] {
@@ -161,7 +165,12 @@ impl<'a> Leader<'a> {
 
     fn weigh(&self, response: Response) -> Result<Rated, Error> {
         let prospect = self.follower.prospect(&response, &self.sampler)?;
-        Ok(Rated { score: score(&response, &prospect), response })
+        let mut score = score(&response, &prospect);
+        if self.follower.worlds.lower.len() > 1 && response.choice.is_feasible() {
+            let wide = self.follower.prospect(&response, &self.wide)?;
+            score -= OVERCONFIDENCE * NO_RESPONSE * wide.share(|case| !case.responds);
+        }
+        Ok(Rated { score, response })
     }
 
     /// Moves a peak inside its constraints by their margins, and then away from any jump.
@@ -178,7 +187,7 @@ impl<'a> Leader<'a> {
             margins.push(FOLLOWERS_MARGIN * constraint.sd(&point)?);
         }
         let inside = self.weigh(ascend(self.follower, &peak, Some(&margins), STEPS)?)?;
-        let mut options = vec![Rated { score: score(&peak, &prospect), response: peak }, inside];
+        let mut options = vec![self.weigh(peak)?, inside];
         best_first(&mut options);
         // How far to go is unknown, so every distance is tried in some direction.
         let (centre, mut rng) =

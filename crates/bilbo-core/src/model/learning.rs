@@ -38,6 +38,17 @@ pub(super) struct Learnt {
 }
 
 impl Learnt {
+    /// Its own trend again, if it has one under its kernel.
+    fn kept_trend(&self) -> Option<Selected> {
+        let residual_sd =
+            (0.5 * self.kernel.first()?).exp().max(2.0 * self.noise_sd).max(2.0 * EXACT);
+        (self.trend.len() > 0).then(|| Selected {
+            trend: self.trend.clone(),
+            residual_sd,
+            log_prior: 0.0,
+        })
+    }
+
     pub(super) fn encode(&self) -> Vec<f64> {
         let head = [self.family.map_or(-1.0, |family| family as f64), self.mean, self.noise_sd];
         head.into_iter().chain(self.kernel.iter().copied()).chain(self.trend.encode()).collect()
@@ -175,14 +186,22 @@ impl Learner {
         noise_sd: Option<f64>,
     ) -> Vec<Start> {
         let trends = self.trends.as_ref().filter(|_| !is_compressed(sample));
-        let selected = trends.and_then(|trends| trends.select(sample));
         let (mut starts, noise_sd) = (Vec::new(), noise_sd.or(last.map(|last| last.noise_sd)));
         let was_bare = last.is_some_and(|last| last.family.is_none());
         let at_the_noise =
-            |s: &&Selected| noise_sd.is_none_or(|sd| s.residual_sd <= 1.3 * sd + EXACT);
+            |s: &Selected| noise_sd.is_none_or(|sd| s.residual_sd <= 1.3 * sd + EXACT);
+        // In many variables a selection is dear, so between fresh starts the last one guides it.
+        let selected = trends.and_then(|trends| match last {
+            Some(last) if !afresh && !trends.are_few(sample.len()) && was_bare => {
+                let alike = trends.select(sample, Some(&last.trend)).filter(at_the_noise);
+                alike.or_else(|| trends.select(sample, None))
+            }
+            Some(last) if !afresh && !trends.are_few(sample.len()) => last.kept_trend(),
+            _ => trends.select(sample, None),
+        });
         match selected.as_ref() {
             Some(exact) if exact.residual_sd <= EXACT => return vec![self.bare(exact)],
-            Some(selected) if at_the_noise(&selected) => starts.push(self.bare(selected)),
+            Some(selected) if at_the_noise(selected) => starts.push(self.bare(selected)),
             _ => afresh |= was_bare,
         }
         let warm = last.filter(|_| !was_bare);

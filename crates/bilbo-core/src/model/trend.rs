@@ -140,11 +140,19 @@ impl Candidates {
         Self(all)
     }
 
-    /// The likeliest trend in `data`, degree by degree, unless that is a constant.
-    pub(super) fn select(&self, data: &Data) -> Option<Selected> {
+    /// Whether a full selection on this many observations costs little beside a step.
+    pub(super) fn are_few(&self, observations: usize) -> bool {
+        self.0.len() * observations <= 30_000
+    }
+
+    /// The likeliest trend in `data`, degree by degree, unless that is a constant. With `like`, it
+    /// goes to no higher degree than that has.
+    pub(super) fn select(&self, data: &Data, like: Option<&Trend>) -> Option<Selected> {
+        let highest =
+            like.and_then(|trend| trend.0.iter().map(|(monomial, _)| monomial.len()).max());
         let mut search = Stepwise::new(&self.0, data);
         let mut best = search.regression(&[]);
-        for degree in 1..=MAX_DEGREE {
+        for degree in 1..=highest.unwrap_or(MAX_DEGREE) {
             if best.residual_sd() > EXACT {
                 search.admit_up_to(degree);
                 let pruned = search.backward(search.forward(&best));
@@ -366,7 +374,7 @@ mod tests {
             let centred: Vec<f64> = point.iter().map(|c| 2.0 * c - 1.0).collect();
             data.push(&point, formula(&centred), 0.0).unwrap();
         }
-        Candidates::new(&space).select(&data).unwrap()
+        Candidates::new(&space).select(&data, None).unwrap()
     }
 
     #[test]
