@@ -291,8 +291,9 @@ impl Beliefs {
         let restored: Vec<_> =
             self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
         restored.into_iter().collect::<Result<(), _>>()?;
-        if let (Some(state), Some(cliff)) = (models.get(self.outputs), self.label_penalties()?) {
-            cliff.restore(state)?;
+        match (models.get(self.outputs), self.label_penalties()?) {
+            (Some(state), Some(cliff)) => cliff.restore(state)?,
+            (state, _) => require(state.is_none(), mismatch)?,
         }
         for (evaluator, state) in failures {
             require(*evaluator < self.failures.len(), mismatch)?;

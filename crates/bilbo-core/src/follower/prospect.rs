@@ -231,24 +231,26 @@ impl Follower<'_> {
             best = std::cmp::min_by(best, solve(&top.z, Aim::Own)?, Choice::order);
         }
         let (floor, responds) = (worlds.satisfying(best.objective)?, best.is_feasible());
-        let mut kept = leader(&best)?;
-        let mut offer = |aim, least: f64| {
-            let favourite = solve(&response.choice.z, aim)?;
+        let mut own = leader(&best)?;
+        let offer = |own: &mut Vec<f64>, favourite: &Choice, least: f64| {
             if responds && favourite.is_feasible() && favourite.objective >= least {
-                let values = leader(&favourite)?;
-                if worth(&values) > worth(&kept) {
-                    kept = values;
+                let values = leader(favourite)?;
+                if worth(&values) > worth(own) {
+                    *own = values;
                 }
             }
-            Ok::<_, Error>(kept.clone())
+            Ok::<_, Error>(())
         };
-        let mut own = match floor < best.objective {
-            true => offer(Aim::Satisficing(floor), floor - SLACK)?,
-            false => leader(&best)?,
-        };
+        if floor < best.objective {
+            offer(&mut own, &solve(&response.choice.z, Aim::Satisficing(floor))?, floor - SLACK)?;
+        }
         let untied = own[0];
         if let Some(tie) = tie {
-            own = offer(Aim::Tilted(tie.tilt), floor - tie.allowance)?;
+            // A tie among some z is no help when a draw jumps to another.
+            let favourite = solve(&response.choice.z, Aim::Tilted(tie.tilt))?;
+            if self.stay_tied(x, [&best, &favourite], tie)? {
+                offer(&mut own, &favourite, floor - tie.allowance)?;
+            }
         }
         Ok(Case { leader: own, untied, responds })
     }

@@ -26,6 +26,8 @@ pub(super) struct Tie {
     pub tilt: f64,
     /// How far the favourite's f may fall short in a draw, and still be tied.
     pub allowance: f64,
+    /// How fast the gap between tied z may change with x.
+    flat: f64,
 }
 
 /// Whether a quantity seen as `mean` ± `sd` is exactly 0, when it would otherwise be of about the
@@ -164,23 +166,33 @@ impl Follower<'_> {
             f.sd(&here)?.powi(2) + f.sd(&there)?.powi(2) - 2.0 * covariance.first().unwrap_or(&0.0);
         let mut variance = variance.max(0.0);
         // An active constraint that may lie a little further out or in moves f with it.
-        let (mut slopes, mut gradient) = (vec![0.0; here.len()], vec![0.0; here.len()]);
-        for (choice, point, sign) in [(best, &here, 1.0), (rival, &there, -1.0)] {
-            let weights = [1.0].iter().chain(&choice.multipliers);
-            for (index, (quantity, weight)) in self.worlds.lower.iter().zip(weights).enumerate() {
-                if *weight > 0.0 {
-                    quantity.at(point, &mut gradient)?;
-                    slopes.iter_mut().zip(&gradient).for_each(|(s, g)| *s += sign * weight * g);
-                    variance +=
-                        if index > 0 { (weight * quantity.sd(point)?).powi(2) } else { 0.0 };
-                }
+        for (choice, point) in [(best, &here), (rival, &there)] {
+            let weighted = self.worlds.lower[1..].iter().zip(&choice.multipliers);
+            for (constraint, multiplier) in weighted.filter(|(_, multiplier)| **multiplier > 0.0) {
+                variance += (multiplier * constraint.sd(point)?).powi(2);
             }
         }
         // Near a smooth optimum f falls with the square of the distance, so a small step that costs
         // little is no sign of a tie. The tilt itself shows in the slopes.
         let sd = variance.sqrt();
-        let tied = is_zero(gap, sd, apart * apart)
-            && self.lasts(x, &slopes, 20.0 * sd + if self.glides() { 8.0 * tilt } else { 0.0 });
-        Ok(tied.then_some(Tie { tilt, allowance: gap.abs() + 4.0 * sd.max(ROUNDING) }))
+        let flat = 20.0 * sd + if self.glides() { 8.0 * tilt } else { 0.0 };
+        let tie = Tie { tilt, allowance: gap.abs() + 4.0 * sd.max(ROUNDING), flat };
+        Ok((is_zero(gap, sd, apart * apart) && self.stay_tied(x, [best, rival], tie)?)
+            .then_some(tie))
+    }
+
+    /// Whether the gap in f between two choices stays as x moves. By the envelope theorem, each
+    /// one's f moves as its Lagrangian does.
+    pub(super) fn stay_tied(&self, x: &[f64], pair: [&Choice; 2], tie: Tie) -> Result<bool, Error> {
+        let size = x.len() + pair[0].z.len();
+        let (mut slopes, mut gradient) = (vec![0.0; size], vec![0.0; size]);
+        for (choice, sign) in pair.into_iter().zip([1.0, -1.0]) {
+            let weighted = self.worlds.lower.iter().zip([1.0].iter().chain(&choice.multipliers));
+            for (quantity, weight) in weighted.filter(|(_, weight)| **weight > 0.0) {
+                quantity.at(&[x, &choice.z].concat(), &mut gradient)?;
+                slopes.iter_mut().zip(&gradient).for_each(|(s, g)| *s += sign * weight * g);
+            }
+        }
+        Ok(self.lasts(x, &slopes, tie.flat))
     }
 }

@@ -28,7 +28,7 @@ const LEADER: usize = usize::MAX - 3;
 const STEPS: usize = 25;
 /// What it costs if the follower has no response, in output scales.
 const NO_RESPONSE: f64 = 3.0;
-/// The weight of the wide draws. It buys a wider margin from having no response, where that is cheap.
+/// The weight of the wide draws. It buys a wider margin where that is cheap.
 const OVERCONFIDENCE: f64 = 0.03;
 /// The sds of its outcome that an x forfeits. The best-looking x is where the models err in its favour.
 const CAUTION: f64 = 0.5;
@@ -166,9 +166,10 @@ impl<'a> Leader<'a> {
     fn weigh(&self, response: Response) -> Result<Rated, Error> {
         let prospect = self.follower.prospect(&response, &self.sampler)?;
         let mut score = score(&response, &prospect);
-        if self.follower.worlds.lower.len() > 1 && response.choice.is_feasible() {
+        if response.choice.is_feasible() {
             let wide = self.follower.prospect(&response, &self.wide)?;
-            score -= OVERCONFIDENCE * NO_RESPONSE * wide.share(|case| !case.responds);
+            let lost = (response.leader[0] - wide.moments(0).0).max(0.0);
+            score -= OVERCONFIDENCE * (lost + NO_RESPONSE * wide.share(|case| !case.responds));
         }
         Ok(Rated { score, response })
     }

@@ -15,7 +15,7 @@ const MAX_NOTCHES: u32 = 45;
 /// known, about a quarter of the queries refine it and the rest look elsewhere.
 const NOTCHES_PER_STALL: u32 = 3;
 /// Being passed over this often in a row doubles an objective's priority.
-const PATIENCE: f64 = 5.0;
+const PATIENCE: f64 = 3.0;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Pace {
@@ -82,7 +82,7 @@ mod tests {
     #[test]
     fn an_objective_that_is_passed_over_grows_urgent_until_its_turn() {
         let mut pace = Pace::default();
-        (0..5).for_each(|_| pace.note(Function::Lower, Some(false)));
+        (0..3).for_each(|_| pace.note(Function::Lower, Some(false)));
         pace.note(Function::LowerConstraint(0), Some(false));
         assert_eq!([Function::Upper, Function::Lower].map(|f| pace.urgency(f)), [2.0, 1.0]);
         pace.note(Function::Upper, Some(false));

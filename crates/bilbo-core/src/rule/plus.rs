@@ -28,6 +28,8 @@ const UNEXPLORED_WIDTH: f64 = 5.0;
 const KNOWN: f64 = 2e-5;
 /// An error in f misleads every z of a row, and one in F only its own point.
 const FOLLOWER_WEIGHT: f64 = 1.5;
+/// The share of that weight which f keeps where the response does not matter to the leader.
+const LEAST_INTEREST: f64 = 0.3;
 /// The weight of a constraint whose certificate is all that the query point's dismissal waits for.
 const CERTIFICATE_WEIGHT: f64 = 3.0;
 /// The most that an evaluator's cost can count against it, so that a dear one is not starved.
@@ -92,7 +94,7 @@ impl Plus {
         let zs = [&pick[..], &rival, anchor].concat();
         let (row, description) = (Row::new(beliefs, &place.x, &zs), &beliefs.description);
         let awaits_certificate = self.awaits_certificate(&row, width)?;
-        let mut wishes = Vec::new();
+        let (stake, mut wishes) = (stake(&row)?, Vec::new());
         // The edge of a cliff is a constraint, which evaluations of f measure.
         let mut subjects =
             Vec::from_iter(beliefs.cliff().map(|view| (Function::Lower, view, true)));
@@ -113,7 +115,9 @@ impl Plus {
                     _ if sd < KNOWN && view.model.is_deterministic() => continue,
                     Function::Upper => 1.0,
                     _ if !is_constraint && awaits_certificate => 0.0,
-                    _ if !is_constraint => FOLLOWER_WEIGHT,
+                    _ if !is_constraint => {
+                        FOLLOWER_WEIGHT * (LEAST_INTEREST + stake / sd.max(1e-12)).min(1.0)
+                    }
                     // Its labels are exact, so a side that is plain needs no second look.
                     Function::Lower if column.mean[i].abs() > WIDTH * sd => continue,
                     _ if certified && WIDTH * sd <= eta(&column, width) => continue,
@@ -301,6 +305,17 @@ impl Rule for Plus {
         }
         Ok(Some(Responses { trusted, z_bar, anchor }))
     }
+}
+
+/// How much it may matter to the leader whether the follower takes the pick, the rival or the anchor.
+fn stake(row: &Row) -> Result<f64, Error> {
+    let all = row.indices();
+    let mut columns = row.constraints(false, &all)?;
+    columns.push(row.column(Function::Upper, &all)?);
+    let moved = |c: &Column| {
+        all.iter().map(|&z| (c.mean[z] - c.mean[PICK]).abs() + c.sd[z]).fold(0.0, f64::max)
+    };
+    Ok(columns.iter().map(moved).fold(0.0, f64::max))
 }
 
 /// Whether any of `zs` has a u_F that beats the best row so far. If none has, narrowing them down
