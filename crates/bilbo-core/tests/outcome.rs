@@ -97,3 +97,45 @@ fn an_output_can_only_repeat_an_earlier_one() {
     assert!(smooth(1, 0).with_same_output(Upper, Lower, false, 0.0).is_err());
     assert!(smooth(1, 0).with_same_output(Lower, Upper, false, f64::NAN).is_err());
 }
+
+/// A continuous x, and no noise.
+fn exact(followers: Vec<Axis>, constraints: [usize; 2]) -> Description {
+    let space = Space::new(vec![Axis::continuous()], followers).unwrap();
+    with_noise_sd(Description::new(space, constraints[0], constraints[1]).unwrap(), 0.0)
+}
+
+#[track_caller]
+fn assert_certain(answer: &Recommendation, real: f64) {
+    let outcome = answer.outcome.unwrap();
+    let near = [outcome.low, outcome.high].iter().all(|end| (end - real).abs() < 2e-3);
+    assert!(near && outcome.risk == 0.0, "{answer:?}");
+}
+
+#[test]
+fn a_limit_that_is_met_exactly_is_no_risk() {
+    // The follower takes as many units as it may: two of four.
+    let description = exact(vec![Axis::continuous(), Axis::grid(5).unwrap()], [0, 1]);
+    let formula = |x: &[f64], z: &[f64]| vec![t(x, z)[0] + z[1], t(x, z)[1] + z[1], 0.5 - z[1]];
+    assert_certain(&answer(&description, 0.0, formula), 0.42);
+
+    let no_violation = |x: &[f64], z: &[f64]| [t(x, z), vec![0.0]].concat();
+    assert_certain(&answer(&exact(vec![Axis::continuous()], [1, 0]), 0.0, no_violation), -0.08);
+}
+
+#[test]
+fn a_lax_follower_goes_as_far_as_epsilon_among_many_choices() {
+    // z = 0.8 is exactly ε below the best, and 800 other choices are within it.
+    let description = exact(vec![Axis::grid(1001).unwrap()], [0, 0]).with_epsilon(0.25).unwrap();
+    let formula = |x: &[f64], z: &[f64]| vec![z[0] - (x[0] - 0.5).powi(2), -(z[0] - 0.3).powi(2)];
+    let found = answer(&description, 0.0, formula);
+    assert_eq!(found.point.z, [0.8]);
+    assert_certain(&found, 0.8);
+}
+
+#[test]
+fn a_tie_along_a_discrete_variable_counts_from_end_to_end() {
+    let description = exact(vec![Axis::continuous(), Axis::grid(21).unwrap()], [0, 0]);
+    let found = answer(&description, 0.0, |x, z| vec![t(x, z)[0] + z[1], t(x, z)[1]]);
+    let outcome = found.outcome.unwrap();
+    assert!((outcome.low + 0.08).abs() < 0.01 && (outcome.mean - 0.92).abs() < 0.01, "{found:?}");
+}

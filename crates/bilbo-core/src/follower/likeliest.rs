@@ -100,15 +100,7 @@ impl Follower<'_> {
 
     /// F and the leader's constraints at (x, z).
     pub(super) fn leaders_values(&self, x: &[f64], z: &[f64]) -> Result<Vec<f64>, Error> {
-        let mut values = self.worlds.values(&self.worlds.upper, [x, z], None)?;
-        for (quantity, value) in self.worlds.upper.iter().zip(&mut values).skip(1) {
-            if !self.glides() && *value < 0.0 {
-                let sd = quantity.sd(&[x, z].concat())?;
-                *value =
-                    if self.is_on_boundary(quantity, [x, z], *value, sd)? { 0.0 } else { *value };
-            }
-        }
-        Ok(values)
+        self.worlds.values(&self.worlds.upper, [x, z], None)
     }
 
     /// The hints and the usual starts, with steps along any discrete axes. The best come first.
@@ -140,7 +132,7 @@ impl Follower<'_> {
         let all = row.indices();
         let f = row.column(Function::Lower, &all)?;
         let mut constraints = row.constraints(true, &all)?;
-        self.settle_boundaries(&row, &self.worlds.lower[1..], &mut constraints)?;
+        self.worlds.settle_boundaries(&row, &self.worlds.lower[1..], &mut constraints)?;
         let rate = |z: usize| {
             let values: Vec<f64> =
                 [&f].into_iter().chain(&constraints).map(|c| c.mean[z]).collect();

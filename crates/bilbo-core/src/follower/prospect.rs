@@ -62,8 +62,8 @@ struct AtSites<'a> {
 
 impl AtSites<'_> {
     fn values(&self, site: usize, deviation: Deviation) -> Vec<f64> {
-        let value = |(quantity, column): (&Quantity, &Column)| match quantity {
-            Quantity::Modelled(view) if column.sd[site] > 0.0 => {
+        let value = |(quantity, column): (&Quantity, &Column)| match quantity.view() {
+            Some(view) if column.sd[site] > 0.0 => {
                 column.mean[site] + deviation.at_site(view.link, site)
             }
             _ => column.mean[site],
@@ -98,7 +98,7 @@ impl Follower<'_> {
             let (all, mut level) = (row.indices(), AtSites { quantities, columns: Vec::new() });
             level.columns.push(row.column(objective, &all)?);
             level.columns.extend(row.constraints(objective.is_lower_level(), &all)?);
-            self.settle_boundaries(&row, &level.quantities[1..], &mut level.columns[1..])?;
+            self.worlds.settle_boundaries(&row, &level.quantities[1..], &mut level.columns[1..])?;
             Ok::<_, Error>(level)
         };
         let (upper, lower) = (
@@ -182,6 +182,12 @@ impl Follower<'_> {
             }
         }
         modes.for_each(|mode| _ = add(mode, close));
+        // Where a lax follower will not go quite as far as the response, it stops just short.
+        if !self.glides() && self.worlds.beliefs.description.epsilon() > 0.0 {
+            let mut near: Vec<&Choice> = response.contenders.iter().collect();
+            near.sort_by(|a, b| distance(&a.z, z).total_cmp(&distance(&b.z, z)));
+            near.into_iter().take(MAX_SITES / 2).for_each(|other| _ = add(&other.z, close));
+        }
         let most = if self.glides() { FAR_SITES } else { MAX_SITES };
         // The spread of starts ties the spline down, in case a draw sends the response far away.
         let spread = self.starts.chunks_exact(z.len()).filter(|_| self.glides());

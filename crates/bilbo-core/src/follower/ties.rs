@@ -1,24 +1,20 @@
-//! Exact coincidences: tied responses, and choices that lie right on a boundary.
+//! Tied responses.
 //!
-//! A Gaussian posterior gives them no chance at all, yet real problems are full of them. So each is
-//! granted when the data fit it far better than chance would, and it lasts as x moves. Anything
-//! else is doubt, and does not go the leader's way.
+//! Draws from the posterior never tie. So a tie is granted when the data fit it better than chance
+//! would, and it lasts as x moves. Anything else is doubt, and does not go the leader's way.
 
 use ndarray::{Axis, aview1};
 
 use super::{Follower, Response};
 use crate::error::Error;
 use crate::problem::Function;
-use crate::search::{Column, Row};
 use crate::space::distance;
-use crate::world::{Aim, Choice, Quantity, worth};
+use crate::world::{Aim, Choice, FLAT_SDS, ROUNDING, is_zero, worth};
 
-/// A difference in f this small is no difference.
-const ROUNDING: f64 = 1e-7;
 /// The leader's share in the choice among tied z that are discrete.
 const DISCRETE_TILT: f64 = 0.25;
-/// The most that are weighed.
-const MOST_TIED: usize = 256;
+/// The most values of a discrete axis that are tried for a tie, where z is continuous too.
+const SWEEP: u64 = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Tie {
@@ -30,56 +26,7 @@ pub(super) struct Tie {
     flat: f64,
 }
 
-/// Whether a quantity seen as `mean` ± `sd` is exactly 0, when it would otherwise be of about the
-/// size `usual`. This weighs the two by their odds, which must be at least even.
-fn is_zero(mean: f64, sd: f64, usual: f64) -> bool {
-    let sd = sd.max(ROUNDING);
-    (mean / sd).powi(2) <= (2.0 * (usual / sd).ln()).min(12.0)
-}
-
 impl Follower<'_> {
-    /// Whether a constraint that is `mean` ± `sd` at a discrete z is exactly 0, whatever x does nearby.
-    pub(super) fn is_on_boundary(
-        &self,
-        constraint: &Quantity,
-        [x, z]: [&[f64]; 2],
-        mean: f64,
-        sd: f64,
-    ) -> Result<bool, Error> {
-        if sd == 0.0 || !is_zero(mean, sd, 0.1) {
-            return Ok(false);
-        }
-        let mut gradient = vec![0.0; x.len() + z.len()];
-        if !self.worlds.free_x.is_empty() {
-            constraint.at(&[x, z].concat(), &mut gradient)?;
-        }
-        Ok(self.lasts(x, &gradient, 20.0 * sd))
-    }
-
-    /// Makes each of a row's constraints exactly 0 where a discrete z lies on its boundary.
-    pub(super) fn settle_boundaries(
-        &self,
-        row: &Row,
-        constraints: &[Quantity],
-        columns: &mut [Column],
-    ) -> Result<(), Error> {
-        for (constraint, column) in constraints.iter().zip(columns).filter(|_| !self.glides()) {
-            for (z, (mean, sd)) in column.mean.iter_mut().zip(&mut column.sd).enumerate() {
-                if self.is_on_boundary(constraint, [row.x, row.z(z)], *mean, *sd)? {
-                    (*mean, *sd) = (0.0, 0.0);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether these slopes are within `flat` of 0 along each axis of x that a search could have
-    /// tuned to make the coincidence. At a jump the two responses tie too, but only there.
-    fn lasts(&self, x: &[f64], slopes: &[f64], flat: f64) -> bool {
-        let tunable = self.worlds.free_x.iter().filter(|&&axis| x[axis] > 0.0 && x[axis] < 1.0);
-        tunable.into_iter().all(|&axis| slopes[axis].abs() <= flat)
-    }
-
     /// The leader's favourite among the z that are as good as `best`: within ε of it, or tied.
     pub(super) fn favoured(
         &self,
@@ -115,35 +62,55 @@ impl Follower<'_> {
         let (lax, mut rivals) = (floor < best.objective, Vec::new());
         let tilt =
             if self.glides() { (10.0 * sd).clamp(1e-4, DISCRETE_TILT) } else { DISCRETE_TILT };
-        for other in others.iter().filter(|other| other.is_feasible()).take(MOST_TIED) {
+        let merit = |choice: &Choice| {
+            let leader = self.leaders_values(x, &choice.z)?;
+            let liked = if liking > 0.0 { worth(&leader) } else { -leader[0] };
+            Ok::<_, Error>(tilt * liked + (choice.objective - floor).min(0.0))
+        };
+        let is_near = |other: &Choice| other.objective >= floor - 10.0 * sd.max(ROUNDING);
+        let mut swept = Vec::new();
+        for other in self.swept(x, best)?.into_iter().filter(|o| o.is_feasible() && is_near(o)) {
+            swept.push((merit(&other)?, other));
+        }
+        let swept = swept.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, other)| other);
+        for other in others.iter().chain(&swept).filter(|other| other.is_feasible()) {
             if !self.glides() {
                 rivals.push(other.clone());
-            } else if other.objective >= floor - 10.0 * sd.max(ROUNDING) {
+            } else if is_near(other) {
                 rivals.push(self.worlds.solve([x, &other.z], Aim::Tilted(liking * tilt), None)?);
                 if lax {
                     rivals.push(self.worlds.solve([x, &other.z], Aim::Satisficing(floor), None)?);
                 }
             }
         }
-        let merit = |choice: &Choice| {
-            let leader = self.leaders_values(x, &choice.z)?;
-            let liked = if liking > 0.0 { worth(&leader) } else { -leader[0] };
-            Ok::<_, Error>(tilt * liked + (choice.objective - floor).min(0.0))
-        };
         let (least, mut ranked) = (merit(best)?, Vec::new());
         for rival in rivals.into_iter().filter(Choice::is_feasible) {
             ranked.push((merit(&rival)?, rival));
         }
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         for (_, rival) in ranked.into_iter().take_while(|(merit, _)| *merit > least).take(16) {
-            if lax && rival.objective >= floor - ROUNDING {
-                return Ok(Some((rival, None)));
-            }
-            if let Some(tie) = self.tie(x, best, &rival, floor, tilt)? {
-                return Ok(Some((rival, Some(tie))));
+            // Lying exactly ε below the best is a tie too.
+            let tie = self.tie(x, best, &rival, floor, tilt)?;
+            if tie.is_some() || (lax && rival.objective >= floor - ROUNDING) {
+                return Ok(Some((rival, tie)));
             }
         }
         Ok(None)
+    }
+
+    /// `best` with each of its discrete variables changed in turn, which no local search would try.
+    fn swept(&self, x: &[f64], best: &Choice) -> Result<Vec<Choice>, Error> {
+        let mut choices = Vec::new();
+        for (index, axis) in self.axes().iter().enumerate().filter(|_| self.glides()) {
+            let levels = axis.levels().unwrap_or(0);
+            for step in 0..levels.min(SWEEP) {
+                let mut z = best.z.clone();
+                z[index] = axis.position(step * (levels - 1) / (levels.min(SWEEP) - 1).max(1));
+                let values = self.worlds.values(&self.worlds.lower, [x, &z], None)?;
+                choices.push(Choice::new(z, &values));
+            }
+        }
+        Ok(choices)
     }
 
     fn tie(
@@ -175,7 +142,7 @@ impl Follower<'_> {
         // Near a smooth optimum f falls with the square of the distance, so a small step that costs
         // little is no sign of a tie. The tilt itself shows in the slopes.
         let sd = variance.sqrt();
-        let flat = 20.0 * sd + if self.glides() { 8.0 * tilt } else { 0.0 };
+        let flat = FLAT_SDS * sd + if self.glides() { 8.0 * tilt } else { 0.0 };
         let tie = Tie { tilt, allowance: gap.abs() + 4.0 * sd.max(ROUNDING), flat };
         Ok((is_zero(gap, sd, apart * apart) && self.stay_tied(x, [best, rival], tie)?)
             .then_some(tie))
@@ -193,6 +160,6 @@ impl Follower<'_> {
                 slopes.iter_mut().zip(&gradient).for_each(|(s, g)| *s += sign * weight * g);
             }
         }
-        Ok(self.lasts(x, &slopes, tie.flat))
+        Ok(self.worlds.lasts(x, &slopes, tie.flat))
     }
 }

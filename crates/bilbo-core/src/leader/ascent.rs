@@ -4,10 +4,12 @@ use crate::error::Error;
 use crate::follower::{Breadth, Follower, Response, THOROUGH};
 use crate::search::snapped;
 use crate::solver::{Ascent, Local};
-use crate::world::{PRICE, evaluate};
+use crate::world::PRICE;
 
 /// The step of the differences that show how the response moves F.
 const STEP: f64 = 1e-5;
+/// The most responses that one climb may ask for, which bounds its time in many variables.
+const MAX_RESPONSES: usize = 200;
 
 /// Climbs from `start` along the continuous axes of x. `margins` are by how much to stay inside
 /// the leader's constraints, and then the follower's.
@@ -22,6 +24,7 @@ pub(crate) fn ascend(
 ) -> Result<Response, Error> {
     let worlds = &follower.worlds;
     let (free, constraints) = (worlds.free_x.len(), &worlds.lower[1..]);
+    let max_steps = max_steps.min(MAX_RESPONSES / (free + 1));
     if free == 0 {
         return Ok(start.clone());
     }
@@ -46,7 +49,7 @@ pub(crate) fn ascend(
             let rows = local.gradients.chunks_exact_mut(axes.len());
             rows.zip(slopes).for_each(|(row, slope)| row[column] = slope);
         }
-        evaluate(constraints.iter(), &point, &axes, None, &mut witnessed)?;
+        worlds.evaluate(constraints.iter(), &point, &axes, None, &mut witnessed)?;
         local.values = [&here.leader[..], &witnessed.values].concat();
         local.values[1..].iter_mut().zip(&margins).for_each(|(value, margin)| *value -= margin);
         local.gradients.extend(&witnessed.gradients);

@@ -56,9 +56,9 @@ impl Assessment {
     /// `hope` is the most that any x may give, in standard units.
     pub(crate) fn outcome(&self, follower: &Follower, hope: f64) -> Result<Outcome, Error> {
         let view = follower.worlds.beliefs.view(Function::Upper)?;
-        let [mean, low, high, floor, hope] =
-            [self.mean, self.low, self.high, self.floor, hope].map(|value| view.original(value));
-        Ok(Outcome { mean, low, high, gap: (hope - floor).max(0.0), risk: self.risk })
+        let [mean, low, high, floor, hope] = [self.mean, self.low, self.high, self.floor, hope]
+            .map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
+        Ok(Outcome { mean, low, high, gap: (hope - floor).clamp(0.0, f64::MAX), risk: self.risk })
     }
 
     pub(crate) fn warnings(&self) -> Vec<Warning> {

@@ -17,6 +17,8 @@ use crate::space::{Axis, Space};
 
 /// Hyperparameters are fitted on at most this many observations; predictions use all.
 const FIT_LIMIT: usize = 400;
+/// Evaluations of the likelihood in one climb.
+const STEPS: usize = 50;
 const INITIAL_NOISE_SD: f64 = 0.02;
 const LEAST_NOISE_SD: f64 = 1e-5;
 /// Each kernel on offer, and the log evidence that it must gain to be chosen. The smoother one
@@ -68,7 +70,7 @@ struct Start {
 #[derive(Clone)]
 pub(super) struct Learner {
     fitting: Fitting,
-    length_scale_sd: f64,
+    modelling: Modelling,
     /// For each family in use, its kernel before any fit.
     initial: Vec<Warped>,
     trends: Option<Arc<Candidates>>,
@@ -104,7 +106,7 @@ impl Learner {
         let families = if modelling.kernel_choice { &FAMILIES[..] } else { &FAMILIES[..1] };
         Ok(Self {
             fitting: gp.fitting,
-            length_scale_sd: modelling.length_scale_sd,
+            modelling,
             initial: families.iter().map(kernel).collect::<Result<_, Error>>()?,
             trends: modelling.trend.then(|| Arc::new(Candidates::new(space))),
             dimensions: space.dimensions(),
@@ -212,7 +214,9 @@ impl Learner {
             (None, _) => {}
         }
         // On many points, a few more move the optimum little.
-        starts.iter_mut().for_each(|start| start.steps = (3000 / sample.len()).clamp(12, 50));
+        for start in starts.iter_mut().filter(|_| self.modelling.brief_refits) {
+            start.steps = (3000 / sample.len()).clamp(12, STEPS);
+        }
         if afresh {
             let is_warm =
                 |family| warm.is_some_and(|w| w.family == Some(family) && w.trend.len() == 0);
@@ -233,7 +237,7 @@ impl Learner {
             signal_variance,
             log_prior: -FAMILIES[learnt.family.unwrap_or(0)].1,
             learnt,
-            steps: 50,
+            steps: STEPS,
         }
     }
 
@@ -251,7 +255,7 @@ impl Learner {
             learnt,
             signal_variance,
             log_prior: selected.log_prior - KERNEL_OVER_TREND,
-            steps: 50,
+            steps: STEPS,
         }
     }
 
@@ -275,7 +279,8 @@ impl Learner {
         let inner = self.initial[0].inner();
         let warps = (self.initial[0].parameters().len() - inner.parameters().len()) / 2;
         let length_scale = |scale: &f64| {
-            self.normal(scale.ln(), self.length_scale_sd).within(1e-3_f64.ln(), 1e3_f64.ln())
+            self.normal(scale.ln(), self.modelling.length_scale_sd)
+                .within(1e-3_f64.ln(), 1e3_f64.ln())
         };
         let length_scales = inner.length_scales().iter().map(length_scale).collect();
         let bend = Hyperprior::normal(0.0, 1.0).within(-15.0, 15.0);

@@ -47,6 +47,8 @@ pub(crate) struct Modelling {
     pub trend: bool,
     /// Whether the follower's objective is searched for penalties.
     pub cliffs: bool,
+    /// Whether a warm start on many observations takes fewer steps.
+    pub brief_refits: bool,
     /// The sd of the prior on each log length scale.
     pub length_scale_sd: f64,
 }
@@ -60,6 +62,7 @@ impl Modelling {
         kernel_choice: false,
         trend: false,
         cliffs: false,
+        brief_refits: false,
         length_scale_sd: 1.0,
     };
 }
@@ -154,7 +157,8 @@ impl Model {
             cliffs: None,
         };
         // The plain Matérn model: a step from one label to the other is anything but smooth.
-        let surrogate = BuiltIn::new(GpSettings::default(), Modelling::PLAIN, space)?;
+        let modelling = Modelling { brief_refits: true, ..Modelling::PLAIN };
+        let surrogate = BuiltIn::new(GpSettings::default(), modelling, space)?;
         Ok(Self::new(policy, space.dimensions(), Box::new(surrogate)))
     }
 

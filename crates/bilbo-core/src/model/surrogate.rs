@@ -26,7 +26,7 @@ pub trait Surrogate: DynClone + Send + Sync {
     fn noise_sd(&self) -> f64;
 
     /// The covariance of each of `points` with `reference`. With the default, 0 throughout,
-    /// `bilbo-plus` compares the follower's choices more cautiously.
+    /// `bilbo-plus` compares the follower's choices more cautiously, and an outcome's interval is wider.
     fn covariance_with(
         &self,
         points: ArrayView2<f64>,
@@ -53,18 +53,21 @@ pub trait Surrogate: DynClone + Send + Sync {
     }
 
     /// The mean at `point`. It writes the mean's gradient too, by central differences unless
-    /// overridden. Only the slopes along continuous axes are used.
+    /// overridden. Those step slightly off the values of a discrete axis, whose slope is not used.
     fn mean_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
         const STEP: f64 = 1e-5;
+        // Steps stay inside the cube, unless the point itself lies outside.
+        let ends = |c: f64| [(c + STEP).min(c.max(1.0)), (c - STEP).max(c.min(0.0))];
         let stencil = Array2::from_shape_fn((1 + 2 * point.len(), point.len()), |(row, axis)| {
-            point[axis] + STEP * (f64::from(row == 2 * axis) - f64::from(row == 2 * axis + 1))
+            if row / 2 == axis { ends(point[axis])[row % 2] } else { point[axis] }
         });
         let means = self.predict(stencil.view())?.mean;
         let (pairs, &[mean]) = means.as_chunks::<2>() else {
             return Err(Error::Model("it must predict each point".into()));
         };
-        for (slope, [above, below]) in gradient.iter_mut().zip(pairs) {
-            *slope = (above - below) / (2.0 * STEP);
+        for ((slope, [above, below]), &coordinate) in gradient.iter_mut().zip(pairs).zip(point) {
+            let [high, low] = ends(coordinate);
+            *slope = if high > low { (above - below) / (high - low) } else { 0.0 };
         }
         Ok(mean)
     }

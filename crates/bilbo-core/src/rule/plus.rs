@@ -159,6 +159,7 @@ impl Rule for Plus {
             kernel_choice: self.has(Part::KernelChoice),
             trend: self.has(Part::Trend),
             cliffs: self.has(Part::Cliffs),
+            brief_refits: true,
             length_scale_sd: 0.75,
         }
     }

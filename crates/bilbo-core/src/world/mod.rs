@@ -1,10 +1,12 @@
 //! A world is one way that things could be: the posterior means, or a draw from the posterior. In a
 //! world every function is known, so the follower's problem can simply be solved.
 
+mod boundary;
 mod draws;
 
 use ndarray::{Array2, Axis, aview1};
 
+pub(crate) use boundary::{FLAT_SDS, ROUNDING, is_zero};
 pub(crate) use draws::{Deviation, Draws, normals};
 
 use crate::beliefs::Beliefs;
@@ -26,15 +28,33 @@ pub(crate) const SLACK: f64 = 1e-8;
 #[derive(Clone, Copy)]
 pub(crate) enum Quantity<'a> {
     Modelled(View<'a>),
+    /// A modelled constraint that may be exactly 0 over a whole stretch of the space.
+    Touching(View<'a>),
     /// Below 0 where an evaluator fails.
     Working(&'a Failures),
 }
 
-impl Quantity<'_> {
+impl<'a> Quantity<'a> {
+    fn of(beliefs: &'a Beliefs, function: Function) -> Result<Self, Error> {
+        let view = beliefs.view(function)?;
+        let values = view.model.values();
+        let touches = values.iter().filter(|value| view.link.function(**value) == 0.0).count();
+        let discrete = beliefs.description.space().axes().any(|axis| axis.levels().is_some());
+        let may_touch = function.is_constraint() && (discrete || 3 * touches > values.len());
+        Ok(if may_touch { Self::Touching(view) } else { Self::Modelled(view) })
+    }
+
+    pub(crate) fn view(&self) -> Option<&View<'a>> {
+        match self {
+            Self::Modelled(view) | Self::Touching(view) => Some(view),
+            Self::Working(_) => None,
+        }
+    }
+
     /// The mean at `point`, with its gradient along every axis.
     pub(crate) fn at(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
         let value = match self {
-            Self::Modelled(view) => {
+            Self::Modelled(view) | Self::Touching(view) => {
                 let mean = view.model.surrogate().mean_and_gradient(point, gradient)?;
                 gradient.iter_mut().for_each(|slope| *slope *= view.link.sign);
                 view.of(mean)
@@ -58,7 +78,7 @@ impl Quantity<'_> {
     }
 
     pub(crate) fn sd(&self, point: &[f64]) -> Result<f64, Error> {
-        let Self::Modelled(view) = self else { return Ok(0.0) };
+        let Some(view) = self.view() else { return Ok(0.0) };
         let variances = view.predict(aview1(point).insert_axis(Axis(0)))?.variance;
         Ok(variances.first().map_or(0.0, |variance| variance.sqrt()))
     }
@@ -126,7 +146,7 @@ impl<'a> Worlds<'a> {
         let level = |lower_level: bool| {
             let functions = beliefs.description.functions().iter();
             let own = functions.filter(|function| function.is_lower_level() == lower_level);
-            let modelled = own.map(|&function| beliefs.view(function).map(Quantity::Modelled));
+            let modelled = own.map(|&function| Quantity::of(beliefs, function));
             let working = beliefs.failing(lower_level).map(Quantity::Working);
             let cliff = beliefs.cliff().filter(|_| lower_level).map(Quantity::Modelled);
             modelled.chain(cliff.into_iter().chain(working).map(Ok)).collect::<Result<Vec<_>, _>>()
@@ -150,7 +170,7 @@ impl<'a> Worlds<'a> {
         deviation: Option<Deviation>,
     ) -> Result<Vec<f64>, Error> {
         let mut local = Local::default();
-        evaluate(quantities.iter(), &[x, z].concat(), &[], deviation, &mut local)?;
+        self.evaluate(quantities.iter(), &[x, z].concat(), &[], deviation, &mut local)?;
         Ok(local.values)
     }
 
@@ -176,7 +196,7 @@ impl<'a> Worlds<'a> {
         let start: Vec<f64> = axes.iter().map(|&axis| point[axis]).collect();
         let problem = |free: &[f64], local: &mut Local| {
             axes.iter().zip(free).for_each(|(&axis, value)| point[axis] = *value);
-            evaluate(self.lower.iter().chain(upper), &point, &axes, deviation, local)?;
+            self.evaluate(self.lower.iter().chain(upper), &point, &axes, deviation, local)?;
             if !upper.is_empty() {
                 let blend = |numbers: &mut [f64], f: usize, leaders: usize| {
                     let blended = weights[0] * numbers[f] + weights[1] * numbers[leaders];
@@ -214,7 +234,7 @@ impl<'a> Worlds<'a> {
         let constraints = || self.upper[1..].iter().chain(&self.lower[1..]);
         let problem = |free: &[f64], local: &mut Local| {
             axes.iter().zip(free).for_each(|(&axis, value)| moved[axis] = *value);
-            evaluate(constraints(), &moved, &axes, None, local)?;
+            self.evaluate(constraints(), &moved, &axes, None, local)?;
             let weight = |i: usize| if axes[i] < split { 2.0 } else { 2.0 * Z_WEIGHT };
             let pull = |i: usize| weight(i) * (start[i] - free[i]);
             local.values.insert(0, (0..axes.len()).map(|i| pull(i) * (free[i] - start[i])).sum());
@@ -228,27 +248,31 @@ impl<'a> Worlds<'a> {
         axes.iter().zip(summit.point).for_each(|(&axis, value)| moved[axis] = value);
         Ok(space.split(&space.axes().zip(moved).map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>()))
     }
-}
 
-/// Fills `local` with the values of `quantities` at `point`, and their slopes along `axes`.
-pub(crate) fn evaluate<'a>(
-    quantities: impl Iterator<Item = &'a Quantity<'a>>,
-    point: &[f64],
-    axes: &[usize],
-    deviation: Option<Deviation>,
-    local: &mut Local,
-) -> Result<(), Error> {
-    local.values.clear();
-    local.gradients.clear();
-    let mut gradient = vec![0.0; point.len()];
-    let spread = deviation.map(|deviation| deviation.around(point));
-    for quantity in quantities {
-        let mut value = quantity.at(point, &mut gradient)?;
-        if let (Some(spread), Quantity::Modelled(view)) = (&spread, quantity) {
-            value += spread.add(view.link, &mut gradient);
+    /// Fills `local` with the values of `quantities` at `point`, and their slopes along `axes`.
+    pub(crate) fn evaluate<'q>(
+        &self,
+        quantities: impl Iterator<Item = &'q Quantity<'q>>,
+        point: &[f64],
+        axes: &[usize],
+        deviation: Option<Deviation>,
+        local: &mut Local,
+    ) -> Result<(), Error> {
+        local.values.clear();
+        local.gradients.clear();
+        let mut gradient = vec![0.0; point.len()];
+        let spread = deviation.map(|deviation| deviation.around(point));
+        for quantity in quantities {
+            let mut value = quantity.at(point, &mut gradient)?;
+            if self.is_on_boundary(quantity, point, value, &gradient)? {
+                value = 0.0;
+                gradient.fill(0.0);
+            } else if let (Some(spread), Some(view)) = (&spread, quantity.view()) {
+                value += spread.add(view.link, &mut gradient);
+            }
+            local.values.push(value);
+            local.gradients.extend(axes.iter().map(|&axis| gradient[axis]));
         }
-        local.values.push(value);
-        local.gradients.extend(axes.iter().map(|&axis| gradient[axis]));
+        Ok(())
     }
-    Ok(())
 }
