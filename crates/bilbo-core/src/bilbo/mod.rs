@@ -194,6 +194,7 @@ impl Bilbo {
             beliefs,
             tables: &self.tables,
             exhaustive: self.is_exhaustive(),
+            assisted: self.rule.climbs(),
             memory: &self.memory,
             seed: self.settings.seed,
             step: self.told + pending,

@@ -7,6 +7,7 @@ mod learning;
 mod polynomial;
 mod refit;
 mod scaling;
+mod stepwise;
 mod surrogate;
 mod trend;
 

@@ -1,10 +1,7 @@
 //! The two selection rules, and the parts that they share.
 
-mod incumbent;
-mod pace;
 mod plus;
 mod published;
-mod shortlist;
 
 use bilbo_sets::feasible;
 use dyn_clone::DynClone;
@@ -44,7 +41,7 @@ pub(crate) struct RuleState {
     /// Queries that the rule has chosen: the paper's t, less 1.
     steps: usize,
     #[serde(default)]
-    pace: pace::Pace,
+    pace: plus::Pace,
     /// The query point with the least estimated regret so far, and that regret.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     least_regret: Option<(Point, f64)>,
@@ -80,6 +77,11 @@ pub(crate) trait Rule: DynClone + Send + Sync {
 
     /// That width, then greater ones: with a practical b, a set can be empty by mistake.
     fn widths(&self, description: &Description) -> Result<Vec<f64>, Error>;
+
+    /// Whether [`prepare`](Self::prepare) climbs to the best row by itself, where z is continuous.
+    fn climbs(&self) -> bool {
+        false
+    }
 
     /// Brings the rule's state up to date before a step, and names rows that its search must weigh.
     fn prepare(&mut self, _searches: &Searches) -> Result<Vec<Place>, Error> {

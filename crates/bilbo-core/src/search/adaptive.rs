@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::exhaustive::every_z;
 use super::moves::{extend, scatter, snapped, step};
-use super::{Finding, Found, Judge, Leads, Place, RUNNERS_UP, Row, Searcher};
+use super::{Finding, Found, Judge, Leads, Place, RUNNERS_UP, Row, Searcher, Searches};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::problem::Function;
@@ -38,6 +38,8 @@ pub(crate) struct Adaptive<'a> {
     step: usize,
     /// A multiple of the usual work.
     effort: usize,
+    /// Local solvers do most of the work, so there are fewer rows and rounds.
+    light: bool,
     /// Every z, unless there are more than [`LONG_ROW`].
     all_z: Option<Vec<f64>>,
 }
@@ -53,16 +55,13 @@ struct Climber {
 }
 
 impl<'a> Adaptive<'a> {
-    pub(crate) fn new(
-        beliefs: &'a Beliefs,
-        memory: &'a [Place],
-        seed: u64,
-        step: usize,
-        effort: usize,
-    ) -> Result<Self, Error> {
+    pub(crate) fn new(searches: &Searches<'a>, effort: usize) -> Result<Self, Error> {
+        let Searches { beliefs, memory, seed, step, assisted, .. } = *searches;
         let space = beliefs.description.space();
         let all_z = space.lower_size().filter(|size| *size <= LONG_ROW).map(|_| every_z(space));
-        Ok(Self { beliefs, worlds: Worlds::new(beliefs)?, memory, seed, step, effort, all_z })
+        let worlds = Worlds::new(beliefs)?;
+        let light = assisted && worlds.free_z.len() == space.lower().len();
+        Ok(Self { beliefs, worlds, memory, seed, step, effort, light, all_z })
     }
 
     fn upper(&self) -> &[Axis] {
@@ -75,12 +74,7 @@ impl<'a> Adaptive<'a> {
 
     /// The rounds that bring a row near its final score.
     fn climb_rounds(&self) -> usize {
-        if self.glides() { 2 } else { 2 + self.lower().len() }
-    }
-
-    /// Whether every axis of z is continuous. A local solver then does most of a row's work.
-    fn glides(&self) -> bool {
-        self.worlds.free_z.len() == self.lower().len()
+        if self.light { 2 } else { 2 + self.lower().len() }
     }
 
     /// Starts a row from its given leads, the z observed nearest to its x, and scattered ones.
@@ -177,7 +171,7 @@ impl<'a> Adaptive<'a> {
     fn first_places(&self, rng: &mut ChaCha8Rng) -> Vec<Place> {
         let space = self.beliefs.description.space();
         let (mut places, count) =
-            (self.memory.to_vec(), if self.glides() { 2 } else { 4 } * self.effort);
+            (self.memory.to_vec(), if self.light { 2 } else { 4 } * self.effort);
         for model in [Function::Upper, Function::Lower].iter().flat_map(|f| self.beliefs.model(*f))
         {
             let inputs = model.inputs();
@@ -191,7 +185,7 @@ impl<'a> Adaptive<'a> {
                 });
             }
         }
-        let (fresh, scramble) = (if self.glides() { 18 } else { 48 } * self.effort, rng.random());
+        let (fresh, scramble) = (if self.light { 18 } else { 48 } * self.effort, rng.random());
         let few = space.upper_size().filter(|size| *size <= 2 * fresh);
         for index in 0..few.unwrap_or(fresh) {
             let (mut x, mut z) = (Vec::new(), Vec::new());
@@ -214,7 +208,7 @@ impl<'a> Adaptive<'a> {
         let started = new.par_iter().enumerate().map(|(index, (place, radius))| {
             let begin = |place: &Place| {
                 let mut row = self.start(place, *radius, first + index, judge)?;
-                self.climb(&mut row, if self.glides() { 1 } else { 2 }, judge).map(|()| row)
+                self.climb(&mut row, if self.light { 1 } else { 2 }, judge).map(|()| row)
             };
             let row = begin(place)?;
             // Every other row that is not trusted gets a second chance, nearby.
@@ -241,7 +235,7 @@ impl<'a> Adaptive<'a> {
             let radius = distance(&x, &parent.x).clamp(0.01, 0.3);
             Some((Place { x, leads: parent.leads.clone() }, radius))
         };
-        (0..if self.glides() { 6 } else { 12 }).filter_map(child).collect()
+        (0..if self.light { 6 } else { 12 }).filter_map(child).collect()
     }
 }
 
@@ -281,9 +275,9 @@ impl Searcher for Adaptive<'_> {
         )?;
         // Remembered rows stand first. They were good a step ago, whatever thin rows now claim.
         pool.improve(self.memory.len(), climb)?;
-        let generations = 2 + self.upper().len().min(if self.glides() { 1 } else { 6 });
+        let generations = 2 + self.upper().len().min(if self.light { 1 } else { 6 });
         for _ in 0..generations * self.effort {
-            pool.improve(if self.glides() { 3 } else { 6 }, climb)?;
+            pool.improve(if self.light { 3 } else { 6 }, climb)?;
             let offspring = self.offspring(&pool, &mut rng);
             self.admit(&mut pool, offspring, judge)?;
             pool.sort();

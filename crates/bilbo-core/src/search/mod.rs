@@ -145,6 +145,8 @@ pub(crate) struct Searches<'a> {
     pub beliefs: &'a Beliefs,
     pub tables: &'a Tables,
     pub exhaustive: bool,
+    /// The rule climbs continuous rows by itself, so an adaptive search need do less.
+    pub assisted: bool,
     /// Where an adaptive search starts from.
     pub memory: &'a [Place],
     pub seed: u64,
@@ -157,7 +159,7 @@ impl<'a> Searches<'a> {
         Ok(if self.exhaustive {
             Box::new(Exhaustive::new(self.beliefs, self.tables))
         } else {
-            Box::new(Adaptive::new(self.beliefs, self.memory, self.seed, self.step, effort)?)
+            Box::new(Adaptive::new(self, effort)?)
         })
     }
 }

@@ -143,7 +143,8 @@ impl Ascent<'_> {
                     break gain > 0.0;
                 }
                 // The top of the parabola through what is known, within reason.
-                share *= (0.5 / (1.0 - gain / (share * promise))).max(0.1).min(0.5);
+                let top = 0.5 / (1.0 - gain / (share * promise));
+                share *= if top > 0.1 { top.min(0.5) } else { 0.1 };
             };
             if !improved {
                 break;

@@ -18,7 +18,7 @@ const NOTCHES_PER_STALL: u32 = 3;
 const PATIENCE: f64 = 3.0;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Pace {
+pub(crate) struct Pace {
     notches: u32,
     /// For F and for f, how often the other has been chosen since it last was.
     passed_over: [u32; 2],

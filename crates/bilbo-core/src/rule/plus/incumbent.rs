@@ -3,10 +3,11 @@
 //! Optimism alone would leave the answer resting on whatever was never challenged. So some queries
 //! go to this row, to confirm its response and to shrink the margin that it needs.
 
-use super::{WIDTH, shortlist};
+use super::shortlist;
 use crate::error::Error;
 use crate::follower::{Breadth, Follower};
 use crate::leader::ascend;
+use crate::rule::WIDTH;
 use crate::search::{Finding, Leads, Place, Row, Searches, snapped};
 
 /// Where z is discrete, the whole space is searched for it at one step in this many.

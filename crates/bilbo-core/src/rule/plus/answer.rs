@@ -1,0 +1,57 @@
+//! The recommendation: the x with the best real outcome, and how much better any other may be.
+
+use super::pace::WIDEST;
+use super::{Plus, shortlist};
+use crate::error::Error;
+use crate::follower::{Follower, THOROUGH};
+use crate::leader::{Assessment, Leader};
+use crate::problem::Function;
+use crate::rule::{ANSWER_EFFORT, WIDTH, first_trusted, hope, recommendation, shortfalls};
+use crate::search::{Place, Searches, snapped};
+use crate::settings::Part;
+use crate::space::Point;
+use crate::strategy::Recommendation;
+
+/// The width at which the regret bound looks for a better point or response. Of the many points not
+/// yet seen, some always lie beyond the usual width.
+const UNEXPLORED_WIDTH: f64 = 5.0;
+
+impl Plus {
+    pub(super) fn answer(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
+        let (beliefs, follower) =
+            (searches.beliefs, Follower::new(searches.beliefs, searches.seed)?);
+        // Where z is continuous the leader makes a search of its own, and needs only a few leads.
+        let search = searches.with_effort(if follower.glides() { 1 } else { ANSWER_EFFORT })?;
+        // How far the search has widened its bounds has no bearing on what is most likely.
+        let widths = [WIDTH, 2.0 * WIDTH, WIDEST];
+        let found = first_trusted(widths, |width| shortlist::best(&*search, width))?;
+        let trusted = found.best.is_trusted();
+        let mut leads = vec![found.best.place];
+        leads.extend(found.memory.into_iter().skip(1).chain(found.runners_up));
+        leads.extend(self.incumbent.clone());
+        let response = match self.has(Part::RealOutcome) {
+            true => Leader::new(&follower, searches.seed).decide(&leads)?,
+            false => follower.respond(
+                &leads[0].x,
+                std::slice::from_ref(&leads[0].leads.pick),
+                THOROUGH,
+            )?,
+        };
+        let assessment = Assessment::of(&follower, &response)?;
+        if !trusted && assessment.risk == 1.0 {
+            return Ok(None);
+        }
+        let point = Point::new(
+            &response.x,
+            &snapped(beliefs.description.space().lower(), &response.choice.z),
+        );
+        let memory = [&[Place::at(&point)], searches.memory].concat();
+        let search = &*Searches { memory: &memory, ..*searches }.with_effort(1)?;
+        let hope = hope(self, search, UNEXPLORED_WIDTH)?.unwrap_or(assessment.floor);
+        let followers = |function: &Function| matches!(function, Function::LowerConstraint(_));
+        let bound = (hope - assessment.floor).max(0.0)
+            + assessment.danger
+            + shortfalls(beliefs, search, &memory[0], [WIDTH, UNEXPLORED_WIDTH], followers)?;
+        recommendation(&follower, point, &assessment, hope, bound).map(Some)
+    }
+}
