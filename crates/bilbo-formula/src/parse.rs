@@ -1,0 +1,185 @@
+//! From tokens to steps, by recursive descent.
+//!
+//! It is written here because `exmex`, the nearest crate, reads `-x^2` as `(-x)^2`, groups powers
+//! from the left, and gives no position with its errors.
+
+use std::collections::HashMap;
+
+use crate::error::{Error, excerpt};
+use crate::program::{Binary, Step, Unary};
+use crate::token::{Kind, Relation, Token, Tokens};
+use crate::{MAX_BYTES, MAX_DEPTH};
+
+const FUNCTIONS: [(&str, Step); 10] = [
+    ("exp", Step::Unary(Unary::Exp)),
+    ("log", Step::Unary(Unary::Log)),
+    ("sqrt", Step::Unary(Unary::Sqrt)),
+    ("abs", Step::Unary(Unary::Abs)),
+    ("sin", Step::Unary(Unary::Sin)),
+    ("cos", Step::Unary(Unary::Cos)),
+    ("tan", Step::Unary(Unary::Tan)),
+    ("floor", Step::Unary(Unary::Floor)),
+    ("min", Step::Binary(Binary::Min)),
+    ("max", Step::Binary(Binary::Max)),
+];
+
+pub(crate) struct Parser<'a> {
+    tokens: Tokens<'a>,
+    ahead: Token<'a>,
+    depth: usize,
+    indices: HashMap<&'a str, usize>,
+    /// Each name with the column of its first use, in that order.
+    pub names: Vec<(&'a str, usize)>,
+    pub steps: Vec<(Step, usize)>,
+}
+
+impl<'a> Parser<'a> {
+    pub(crate) fn new(text: &'a str) -> Result<Self, Error> {
+        if text.len() > MAX_BYTES {
+            return Err(Error::at(1, format!("a formula may hold at most {MAX_BYTES} bytes")));
+        }
+        let mut tokens = Tokens::new(text);
+        let (ahead, indices) = (tokens.next()?, HashMap::new());
+        Ok(Self { tokens, ahead, depth: 0, indices, names: Vec::new(), steps: Vec::new() })
+    }
+
+    pub(crate) fn formula(&mut self) -> Result<(), Error> {
+        self.sum()?;
+        self.expect(Kind::End, "an operator")
+    }
+
+    /// Reads two sides, as the left one less the right.
+    pub(crate) fn comparison(&mut self) -> Result<Relation, Error> {
+        self.sum()?;
+        let Kind::Relation(relation) = self.ahead.kind else {
+            return Err(self.unexpected("`<=`, `>=` or `==`"));
+        };
+        let column = self.advance()?.column;
+        self.sum()?;
+        if matches!(self.ahead.kind, Kind::Relation(_)) {
+            return Err(Error::at(self.ahead.column, "write a range as two comparisons"));
+        }
+        self.steps.push((Step::Binary(Binary::Subtract), column));
+        self.expect(Kind::End, "an operator").map(|()| relation)
+    }
+
+    fn advance(&mut self) -> Result<Token<'a>, Error> {
+        Ok(std::mem::replace(&mut self.ahead, self.tokens.next()?))
+    }
+
+    fn unexpected(&self, wanted: &str) -> Error {
+        let found = match self.ahead.kind {
+            Kind::End => "the formula ends".into(),
+            Kind::Comma => "there is a comma (a decimal takes a point)".into(),
+            _ => format!("there is `{}`", excerpt(self.ahead.text)),
+        };
+        Error::at(self.ahead.column, format!("{wanted} belongs here, but {found}"))
+    }
+
+    fn expect(&mut self, kind: Kind, wanted: &str) -> Result<(), Error> {
+        if self.ahead.kind == kind {
+            self.advance().map(drop)
+        } else {
+            Err(self.unexpected(wanted))
+        }
+    }
+
+    fn sum(&mut self) -> Result<(), Error> {
+        let product =
+            |parser: &mut Self| parser.chain([Binary::Multiply, Binary::Divide], Self::signed);
+        self.chain([Binary::Add, Binary::Subtract], product)
+    }
+
+    /// Operands joined by either of two operators, from the left.
+    fn chain(
+        &mut self,
+        operators: [Binary; 2],
+        operand: impl Fn(&mut Self) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        operand(self)?;
+        while let Kind::Operator(operator) = self.ahead.kind
+            && operators.contains(&operator)
+        {
+            let column = self.advance()?.column;
+            operand(self)?;
+            self.steps.push((Step::Binary(operator), column));
+        }
+        Ok(())
+    }
+
+    /// A power with any signs before it. All nesting passes through here.
+    fn signed(&mut self) -> Result<(), Error> {
+        if self.depth > MAX_DEPTH {
+            let cause = format!("a formula may be nested at most {MAX_DEPTH} deep");
+            return Err(Error::at(self.ahead.column, cause));
+        }
+        self.depth += 1;
+        if let Kind::Operator(sign @ (Binary::Add | Binary::Subtract)) = self.ahead.kind {
+            let column = self.advance()?.column;
+            self.signed()?;
+            self.steps
+                .extend((sign == Binary::Subtract).then_some((Step::Unary(Unary::Negate), column)));
+        } else {
+            self.atom()?;
+            if self.ahead.kind == Kind::Operator(Binary::Power) {
+                let column = self.advance()?.column;
+                self.signed()?;
+                self.steps.push((Step::Binary(Binary::Power), column));
+            }
+        }
+        self.depth -= 1;
+        Ok(())
+    }
+
+    fn atom(&mut self) -> Result<(), Error> {
+        if !matches!(
+            self.ahead.kind,
+            Kind::Number(_) | Kind::Word(_) | Kind::Quoted(_) | Kind::Open
+        ) {
+            return Err(self.unexpected("a number, a name or `(`"));
+        }
+        let Token { kind, column, .. } = self.advance()?;
+        let step = match kind {
+            Kind::Word(word) if self.ahead.kind == Kind::Open => return self.call(word, column),
+            Kind::Word("pi") => Step::Number(std::f64::consts::PI),
+            Kind::Number(number) => Step::Number(number),
+            Kind::Word(name) | Kind::Quoted(name) => {
+                Step::Name(*self.indices.entry(name).or_insert_with(|| {
+                    self.names.push((name, column));
+                    self.names.len() - 1
+                }))
+            }
+            _ => return self.sum().and_then(|()| self.expect(Kind::Close, "an operator or `)`")),
+        };
+        self.steps.push((step, column));
+        Ok(())
+    }
+
+    fn call(&mut self, word: &str, column: usize) -> Result<(), Error> {
+        let Some(&(_, step)) = FUNCTIONS.iter().find(|(name, _)| *name == word) else {
+            let (word, all) = (excerpt(word), FUNCTIONS.map(|(name, _)| name).join(" "));
+            let cause =
+                format!("`{word}` is not one of the functions ({all}); to multiply, write `*`");
+            return Err(Error::at(column, cause));
+        };
+        let mut arguments = 0;
+        while arguments == 0 || self.ahead.kind == Kind::Comma {
+            self.advance()?;
+            self.sum()?;
+            arguments += 1;
+        }
+        self.expect(Kind::Close, "an operator or `)`")?;
+        let uses = match (step, arguments) {
+            (Step::Unary(_), 1) => 1,
+            (Step::Unary(_), _) => {
+                return Err(Error::at(column, format!("`{word}` takes one argument")));
+            }
+            (_, 1) => {
+                return Err(Error::at(column, format!("`{word}` takes two arguments or more")));
+            }
+            _ => arguments - 1,
+        };
+        self.steps.extend(std::iter::repeat_n((step, column), uses));
+        Ok(())
+    }
+}
