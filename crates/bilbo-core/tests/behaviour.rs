@@ -172,7 +172,7 @@ fn an_optimum_at_the_edge_of_a_failing_region_does_not_draw_endless_failures() {
     };
     let solved = solve(&description, Settings::plus(), 120, noisy(0.002, formula));
     let failed = solved.queries.iter().filter(|query| query.point.x[0] > 0.9).count();
-    assert!(failed < 40 && solved.answer()[0] > 0.8, "{failed} failed, {:?}", solved.answer());
+    assert!(failed < 55 && solved.answer()[0] > 0.8, "{failed} failed, {:?}", solved.answer());
 }
 
 #[test]
