@@ -6,6 +6,7 @@ mod mutants;
 mod reproduce;
 mod runs;
 mod shell;
+mod simulated;
 mod tables;
 
 use clap::Parser;
@@ -22,6 +23,8 @@ enum Task {
         #[arg(long)]
         only: Option<measure::compare::Table>,
     },
+    /// The real outcome on the library's problems, as studies
+    Library(measure::library::Options),
     /// What each part of bilbo-plus buys
     Ablate,
     /// How often `infeasible` and `converged` are right
@@ -34,11 +37,17 @@ enum Task {
     ScalingCase { number: usize },
     /// Wall-clock time with 1 and 4 workers, and the time to open a long journal
     Studies,
-    /// The same step on GPyTorch, and bilbo-gp against egobox-gp
+    /// The same step on GPyTorch, bilbo-gp against egobox-gp, and plain optimisation against Optuna
     Peers {
-        /// Use this Python, which has GPyTorch, and make no environment
+        /// Use this Python, which has GPyTorch and Optuna, and make no environment
         #[arg(long)]
         python: Option<std::path::PathBuf>,
+        /// Only this peer
+        #[arg(long)]
+        only: Option<measure::peers::Peer>,
+        /// The first of the seeds against Optuna
+        #[arg(long, default_value_t = 0)]
+        first_seed: u64,
     },
     /// Break each rule on purpose, and check that its theorem's test fails
     Mutants,
@@ -51,13 +60,14 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Reproduce(options) => reproduce::reproduce(&options),
         Task::Compare { only } => measure::compare::compare(only),
+        Task::Library(options) => measure::library::library(&options),
         Task::Ablate => measure::ablate::ablate(),
         Task::Verdicts => measure::verdicts::verdicts(),
         Task::Audit => measure::audit::audit(),
         Task::Scaling => measure::scaling::scaling(),
         Task::ScalingCase { number } => measure::scaling::case(number),
         Task::Studies => measure::studies::studies(),
-        Task::Peers { python } => measure::peers::peers(python),
+        Task::Peers { python, only, first_seed } => measure::peers::peers(python, only, first_seed),
         Task::Mutants => mutants::mutants(),
         Task::InstallCheck => install_check::install_check(),
     }

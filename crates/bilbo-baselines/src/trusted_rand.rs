@@ -8,7 +8,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{INITIAL_POINTS, WIDTH, uniform};
+use crate::{INITIAL_POINTS, WIDTH, check_kind, uniform};
 
 /// Rows are examined in random order until this many points have been, and one is trusted.
 const ENOUGH_POINTS: usize = 200_000;
@@ -33,6 +33,7 @@ pub struct TrustedRand {
 impl TrustedRand {
     /// `settings` give the seed, the models and the recommendation.
     pub fn new(description: Description, settings: Settings) -> Result<Self, Error> {
+        check_kind("TrustedRand", &description)?;
         let rng = ChaCha8Rng::seed_from_u64(settings.seed);
         Ok(Self { models: Bilbo::new(description, settings)?, rng, drawn: 0, queue: Vec::new() })
     }

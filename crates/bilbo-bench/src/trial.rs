@@ -2,7 +2,7 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use bilbo_core::{Description, Point, Problem, Query, Search, Settings, Stop, Strategy, run};
-use bilbo_problems::{Error, Outputs, Truth};
+use bilbo_problems::{Error, Outputs, RealOutcome, Truth};
 use serde::{Deserialize, Serialize};
 
 use crate::method::Method;
@@ -47,6 +47,8 @@ pub struct TrialResult {
     pub stop: Stop,
     /// The final recommendation.
     pub point: Option<Point>,
+    /// What comes of its x when the follower really responds; `None` if it has no feasible choice.
+    pub real: Option<RealOutcome>,
     /// An entry every so many queries, and at the end.
     pub trace: Vec<Sample>,
     /// Queries made.
@@ -134,6 +136,7 @@ impl Trial {
         let (queries, optimizer_seconds) = (summary.evaluations, inside());
         trace.retain(|sample| sample.queries < queries);
         trace.push(Sample { queries, regret: regret(point.as_ref())?, optimizer_seconds });
-        Ok(TrialResult { stop: summary.stop, point, trace, queries, optimizer_seconds })
+        let real = point.as_ref().map_or(Ok(None), |point| truth.real_outcome(&point.x))?;
+        Ok(TrialResult { stop: summary.stop, point, real, trace, queries, optimizer_seconds })
     }
 }

@@ -2,7 +2,7 @@
 
 use bilbo_bench::{Trial, TrialResult};
 use bilbo_core::Stop;
-use bilbo_problems::{Benchmark, Outputs, Resolution, catalogue};
+use bilbo_problems::{Benchmark, Outputs, Resolution, catalogue, library};
 use bilbo_report::significant;
 use serde_json::json;
 
@@ -13,7 +13,8 @@ use crate::terminal::{print, print_line, progress_bar, table};
 pub fn problems() -> Result<(), Failure> {
     let mut rows =
         vec![["problem", "variables", "constraints", "grid", "about"].map(String::from).to_vec()];
-    for (name, about) in catalogue() {
+    let published = library().iter().map(|own| (own.name.clone(), own.source.as_str()));
+    for (name, about) in catalogue().into_iter().chain(published) {
         let problem = Benchmark::named(&name, Resolution::Default)?;
         let (space, functions) = (problem.description().space(), problem.description().functions());
         let variables = format!("{} + {}", space.upper().len(), space.lower().len());
@@ -74,6 +75,7 @@ fn as_json(options: &Bench, seed: u64, result: &TrialResult) -> String {
         "problem": options.problem, "method": options.method.name(), "seed": seed, "queries": result.queries,
         "optimizer_seconds": result.optimizer_seconds, "state": state(result.stop),
         "x": point.map(|point| &point.x), "z": point.map(|point| &point.z), "trace": trace,
+        "real": result.real.as_ref().map(|real| json!({"loss": real.loss, "value": real.value, "z": real.z})),
     })
     .to_string()
 }
@@ -82,7 +84,10 @@ fn as_text(seed: u64, result: &TrialResult) -> String {
     let answer = result.point.as_ref().zip(result.regret()).map_or(
         "no recommendation".into(),
         |(point, regret)| {
-            format!("regret {:<9} x {:.3?}  z {:.3?}", significant(regret, 3), point.x, point.z)
+            let loss =
+                result.real.as_ref().map_or("no response".into(), |real| significant(real.loss, 3));
+            let regret = significant(regret, 3);
+            format!("regret {regret:<9} real loss {loss:<9} x {:.3?}  z {:.3?}", point.x, point.z)
         },
     );
     let early = if result.stop == Stop::Budget {

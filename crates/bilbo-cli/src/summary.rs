@@ -47,7 +47,7 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
             text += &format!("Recommendation\n{}", table(&rows));
         }
         None if status.state == State::Infeasible => {
-            text += "No choice of the leader draws a response that meets the constraints.\n"
+            text += &format!("{}\n", file.describe_infeasible())
         }
         None => text += "There is no recommendation yet.\n",
     }

@@ -3,12 +3,17 @@
 use rand::RngExt;
 
 use crate::beliefs::Beliefs;
+use crate::follower::Follower;
+use crate::model::Model;
 use crate::problem::EvaluatorId;
 use crate::random::{sobol, stream};
+use crate::space::Point;
 use crate::strategy::Query;
 
 /// Names this module's random streams.
 const DESIGN: usize = usize::MAX;
+/// Draws that may each take a search, before the domain counts as used up.
+const COSTLY_TRIES: usize = 512;
 
 /// A rule's initial design.
 #[derive(Clone, Copy)]
@@ -53,20 +58,16 @@ impl Design<'_> {
     }
 
     pub(crate) fn progress(&self, evaluator: EvaluatorId) -> usize {
-        let models = self
-            .beliefs
-            .description
-            .functions_of(evaluator)
-            .iter()
-            .flat_map(|f| self.beliefs.model(*f));
-        let observed = models.map(|model| model.distinct_points()).min().unwrap_or(0);
-        observed + self.pending.iter().filter(|query| query.evaluator == evaluator).count()
+        let observed = self.beliefs.models_from(evaluator).map(Model::distinct_points).min();
+        let on_their_way = self.pending.iter().filter(|query| query.evaluator == evaluator);
+        observed.unwrap_or(0) + on_their_way.count()
     }
 
     /// The first point of a space-filling sequence that `evaluator` has not been run at, if the
-    /// space has one.
+    /// domain has one.
     pub(crate) fn unseen(&self, evaluator: EvaluatorId) -> Option<Query> {
-        let (space, seed) = (self.beliefs.description.space(), self.seed);
+        let (space, domain, seed) =
+            (self.beliefs.description.space(), &self.beliefs.domain, self.seed);
         let scramble = stream(seed, [DESIGN, 0, 0]).random();
         let draw = |index| match self.plan.space_filling {
             false => {
@@ -75,12 +76,27 @@ impl Design<'_> {
             }
             true => sobol(space.axes(), index, scramble),
         };
-        let tries = space.size().map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16));
-        (0..tries).map(|index| Query::new(space.split(&draw(index)), evaluator)).find(|query| {
-            let seen =
-                |f| self.beliefs.model(f).is_ok_and(|model| model.has_seen(&query.point.key()));
-            let functions = self.beliefs.description.functions_of(evaluator);
-            !functions.iter().copied().all(seen) && self.beliefs.is_open(query, self.pending)
+        // A follower that is known goes nowhere else, so nothing else is worth measuring.
+        let responds = self.beliefs.know_follower() && space.lower_size() != Some(1);
+        let follower = responds.then(|| Follower::new(self.beliefs, seed).ok()).flatten();
+        let costly = self.progress(evaluator) + COSTLY_TRIES;
+        let place = |index: usize| match space.split(&draw(index)) {
+            point if domain.admits(&point) => domain.settled(&point),
+            point => (index < costly).then(|| domain.spread(&point.coordinates(), index))?,
+        };
+        let tries = match (&follower, space.size()) {
+            (Some(_), _) => costly,
+            (_, size) => size.map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16)),
+        };
+        let answered = |point: Point| match &follower {
+            Some(follower) => follower.own_response(&point).ok().and_then(|p| domain.settled(&p)),
+            None => Some(point),
+        };
+        let points = (0..tries).filter_map(place).chain(domain.witnesses()).filter_map(answered);
+        points.map(|point| Query::new(point, evaluator)).find(|query| {
+            let seen = |model: &Model| model.has_seen(&query.point.key());
+            !self.beliefs.models_from(evaluator).all(seen)
+                && self.beliefs.is_open(query, self.pending)
         })
     }
 }

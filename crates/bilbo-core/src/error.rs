@@ -1,3 +1,5 @@
+use crate::problem::Function;
+
 /// Why an operation was refused. No observation is lost with it.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -16,6 +18,9 @@ pub enum Error {
     /// The strategy cannot solve this kind of problem.
     #[error("{0}")]
     Unsupported(String),
+    /// No point meets these known constraints together. Without any one of them, some point would.
+    #[error("no point meets these known constraints: {0:?}")]
+    Contradiction(Vec<Function>),
     /// A surrogate failed, or predicted something that is not a number.
     #[error("the model failed: {0}")]
     Model(String),

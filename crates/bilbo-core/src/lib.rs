@@ -3,10 +3,12 @@
 mod beliefs;
 mod bilbo;
 mod design;
+mod domain;
 mod error;
 mod failures;
 mod follower;
 mod leader;
+mod linear;
 mod model;
 mod problem;
 mod random;
@@ -20,15 +22,18 @@ mod strategy;
 mod view;
 mod world;
 
-pub use beliefs::{Beliefs, CrossCheck};
+pub use beliefs::{Belief, Beliefs, CrossCheck};
 pub use bilbo::{Bilbo, Decision, Snapshot};
 pub use bilbo_gp::{Data, Prediction};
 pub use bilbo_sets::{Beta, Threshold};
+pub use domain::Domain;
 pub use error::Error;
 pub use model::Surrogate;
 /// The arrays in this crate's interface.
 pub use ndarray;
-pub use problem::{Description, EvaluatorId, Function, MAX_CONSTRAINTS, Problem};
+pub use problem::{
+    Description, EvaluatorId, Formula, Function, MAX_CONSTRAINTS, Problem, Quantity,
+};
 pub use run::{Summary, run};
 #[cfg(feature = "unstable-ablation")]
 #[doc(hidden)]

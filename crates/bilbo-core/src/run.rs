@@ -31,7 +31,7 @@ pub fn run<S: Strategy + ?Sized>(
                 return Err(Error::Invalid("the strategy waits, with nothing pending".into()));
             }
         };
-        let functions = problem.description().functions_of(query.evaluator).to_vec();
+        let functions = problem.description().yields(query.evaluator).to_vec();
         match problem.evaluate(&query) {
             Some(values) if values.len() != functions.len() => {
                 let (found, expected) = (values.len(), functions.len());
@@ -40,8 +40,8 @@ pub fn run<S: Strategy + ?Sized>(
                 )));
             }
             Some(values) if values.iter().all(|value| value.is_finite()) => {
-                strategy
-                    .tell(&query.point, &functions.into_iter().zip(values).collect::<Vec<_>>())?;
+                let values: Vec<_> = functions.into_iter().zip(values).collect();
+                strategy.tell_quantities(&query.point, &values)?;
             }
             _ => strategy.tell_failure(&query)?,
         }

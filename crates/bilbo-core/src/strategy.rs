@@ -1,7 +1,7 @@
 //! The ask-and-tell contract that BILBO and its baselines share.
 
 use crate::error::Error;
-use crate::problem::{EvaluatorId, Function};
+use crate::problem::{EvaluatorId, Function, Quantity};
 use crate::space::Point;
 
 /// The most observations of one function.
@@ -128,6 +128,16 @@ pub trait Strategy {
 
     /// Records values measured at `point`, asked for or not. On an error none is recorded.
     fn tell(&mut self, point: &Point, values: &[(Function, f64)]) -> Result<(), Error>;
+
+    /// As [`tell`](Self::tell), for a problem that may have extra quantities. Unless it is
+    /// overridden, those are refused.
+    fn tell_quantities(&mut self, point: &Point, values: &[(Quantity, f64)]) -> Result<(), Error> {
+        let function = |&(quantity, value): &(Quantity, f64)| match quantity {
+            Quantity::Function(function) => Ok((function, value)),
+            _ => Err(Error::Unsupported("this strategy takes no extra quantities".into())),
+        };
+        self.tell(point, &values.iter().map(function).collect::<Result<Vec<_>, _>>()?)
+    }
 
     /// Records that an evaluation gave no values.
     fn tell_failure(&mut self, query: &Query) -> Result<(), Error>;

@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::definition::{Definition, Resolution};
-use crate::formulas::{chemical, drawn::GpDraw, energy, paper, small, smd};
+use crate::formulas::{chemical, drawn::GpDraw, energy, library::library, paper, small, smd};
 
 type Entry = (&'static str, &'static str, fn() -> Definition);
 
@@ -24,7 +24,7 @@ const FIXED: [Entry; 13] = [
     ("ridge", "A follower with a narrow, curved ridge", small::ridge),
 ];
 
-/// Each built-in problem's name and a line about it.
+/// Each built-in problem's name and a line about it, apart from those of the [`library`].
 ///
 /// Two families take more. `smdK-original-NxM` has N leader's and M follower's variables, and
 /// `gp-U-L-SEED` is a [`GpDraw`] with U upper and L lower constraints.
@@ -42,6 +42,9 @@ pub fn catalogue() -> Vec<(String, &'static str)> {
 pub(crate) fn find(name: &str, resolution: Resolution) -> Result<Definition, Error> {
     if let Some((.., make)) = FIXED.iter().find(|entry| entry.0 == name) {
         return Ok(make());
+    }
+    if let Some(statement) = library().iter().find(|statement| statement.name == name) {
+        return Ok(statement.definition());
     }
     let unknown = || Error::Unknown(name.to_owned());
     let number = |text: &str| text.parse::<usize>().map_err(|_| unknown());

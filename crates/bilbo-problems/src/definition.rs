@@ -53,6 +53,8 @@ pub(crate) struct Definition {
     pub best_lower: Option<BestResponse>,
     /// The number of values of a leader's variable that is whole even without a grid.
     pub upper_levels: Option<u64>,
+    /// Each function's scale, where that comes with the problem.
+    pub scales: Option<Vec<f64>>,
 }
 
 impl Definition {
@@ -72,6 +74,7 @@ impl Definition {
             best_upper: None,
             best_lower: None,
             upper_levels: None,
+            scales: None,
         }
     }
 

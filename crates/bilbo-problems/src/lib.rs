@@ -5,6 +5,7 @@ mod catalogue;
 mod definition;
 mod formulas;
 mod noisy;
+mod referee;
 mod solve;
 mod truth;
 
@@ -12,8 +13,9 @@ pub use benchmark::Benchmark;
 pub use catalogue::catalogue;
 pub use definition::{PaperSetup, Resolution};
 pub use formulas::drawn::GpDraw;
+pub use formulas::library::{Statement, library};
 pub use noisy::{NOISE_SD, Noisy, Outputs};
-pub use truth::{Regret, Truth};
+pub use truth::{RealOutcome, Regret, Truth};
 
 /// Why a problem could not be made or evaluated.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

@@ -34,7 +34,7 @@ pub(crate) fn maximise(
 
 /// Steps along the axes and in random directions, which can slide along a slanted boundary, and
 /// repeats a step that worked.
-fn polish(
+pub(crate) fn polish(
     axes: &[Axis],
     mut best: (Vec<f64>, f64),
     value: impl Fn(&[f64]) -> Option<f64>,

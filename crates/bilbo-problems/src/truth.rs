@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use crate::Error;
 use crate::benchmark::Benchmark;
+use crate::referee::Referee;
 use crate::solve::{maximise, uniform_points};
 
 /// Constraints hold, and values tie, within this many sds.
@@ -35,6 +36,18 @@ struct RowTruth {
 /// How far a point falls short in each function, in that function's scale.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Regret(Vec<f64>);
+
+/// What comes of a leader's choice when the follower really responds.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct RealOutcome {
+    /// The response. Ties favour the leader.
+    pub z: Vec<f64>,
+    /// F there, raw.
+    pub value: f64,
+    /// How far that is below the optimum, plus the leader's violations, in scales.
+    pub loss: f64,
+}
 
 impl Regret {
     /// r_F, r_f and each constraint's violation, in the order of the problem's functions.
@@ -70,6 +83,7 @@ impl Truth {
             Some(grid) => moments(&benchmark, if space.size().is_some() { &space } else { &grid }),
             None => quartile_moments(&benchmark),
         };
+        let scales = benchmark.definition.scales.clone().unwrap_or(scales);
         let best_upper = benchmark.definition.best_upper;
         let mut truth =
             Self { benchmark, centres, scales, best_upper, optimum: None, rows: Vec::new() };
@@ -105,7 +119,7 @@ impl Truth {
     }
 
     /// Each function's sd over the grid. The original SMD problems, some of which have poles, use
-    /// the interquartile range over 1.349.
+    /// the interquartile range over 1.349, and the library's use the sd over the box.
     pub fn scales(&self) -> &[f64] {
         &self.scales
     }
@@ -147,12 +161,36 @@ impl Truth {
         Ok(Regret(values.iter().zip(targets).zip(&self.scales).map(part).collect()))
     }
 
+    /// What the leader gets at `x`; `None` if the follower has no feasible choice there. On a grid
+    /// it is exact. Otherwise the response comes from a multistart search, careful but not certain.
+    pub fn real_outcome(&self, x: &[f64]) -> Result<Option<RealOutcome>, Error> {
+        let space = self.benchmark.description().space();
+        space.check(&Point::new(x, &space.lower_at(0)))?;
+        let x: Vec<f64> = x.iter().map(|coordinate| coordinate.clamp(0.0, 1.0)).collect();
+        let z = match self.rows.get(space.upper_index(&x)) {
+            Some(row) => row.choice.or(row.response).map(|(z, _)| space.lower_at(z)),
+            None => self.referee(&x).response(),
+        };
+        Ok(z.map(|z| {
+            let (value, loss) = (self.benchmark.at(&x, &z)[0], self.referee(&x).loss(&z));
+            RealOutcome { z, value, loss: if loss > TOLERANCE { loss } else { 0.0 } }
+        }))
+    }
+
+    fn referee<'a>(&'a self, x: &'a [f64]) -> Referee<'a> {
+        Referee { benchmark: &self.benchmark, scales: &self.scales, best_upper: self.best_upper, x }
+    }
+
     fn best_lower(&self, x: &[f64]) -> Option<f64> {
         if !self.rows.is_empty() {
             return self.rows[self.benchmark.description().space().upper_index(x)].best_lower;
         }
         match &self.benchmark.definition.best_lower {
             Some(closed_form) => closed_form(x),
+            // Only the referee's search can follow a thin feasible set.
+            None if self.benchmark.definition.scales.is_some() => {
+                self.referee(x).response().map(|z| self.benchmark.at(x, &z)[1])
+            }
             None => self.solve_lower(x).map(|(_, value)| value),
         }
     }

@@ -148,3 +148,29 @@ fn every_listed_name_resolves_and_bad_ones_do_not() {
         |seed| GpDraw::new(seed).benchmark().unwrap().values(&Point::new(&[0.0], &[1.0])).unwrap();
     assert!(value(1) == value(1) && value(1) != value(2));
 }
+
+#[test]
+fn the_referee_confirms_each_optimum_of_the_library_and_beats_none() {
+    assert_eq!(bilbo_problems::library().len(), 61);
+    let mut wrong = Vec::new();
+    for statement in bilbo_problems::library() {
+        let truth = Benchmark::named(&statement.name, Resolution::Default).unwrap().truth();
+        let (best, scale) = (truth.best_upper().unwrap(), truth.scales()[0]);
+        let real = truth.real_outcome(&statement.best_x()).unwrap();
+        if !real.as_ref().is_some_and(|real| real.loss < 2e-3 && real.value < best + 5e-3 * scale) {
+            wrong.push((&statement.name, real));
+        }
+    }
+    assert_eq!(wrong, []);
+}
+
+#[test]
+fn a_real_outcome_counts_a_jump_and_a_follower_with_no_choice() {
+    let real = |name, x: f64| {
+        Benchmark::named(name, Resolution::Default).unwrap().truth().real_outcome(&[x]).unwrap()
+    };
+    assert_eq!(real("jump", 0.6).unwrap().loss, 0.0);
+    assert!(real("jump", 0.625).unwrap().loss > 1.0);
+    assert_eq!(real("bard_1984_a", 0.08), None);
+    assert!((real("bard_1984_a", 0.2).unwrap().value + 4.5).abs() < 1e-4);
+}

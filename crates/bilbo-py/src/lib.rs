@@ -94,6 +94,11 @@ impl NativeStudy {
             .map_err(raised)
     }
 
+    fn declare(&mut self, outputs: Vec<String>) -> PyResult<()> {
+        let file = self.0.file().clone().with_outputs(&outputs);
+        file.and_then(|file| file.check().and_then(|()| self.0.set_file(file))).map_err(raised)
+    }
+
     fn join(&mut self, outputs: Vec<String>) -> PyResult<()> {
         self.0
             .file()

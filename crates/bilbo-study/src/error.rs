@@ -90,3 +90,8 @@ pub(crate) fn excerpt(text: &str) -> String {
         text.chars().take(120).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if text.chars().nth(120).is_some() { start + "…" } else { start }
 }
+
+/// A fault at a column of a formula.
+pub(crate) fn in_formula(text: &str, column: usize, cause: &str) -> String {
+    format!("in `{}`, column {column}: {cause}", excerpt(text))
+}

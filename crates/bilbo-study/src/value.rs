@@ -16,14 +16,17 @@ pub enum Value {
     Real(f64),
     /// One of a list of labels.
     Label(String),
+    /// Yes or no.
+    Bool(bool),
 }
 
 impl Value {
-    /// The number, unless this is a label.
+    /// The number, unless this is a label. False is 0 and true is 1.
     pub fn as_f64(&self) -> Option<f64> {
         match self {
             Self::Integer(number) => Some(*number as f64),
             Self::Real(number) => Some(*number),
+            Self::Bool(flag) => Some(f64::from(*flag)),
             Self::Label(_) => None,
         }
     }
@@ -36,6 +39,7 @@ impl fmt::Display for Value {
             // The debug form is the shortest that reads back exactly, with an exponent if need be.
             Self::Real(number) => write!(f, "{number:?}"),
             Self::Label(label) => label.fmt(f),
+            Self::Bool(flag) => flag.fmt(f),
         }
     }
 }

@@ -25,7 +25,9 @@ fn a_version_1_journal_opens_whole_and_goes_on() {
     );
     assert_eq!(study.export_csv().unwrap(), include_str!("data/v1/export.csv"));
     assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
-    assert!(folder.journal().starts_with(FIXTURE.as_bytes()));
+    let upgraded = format!("{FIXTURE}{{\"event\":\"upgrade\",\"version\":2}}\n");
+    assert!(folder.journal().starts_with(upgraded.as_bytes()));
+    assert_eq!(folder.open().pending().unwrap().len(), 2);
 }
 
 #[test]
@@ -130,7 +132,7 @@ fn a_damaged_line_is_named_and_the_file_untouched() {
     for (damaged, cause) in [
         (text.replace(fifth, "{\"event\":\"te"), "line 5"),
         (text.replace(&format!("{fifth}\n"), ""), "line 5"),
-        (text.replace("\"version\":1", "\"version\":2"), "version 2"),
+        (text.replacen("\"version\":2", "\"version\":99", 1), "version 99"),
     ] {
         folder.set_journal(&damaged);
         assert!(folder.try_open().err().unwrap().to_string().contains(cause));

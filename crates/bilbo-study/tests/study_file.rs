@@ -17,9 +17,8 @@ fn a_mistake_gets_its_line_and_cause() {
         ("budget = 60", "", 1, "needs a `budget`"),
         ("maximize = \"f\"", "maximise = \"f\"", 7, "did you mean `maximize`"),
         ("maximize = \"f\"", "maximize = f", 7, "maximize = f"),
-        ("maximize = \"f\"", "maximize = \"z\"", 7, "`z` is a variable"),
         ("maximize = \"f\"", "maximize = \"f\"\nminimize = \"f\"", 8, "not both"),
-        ("maximize = \"f\"", "maximize = \"f\"\nconstraints = [\n\"c > 1\"]", 9, "NAME >= NUMBER"),
+        ("maximize = \"f\"", "maximize = \"f\"\nconstraints = [\n\"c > 1\"]", 9, "write `>=`"),
         ("z = ", "x = ", 9, "both levels"),
         (grid, "{ min = 0, max = 1, log = true }", 5, "above 0"),
         (grid, "{ min = 1, max = 1 }", 5, "`min` below its `max`"),
@@ -27,6 +26,10 @@ fn a_mistake_gets_its_line_and_cause() {
         (grid, "{ min = 0.5, max = 4, integer = true }", 5, "whole ends"),
         (grid, "{ min = 0, max = 1, point = 3 }", 5, "did you mean `points`"),
         (grid, "{ values = [1, \"a\"] }", 5, "all numbers"),
+        (grid, "{ values = [1, true] }", 5, "all booleans"),
+        (grid, "{ min = 0, max = 1, step = 2 }", 5, "of the range"),
+        (grid, "{ min = 0, max = 9, step = 1.5, integer = true }", 5, "a whole number"),
+        (grid, "{ min = 0, max = 1, step = 0.1, points = 3 }", 5, "cannot go with"),
         (grid, "{ values = [1, 1.0] }", 5, "twice"),
         (grid, "[0, 1]", 5, "`min` and `max`"),
         ("[lower]", "[outputs]\nG = { noise = 1 }\n[lower]", 7, "not an output"),
@@ -199,8 +202,8 @@ proptest! {
     fn any_text_is_a_study_or_a_located_error(edits in prop::collection::vec((any::<usize>(), 9..127_u8), 1..4), constraint: String, near in "[a-c ]{0,3}[<>=≥]{1,2}[-0-9.einf ]{0,6}") {
         let with = |constraint: &str| T.replace("[upper]", &format!("[upper]\nconstraints = [{}]", serde_json::json!(constraint)));
         for text in [String::from_utf8_lossy(&corrupted(FULL.as_bytes(), &edits)).into_owned(), with(&constraint), with(&near)] {
-            match StudyFile::parse(&text) {
-                Ok(file) => prop_assert!(Study::in_memory(file).ask().unwrap().is_some()),
+            match StudyFile::parse(&text).and_then(|file| file.check().map(|()| file)) {
+                Ok(file) => prop_assert!(Study::in_memory(file).ask().is_ok()),
                 Err(error) => prop_assert!(error.to_string().starts_with("line "), "{error}"),
             }
         }

@@ -3,6 +3,8 @@
 pub mod ablate;
 pub mod audit;
 pub mod compare;
+pub mod library;
+pub mod optuna;
 pub mod peers;
 pub mod scaling;
 pub mod studies;

@@ -67,17 +67,35 @@ fn our_step(
     Ok(best)
 }
 
-pub fn peers(python: Option<PathBuf>) -> Result<()> {
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Peer {
+    Gpytorch,
+    Egobox,
+    Optuna,
+}
+
+pub fn peers(python: Option<PathBuf>, only: Option<Peer>, first_seed: u64) -> Result<()> {
     // GPyTorch 1.15 does not import with the latest torch.
-    let python = python.map_or_else(
-        || {
-            python_environment(
-                &std::path::absolute("target/gpytorch")?,
-                &["torch==2.8.0", "gpytorch==1.15.*", "numpy"],
-            )
-        },
-        Ok,
-    )?;
+    let packages =
+        ["torch==2.8.0", "gpytorch==1.15.*", "numpy", "optuna==4.*", "scipy", "greenlet"];
+    let own = || python_environment(&std::path::absolute("target/peers")?, &packages);
+    let (python, wanted) =
+        (|| python.clone().map_or_else(own, Ok), |peer| only.is_none_or(|only| only == peer));
+    if wanted(Peer::Gpytorch) {
+        gpytorch(&python()?)?;
+    }
+    if wanted(Peer::Egobox) {
+        let egobox =
+            ["run", "--release", "--quiet", "--package", "against-egobox", "--features", "egobox"];
+        print!("\n{}", output(&mut command("cargo", &egobox))?);
+    }
+    if wanted(Peer::Optuna) {
+        super::optuna::compare(&python()?, first_seed)?;
+    }
+    Ok(())
+}
+
+fn gpytorch(python: &Path) -> Result<()> {
     print_heading(&["problem", "n", "step", "seconds", "GPyTorch's best over this", "u_F found"]);
     for (name, count) in [("branin-goldstein", 75), ("smd2", 150)] {
         let subject = Subject::new(name, Resolution::Default)?;
@@ -92,7 +110,7 @@ pub fn peers(python: Option<PathBuf>) -> Result<()> {
         let case = json!({"upper_axes": space.upper().len(), "points": space.upper()[0].levels(), "length_scale": length_scale, "data": columns});
         write(Path::new("results/peer-case.json"), &case.to_string())?;
         let theirs: Vec<Value> = serde_json::from_str(&output(&mut command(
-            &python,
+            python,
             &["benchmarks/gpytorch/step.py", "results/peer-case.json"],
         ))?)?;
         let number = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
@@ -125,8 +143,5 @@ pub fn peers(python: Option<PathBuf>) -> Result<()> {
             ]);
         }
     }
-    let egobox =
-        ["run", "--release", "--quiet", "--package", "against-egobox", "--features", "egobox"];
-    print!("\n{}", output(&mut command("cargo", &egobox))?);
     Ok(())
 }

@@ -8,7 +8,7 @@ use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{INITIAL_POINTS, WIDTH, uniform};
+use crate::{INITIAL_POINTS, WIDTH, check_kind, uniform};
 use follower::{Progress, Solve};
 
 const LENGTH_SCALE: f64 = 0.4;
@@ -32,6 +32,7 @@ struct Leader(Posterior, f64, f64);
 impl Nested {
     /// Refuses constraints and labels, which SLSQP on f alone cannot handle, and coupled evaluators.
     pub fn new(description: Description, seed: u64) -> Result<Self, Error> {
+        check_kind("Nested", &description)?;
         let refuse = |what: &str| {
             Err(Error::Unsupported(format!("Nested cannot solve a problem with {what}")))
         };

@@ -1,200 +1,199 @@
-//! The models of all functions, together.
+//! The models of all outputs, together, and every function as a view of them.
+
+mod inspect;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayView2};
+pub use inspect::{Belief, CrossCheck};
 use rayon::prelude::*;
 
+use crate::domain::Domain;
 use crate::error::{Error, at_most, require};
 use crate::failures::Failures;
 use crate::model::{Model, ModelState, Modelling, Policy, Surrogate};
-use crate::problem::{Description, EvaluatorId, Function, Link};
+use crate::problem::{Description, Entry, EvaluatorId, Function, Link, Origin, Quantity};
 use crate::settings::{Fitting, Settings};
 use crate::space::{Point, distance};
-use crate::strategy::{Estimate, MAX_OBSERVATIONS, Query};
-use crate::view::View;
+use crate::strategy::{MAX_OBSERVATIONS, Query};
+use crate::view::{Computed, Source, View};
 
 /// What a [`Bilbo`](crate::Bilbo) believes of every function.
 #[derive(Clone)]
 pub struct Beliefs {
     pub(crate) description: Arc<Description>,
+    pub(crate) domain: Arc<Domain>,
     /// One for each output and then, while f holds penalties, one of where they lie.
     pub(crate) models: Vec<Model>,
     outputs: usize,
-    /// One for each function, in the description's order.
-    links: Arc<[Link]>,
+    /// One for each quantity, in the description's order.
+    sources: Vec<Source>,
+    /// The model of where penalties lie, if f is measured.
+    cliff: Option<Source>,
     /// One for each evaluator.
     pub(crate) failures: Vec<Arc<Failures>>,
 }
 
-/// One observation beside what all the others predict for it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct CrossCheck {
-    /// The value observed.
-    pub observed: f64,
-    /// The prediction, with the noise in its sd.
-    pub predicted: Estimate,
-    /// The error in sds, as the model sees it.
-    pub z_score: f64,
-}
-
 impl Beliefs {
-    /// The mean and sd of `function` at each of `points`, in the problem's units.
-    pub fn predict(&self, function: Function, points: &[Point]) -> Result<Vec<Estimate>, Error> {
-        let space = self.description.space();
-        points.iter().try_for_each(|point| space.check(point))?;
-        let flat =
-            points.iter().flat_map(|point| point.x.iter().chain(&point.z)).copied().collect();
-        let rows = Array2::from_shape_vec((points.len(), space.dimensions()), flat);
-        self.predict_rows(function, rows.map_err(|e| Error::Invalid(e.to_string()))?.view())
-    }
-
-    /// As [`predict`](Self::predict), for points given as rows of x followed by z.
-    pub fn predict_rows(
-        &self,
-        function: Function,
-        points: ArrayView2<f64>,
-    ) -> Result<Vec<Estimate>, Error> {
-        let view = self.view(function)?;
-        let prediction = view.predict(points)?;
-        let moments = prediction.mean.iter().zip(&prediction.variance);
-        let mut estimates: Vec<_> = moments.map(|(m, v)| view.estimate(*m, *v)).collect();
-        let penalty = view.model.values().iter().find(|value| view.model.is_penalty(**value));
-        if let (Some(penalty), Some(cliff)) = (penalty, self.cliff()) {
-            let beyond = estimates
-                .iter_mut()
-                .zip(cliff.predict(points)?.mean)
-                .filter(|(_, side)| *side < 0.0);
-            beyond.for_each(|(estimate, _)| estimate.mean = view.link.function(*penalty));
-        }
-        Ok(estimates)
-    }
-
-    /// The spread that counts as one output scale of `function`, given or estimated.
-    pub fn scale(&self, function: Function) -> Result<f64, Error> {
-        Ok(self.model(function)?.scale())
-    }
-
-    /// The sd of the noise in `function`, given or learnt.
-    pub fn noise_sd(&self, function: Function) -> Result<f64, Error> {
-        let model = self.model(function)?;
-        Ok(model.surrogate().noise_sd() * model.scale())
-    }
-
-    /// A leave-one-out check of `function`'s model; empty if the surrogate offers none.
-    pub fn leave_one_out(&self, function: Function) -> Result<Vec<CrossCheck>, Error> {
-        let view = self.view(function)?;
-        let (model, others) =
-            (view.model, view.model.surrogate().leave_one_out().unwrap_or_default());
-        let check = |(&observed, (&mean, &variance)): (&f64, (&f64, &f64))| CrossCheck {
-            observed: view.link.function(observed),
-            predicted: view.estimate(view.of(mean), variance),
-            z_score: view.link.sign * (model.standard(observed) - mean) / variance.sqrt(),
-        };
-        let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
-        Ok(all.filter(|(value, _)| !model.is_penalty(**value)).map(check).collect())
-    }
-
     pub(crate) fn new(
         description: Description,
         settings: &Settings,
         modelling: Modelling,
-        mut surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
+        mut surrogate: impl FnMut(Quantity) -> Result<Box<dyn Surrogate>, Error>,
     ) -> Result<Self, Error> {
-        let links = description.links();
-        // To the leader of a min-max problem, the follower's penalty would be a prize.
-        let may_hold_penalties = modelling.cliffs && links[1].output != links[0].output;
-        let model = |(&function, &units): (&Function, &crate::problem::Units)| {
-            let (constraint, fixed) =
-                (function.is_constraint(), settings.gp.fitting == Fitting::Fixed);
+        let (links, space) = (description.links(), description.space());
+        let fixed = settings.gp.fitting == Fitting::Fixed;
+        let model = |&Entry { quantity, units, .. }: &Entry| {
+            let constraint = quantity.is_constraint();
             let raw = modelling.compress_raw && units.scale.is_none();
-            let compress = !fixed && (raw || modelling.always_compress);
+            // f has no model of its own in a min-max problem, whose leader would prize a penalty.
+            let may_hold_penalties = modelling.cliffs && quantity == Function::Lower.into();
             let policy = Policy {
                 units,
                 constraint,
                 centred: !constraint && !fixed,
-                compress,
+                compress: !fixed && (raw || modelling.always_compress),
                 refit_growth: settings.refit_growth,
-                cliffs: (may_hold_penalties && !fixed && function == Function::Lower)
-                    .then(|| description.space().upper().len()),
+                cliffs: (may_hold_penalties && !fixed).then(|| space.upper().len()),
             };
-            Model::new(policy, description.space().dimensions(), surrogate(function))
+            Ok(Model::new(policy, space.dimensions(), surrogate(quantity)?))
         };
         // The first function to use an output is an objective if any is, and sets its policy.
-        let is_first =
-            |index: usize| links[..index].iter().all(|l| l.output != links[index].output);
-        let functions = description.functions().iter().zip(description.units()).enumerate();
-        let firsts = functions.filter(|(index, _)| is_first(*index)).map(|(_, first)| first);
-        let models: Vec<Model> = firsts.map(model).collect();
-        let failures =
-            description.evaluators().map(|_| Failures::new(description.space()).map(Arc::new));
-        Ok(Self {
+        let firsts = description.entries().iter().filter(|entry| entry.origin == Origin::Measured);
+        let models: Vec<Model> = firsts.map(model).collect::<Result<_, Error>>()?;
+        let link = |quantity: &Quantity| {
+            let unmeasured = || Error::Invalid(format!("{quantity:?} is not measured"));
+            links[description.position(*quantity)?].ok_or_else(unmeasured)
+        };
+        let source = |entry: &Entry| match entry.formula() {
+            Some(formula) => {
+                let used = formula.0.uses().iter().map(link).collect::<Result<_, _>>()?;
+                Ok(Source::Formula(Computed::new(formula.clone(), used)))
+            }
+            None => link(&entry.quantity).map(Source::Output),
+        };
+        let failures = description.evaluators().map(|_| Failures::new(space).map(Arc::new));
+        let mut beliefs = Self {
+            sources: description.entries().iter().map(source).collect::<Result<_, _>>()?,
+            cliff: links[1].map(|f| Source::Output(Link::same_as(models.len(), f.evaluator))),
             outputs: models.len(),
             models,
-            links: links.into(),
             failures: failures.collect::<Result<_, _>>()?,
+            domain: Arc::new(Domain::of(&description)?),
             description: Arc::new(description),
-        })
+        };
+        beliefs.rescale(|computed| computed.links.is_empty()).map(|()| beliefs)
     }
 
-    /// What is believed of every function at `point`.
-    pub(crate) fn estimates(&self, point: &Point) -> Result<Vec<(Function, Estimate)>, Error> {
-        let estimate = |&f| Ok((f, self.predict(f, std::slice::from_ref(point))?[0]));
-        self.description.functions().iter().map(estimate).collect()
+    fn rescale(&mut self, due: impl Fn(&Computed) -> bool) -> Result<(), Error> {
+        for (source, entry) in self.sources.iter_mut().zip(self.description.entries()) {
+            if let Source::Formula(computed) = source
+                && due(computed)
+            {
+                let (space, centred) = (self.description.space(), !entry.quantity.is_constraint());
+                computed.rescale(&self.models, space, centred, entry.units.scale)?;
+            }
+        }
+        Ok(())
     }
 
-    /// Whether every function has been measured.
+    /// Whether every output has been measured.
     pub(crate) fn are_informed(&self) -> bool {
         self.models.iter().all(|model| !model.values().is_empty())
     }
 
-    pub(crate) fn model(&self, function: Function) -> Result<&Model, Error> {
-        Ok(&self.models[self.link(function)?.output])
+    /// The models that `quantity` rests on, each with its evaluator.
+    pub(crate) fn models_of(
+        &self,
+        quantity: impl Into<Quantity>,
+    ) -> impl Iterator<Item = (&Model, EvaluatorId)> {
+        let links = self.view(quantity).map_or(&[][..], |view| view.links());
+        links.iter().map(|link| (&self.models[link.output], link.evaluator))
     }
 
-    /// The evaluators with a region to avoid that bear on one level: the follower's if they yield
-    /// any of its functions.
+    /// The models of what `evaluator` yields.
+    pub(crate) fn models_from(&self, evaluator: EvaluatorId) -> impl Iterator<Item = &Model> {
+        let yields = self.description.yields(evaluator).iter();
+        yields.flat_map(|quantity| self.models_of(*quantity)).map(|(model, _)| model)
+    }
+
+    /// The evaluators that the follower's problem rests on, some more than once.
+    fn followers_evaluators(&self) -> impl Iterator<Item = EvaluatorId> {
+        let own = self.description.functions().iter().filter(|function| function.is_lower_level());
+        own.flat_map(|function| self.models_of(*function)).map(|(_, evaluator)| evaluator)
+    }
+
+    /// Whether the follower is given wholly by known formulas.
+    pub(crate) fn know_follower(&self) -> bool {
+        self.followers_evaluators().next().is_none()
+    }
+
+    /// The evaluators with a region to avoid that bear on one level: the follower's if any of its
+    /// functions rests on them.
     pub(crate) fn failing(&self, lower_level: bool) -> impl Iterator<Item = &Failures> {
-        let level = |e| self.description.functions_of(e).iter().any(|f| f.is_lower_level());
+        let level = |evaluator| self.followers_evaluators().any(|own| own == evaluator);
         let all = self.description.evaluators().zip(&self.failures);
         all.filter(move |(e, failures)| failures.any() && level(*e) == lower_level)
             .map(|(_, f)| &**f)
     }
 
-    pub(crate) fn link(&self, function: Function) -> Result<Link, Error> {
-        Ok(self.links[self.description.index(function)?])
+    pub(crate) fn view(&self, quantity: impl Into<Quantity>) -> Result<View<'_>, Error> {
+        let quantity = quantity.into();
+        let source = &self.sources[self.description.position(quantity)?];
+        Ok(View::new(source, &self.models, quantity.is_constraint()))
     }
 
-    pub(crate) fn view(&self, function: Function) -> Result<View<'_>, Error> {
-        let link = self.link(function)?;
-        Ok(View::new(&self.models[link.output], link, function.is_constraint()))
+    /// A function as one view or, for an equality, as its two sides. A level that cannot move
+    /// continuously could never meet a measured equality exactly, so it gets some slack.
+    pub(crate) fn sides(
+        &self,
+        function: Function,
+    ) -> Result<impl Iterator<Item = View<'_>>, Error> {
+        let (view, space) = (self.view(function)?, self.description.space());
+        if !self.description.entry(function.into())?.equality {
+            return Ok([view; 2].into_iter().take(1));
+        }
+        let axes = if function.is_lower_level() { space.lower() } else { space.upper() };
+        let rigid = !view.is_known() && axes.iter().all(|axis| axis.levels().is_some());
+        Ok(view.sides(if rigid { view.band() } else { 0.0 }).into_iter().take(2))
+    }
+
+    /// One level's constraints, each as a view that must be at least 0.
+    pub(crate) fn constraints(&self, lower_level: bool) -> Result<Vec<View<'_>>, Error> {
+        let mut views = Vec::new();
+        for &function in self.description.functions() {
+            if function.is_constraint() && function.is_lower_level() == lower_level {
+                views.extend(self.sides(function)?);
+            }
+        }
+        Ok(views)
     }
 
     pub(crate) fn record(
         &mut self,
         point: &Point,
-        values: &[(Function, f64)],
+        values: &[(Quantity, f64)],
     ) -> Result<(), Error> {
         self.description.space().check(point)?;
-        for (i, &(function, value)) in values.iter().enumerate() {
+        let mut linked = Vec::new();
+        for (i, &(quantity, value)) in values.iter().enumerate() {
             require(value.is_finite(), "an observed value must be finite")?;
-            require(values[..i].iter().all(|(f, _)| *f != function), "a function is given twice")?;
-            let count = self.model(function)?.values().len() + 1;
+            require(values[..i].iter().all(|(q, _)| *q != quantity), "a function is given twice")?;
+            let formula =
+                || Error::Invalid(format!("{quantity:?} is a formula, and is not measured"));
+            let (model, link) = self.view(quantity)?.model().ok_or_else(formula)?;
+            let count = model.values().len() + 1;
             at_most("observations of one function", count as u64, MAX_OBSERVATIONS as u64)?;
+            linked.push((self.description.position(quantity)?, link, value));
         }
         // An output's own function goes first, since its value has not been rounded by an offset.
-        let (mut values, mut recorded) = (values.to_vec(), Vec::new());
-        values.sort_by_key(|(function, _)| self.description.index(*function).ok());
-        for (function, value) in values {
-            let link = self.link(function)?;
-            if !recorded.contains(&link.output) {
+        linked.sort_by_key(|(position, ..)| *position);
+        let mut recorded = BTreeSet::new();
+        for (_, link, value) in linked {
+            if recorded.insert(link.output) {
                 self.models[link.output].record(point.coordinates(), link.output(value));
-                recorded.push(link.output);
             }
-            Arc::make_mut(&mut self.failures[self.description.evaluator_of(function)?.0])
-                .record_success(point);
+            Arc::make_mut(&mut self.failures[link.evaluator.0]).record_success(point);
         }
         Ok(())
     }
@@ -215,8 +214,7 @@ impl Beliefs {
         let point = query.point.coordinates();
         let is_far =
             |model: &Model| model.inputs().iter().all(|seen| distance(seen, &point) > 0.01);
-        let mut functions = self.description.functions_of(query.evaluator).iter();
-        self.is_open(query, &[]) && functions.any(|f| self.model(*f).is_ok_and(is_far))
+        self.is_open(query, &[]) && self.models_from(query.evaluator).any(is_far)
     }
 
     pub(crate) fn check(&self, query: &Query) -> Result<(), Error> {
@@ -233,12 +231,14 @@ impl Beliefs {
             self.models.iter_mut().chain(outcomes).filter(stale).collect();
         let updated: Vec<_> = models.into_par_iter().map(Model::update).collect();
         updated.into_iter().collect::<Result<(), _>>()?;
-        self.label_penalties()?.map_or(Ok(()), Model::update)
+        self.label_penalties()?.map_or(Ok(()), Model::update)?;
+        self.rescale(|computed| !computed.links.is_empty())
     }
 
     /// Tells the model of the cliff which observations of f are penalties, if any are.
     fn label_penalties(&mut self) -> Result<Option<&mut Model>, Error> {
-        let (old, f) = (self.models.split_off(self.outputs).pop(), self.model(Function::Lower)?);
+        let old = self.models.split_off(self.outputs).pop();
+        let Some((f, _)) = self.view(Function::Lower)?.model() else { return Ok(None) };
         let Some(labels) = f.penalty_labels() else { return Ok(None) };
         let old = old.filter(|old| labels.starts_with(old.values()));
         let mut cliff = old.map_or_else(|| Model::classifier(self.description.space()), Ok)?;
@@ -251,7 +251,8 @@ impl Beliefs {
 
     /// A constraint of the follower's that is broken where f is a penalty, if it ever is.
     pub(crate) fn cliff(&self) -> Option<View<'_>> {
-        Some(View::new(self.models.get(self.outputs)?, Link::same_as(self.outputs), true))
+        let source = self.cliff.as_ref().filter(|_| self.models.len() > self.outputs)?;
+        Some(View::new(source, &self.models, true))
     }
 
     /// These beliefs as if each pending query had returned its predicted mean: the means stay, and
@@ -267,7 +268,9 @@ impl Beliefs {
     }
 
     fn outputs_of(&self, evaluator: EvaluatorId) -> Result<BTreeSet<usize>, Error> {
-        self.description.functions_of(evaluator).iter().map(|f| Ok(self.link(*f)?.output)).collect()
+        let yields = self.description.yields(evaluator).iter();
+        let views = yields.map(|quantity| self.view(*quantity)).collect::<Result<Vec<_>, _>>()?;
+        Ok(views.iter().flat_map(View::links).map(|link| link.output).collect())
     }
 
     /// The outputs' states, then those of the failure models in use.
@@ -302,14 +305,14 @@ impl Beliefs {
         Ok(())
     }
 
-    /// Whether `query` could teach something: it is not pending, has not been given up on, and is
-    /// no repeat of a deterministic evaluation.
+    /// Whether `query` may be made and could teach something: it breaks no hard constraint, is not
+    /// pending, has not been given up on, and is no repeat of a deterministic evaluation.
     pub(crate) fn is_open(&self, query: &Query, pending: &[Query]) -> bool {
         let key = query.point.key();
-        let known =
-            |f: &Function| self.model(*f).is_ok_and(|m| m.is_deterministic() && m.has_seen(&key));
+        let known = |model: &Model| model.is_deterministic() && model.has_seen(&key);
         !pending.iter().any(|other| other.evaluator == query.evaluator && other.point.key() == key)
             && !self.failures[query.evaluator.0].has_given_up(&key)
-            && !self.description.functions_of(query.evaluator).iter().all(known)
+            && !self.models_from(query.evaluator).all(known)
+            && self.domain.admits(&query.point)
     }
 }

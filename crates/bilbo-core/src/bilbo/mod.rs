@@ -11,7 +11,7 @@ use crate::design::Design;
 use crate::error::{Error, require};
 use crate::follower::{Follower, THOROUGH};
 use crate::model::{BuiltIn, ModelState, Surrogate};
-use crate::problem::{Description, Function};
+use crate::problem::{Description, Function, Quantity};
 use crate::rule::{self, Rule, RuleState, may_be_feasible};
 use crate::search::{Exhaustive, Place, Row, Searches, Tables, snapped};
 use crate::settings::{Search, Settings};
@@ -75,19 +75,35 @@ pub struct Decision {
     pub width: f64,
 }
 
+fn built_in(description: &Description, settings: &Settings) -> Result<Box<dyn Surrogate>, Error> {
+    Ok(Box::new(BuiltIn::new(settings.gp, rule::of(settings)?.modelling(), description.space())?))
+}
+
 impl Bilbo {
     /// An optimiser with a Gaussian process for each function.
     pub fn new(description: Description, settings: Settings) -> Result<Self, Error> {
-        let modelling = rule::of(&settings)?.modelling();
-        let surrogate = BuiltIn::new(settings.gp, modelling, description.space())?;
-        Self::with_surrogates(description, settings, |_| Box::new(surrogate.clone()))
+        let built_in = built_in(&description, &settings)?;
+        Self::with_models(description, settings, |_| Ok(built_in.clone()))
     }
 
-    /// An optimiser with the models that `surrogate` makes, one for each function.
+    /// An optimiser with the models that `surrogate` makes, one for each function that is measured.
+    /// Extra quantities get the built-in one.
     pub fn with_surrogates(
         description: Description,
         settings: Settings,
-        surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
+        mut surrogate: impl FnMut(Function) -> Box<dyn Surrogate>,
+    ) -> Result<Self, Error> {
+        let built_in = built_in(&description, &settings);
+        Self::with_models(description, settings, |quantity| match quantity {
+            Quantity::Function(function) => Ok(surrogate(function)),
+            _ => built_in.clone(),
+        })
+    }
+
+    fn with_models(
+        description: Description,
+        settings: Settings,
+        surrogate: impl FnMut(Quantity) -> Result<Box<dyn Surrogate>, Error>,
     ) -> Result<Self, Error> {
         if settings.search == Search::Exhaustive {
             Exhaustive::check(description.space())?;
@@ -210,6 +226,9 @@ impl Bilbo {
         }
         let searches = Searches { tables: &tables, ..self.searches(beliefs, 0) };
         let Some(mut answer) = self.rule.recommend(&searches)? else { return Ok(None) };
+        if !beliefs.domain.admits(&answer.point) {
+            return Ok(None);
+        }
         if !self.blocked(&searches, Some(&answer.point))?.is_empty() {
             answer.warnings.push(Warning::Failures);
         }
@@ -224,6 +243,11 @@ impl Strategy for Bilbo {
     }
 
     fn tell(&mut self, point: &Point, values: &[(Function, f64)]) -> Result<(), Error> {
+        let values: Vec<_> = values.iter().map(|&(f, value)| (f.into(), value)).collect();
+        self.tell_quantities(point, &values)
+    }
+
+    fn tell_quantities(&mut self, point: &Point, values: &[(Quantity, f64)]) -> Result<(), Error> {
         self.beliefs.record(point, values)?;
         self.told += 1;
         Ok(())

@@ -53,7 +53,9 @@ impl Bilbo {
             let failures = &beliefs.failures[evaluator.0];
             let (doubtful, worked_since) = failures.unconfirmed_near(&point, space)?;
             let elsewhere = (!worked_since).then(|| self.design(beliefs, &[]).unseen(evaluator));
-            Some(elsewhere.flatten().unwrap_or_else(|| Query::new(doubtful.clone(), evaluator)))
+            let again =
+                beliefs.domain.admits(doubtful).then(|| Query::new(doubtful.clone(), evaluator));
+            elsewhere.flatten().or(again)
         }))
     }
 }

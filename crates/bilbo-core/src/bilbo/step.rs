@@ -3,7 +3,7 @@
 use super::{Bilbo, Decision};
 use crate::error::Error;
 use crate::rule::{Rule, Wish};
-use crate::search::{Finding, Found, Searches};
+use crate::search::{Finding, Found, Place, Searches};
 use crate::strategy::{Query, Step, Stop};
 
 /// What one step works with.
@@ -26,14 +26,16 @@ pub(super) enum Proposal {
     Chosen(Box<Choice>),
     /// No point is trusted, and this is the nearest miss.
     NothingTrusted(Finding),
-    /// All that the rule wishes for is known exactly, or on its way.
-    NothingToLearn,
+    /// All that the rule wishes for at this query point is known exactly, or on its way.
+    NothingToLearn(Option<Finding>),
 }
 
 pub(super) enum Move {
     Chosen(Box<Choice>),
     /// The rule wishes for nothing, but a verdict needs more evidence, which this query adds.
     Probe(Query),
+    /// The same, at a row that later searches must not lose sight of.
+    Pursue(Query, Place),
     Wait,
     Verdict(Stop),
 }
@@ -48,19 +50,19 @@ impl Turn<'_> {
     /// The algorithm proper: the query point, then the function to evaluate and where.
     pub(super) fn propose(&self, effort: usize, widths: &[f64]) -> Result<Proposal, Error> {
         let (beliefs, search) = (self.searches.beliefs, &*self.searches.with_effort(effort)?);
-        let mut proposal = Proposal::NothingToLearn;
+        let mut proposal = Proposal::NothingToLearn(None);
         for &width in widths {
             let found = self.rule.query_point(search, width)?;
             if !found.best.is_trusted() {
                 proposal = Proposal::NothingTrusted(found.best);
                 continue;
             }
-            proposal = Proposal::NothingToLearn;
+            proposal = Proposal::NothingToLearn(Some(found.best.clone()));
             let mut wishes = self.rule.function_query(beliefs, search, &found.best.place, width)?;
             wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
             for wish in wishes {
-                let evaluator = beliefs.description.evaluator_of(wish.function)?;
-                let query = Query::new(wish.point.clone(), evaluator);
+                let Some(point) = beliefs.domain.settled(&wish.point) else { continue };
+                let query = Query::new(point, wish.evaluator);
                 if beliefs.is_open(&query, self.pending) {
                     return Ok(Proposal::Chosen(Box::new(Choice { query, found, wish, width })));
                 }
@@ -110,6 +112,10 @@ impl Bilbo {
                 )
             }
             Move::Probe(query) => (query, None),
+            Move::Pursue(query, place) => {
+                self.memory = vec![place];
+                (query, None)
+            }
             Move::Wait => return Ok(Step::Wait),
             Move::Verdict(stop) => return Ok(Step::Stop(stop)),
         };

@@ -14,6 +14,8 @@ use crate::strategy::{Query, Recommendation, Stop};
 const VERDICT_EXHAUSTIVE: usize = 20_000_000;
 /// With nothing left to learn, a regret bound above this means that a search has missed something.
 const NEGLIGIBLE_REGRET: f64 = 1e-3;
+/// The same for the gain of the best row under the widest bounds, which always flatter it a little.
+const MISSED_GAIN: f64 = 1e-2;
 
 impl Bilbo {
     /// The rule's proposal, unless it is time for a verdict or for the evidence that one needs.
@@ -43,12 +45,22 @@ impl Bilbo {
             return Ok(Move::Probe(probe));
         }
         if !matches!(proposal, Proposal::Chosen(_)) {
-            if let Some(probe) = answer.and_then(|answer| self.second_opinion(turn, stop, &answer))
-            {
+            if let Some(probe) = answer.as_ref().and_then(|a| self.second_opinion(turn, stop, a)) {
                 return Ok(Move::Probe(probe));
             }
-            if let thorough @ Proposal::Chosen(_) = self.propose_thoroughly(turn)? {
-                return Ok(thorough.into());
+            match (self.propose_thoroughly(turn)?, point) {
+                (thorough @ Proposal::Chosen(_), _) => return Ok(thorough.into()),
+                (Proposal::NothingToLearn(Some(best)), Some(answer)) => {
+                    let row = Row::new(beliefs, &answer.x, &answer.z);
+                    let gain = best.score - row.column(Function::Upper, &[0])?.mean[0];
+                    // It has found a better row that the answer's lighter search had missed.
+                    if gain > MISSED_GAIN
+                        && let Some(query) = self.probe_at(beliefs, &best.place.point())
+                    {
+                        return Ok(Move::Pursue(query, best.place));
+                    }
+                }
+                _ => {}
             }
         }
         Ok(Move::Verdict(stop))
@@ -64,9 +76,10 @@ impl Bilbo {
     ) -> Result<Option<Query>, Error> {
         let (beliefs, description) = (turn.searches.beliefs, self.description());
         let (enough, mut due) = (10 + 5 * description.space().dimensions(), Vec::new());
-        for &function in witnesses {
-            let seen = beliefs.model(function)?.distinct_points();
-            due.extend((seen < enough).then_some((seen, description.evaluator_of(function)?)));
+        for (model, evaluator) in witnesses.iter().flat_map(|function| beliefs.models_of(*function))
+        {
+            let seen = model.distinct_points();
+            due.extend((seen < enough).then_some((seen, evaluator)));
         }
         due.sort_by_key(|(seen, _)| *seen);
         let fails =
@@ -78,26 +91,36 @@ impl Bilbo {
     /// The recommendation comes from a search of its own, which can follow a thin feasible set. If
     /// that disagrees with the verdict, the run goes on: first at the recommendation itself.
     fn second_opinion(&self, turn: &Turn, stop: Stop, answer: &Recommendation) -> Option<Query> {
-        let (beliefs, evaluators) = (turn.searches.beliefs, || self.description().evaluators());
+        let beliefs = turn.searches.beliefs;
         let disagrees = match stop {
             Stop::Converged => answer.regret_bound > Some(NEGLIGIBLE_REGRET),
             _ => answer.outcome.is_some_and(|outcome| outcome.risk < 1.0),
         };
-        let mut there = evaluators().map(|evaluator| Query::new(answer.point.clone(), evaluator));
-        let least_seen =
-            evaluators().min_by_key(|&evaluator| self.design(beliefs, &[]).progress(evaluator));
-        let elsewhere = || self.design(beliefs, &[]).unseen(least_seen?);
         match (stop, disagrees) {
-            (_, true) => there.find(|query| beliefs.is_new_near(query)).or_else(elsewhere),
-            (Stop::Converged, false) => there.find(|query| beliefs.is_new_near(query)),
+            (_, true) => self.probe_at(beliefs, &answer.point),
+            (Stop::Converged, false) => self.new_at(beliefs, &answer.point),
             _ => None,
         }
+    }
+
+    /// An evaluation at `point` that has not been made at much the same place.
+    fn new_at(&self, beliefs: &Beliefs, point: &Point) -> Option<Query> {
+        let point = beliefs.domain.settled(point)?;
+        let mut all = self.description().evaluators().map(|e| Query::new(point.clone(), e));
+        all.find(|query| beliefs.is_new_near(query))
+    }
+
+    /// The same or, if there is none, one elsewhere for the evaluator that has been run least.
+    fn probe_at(&self, beliefs: &Beliefs, point: &Point) -> Option<Query> {
+        let design = self.design(beliefs, &[]);
+        let least_seen = self.description().evaluators().min_by_key(|&e| design.progress(e));
+        self.new_at(beliefs, point).or_else(|| design.unseen(least_seen?))
     }
 
     /// A verdict must not rest on a thin sample, so the space is searched again with far more care.
     fn propose_thoroughly(&self, turn: &Turn) -> Result<Proposal, Error> {
         if turn.searches.exhaustive {
-            return Ok(Proposal::NothingToLearn);
+            return Ok(Proposal::NothingToLearn(None));
         }
         let (space, widths) = (self.description().space(), turn.rule.widths(self.description())?);
         let exhaustive = space.size().is_some_and(|size| size <= VERDICT_EXHAUSTIVE)
@@ -113,10 +136,9 @@ impl Bilbo {
         // skipped while the query point itself is plainly too uncertain.
         let (beliefs, space) = (turn.searches.beliefs, self.description().space());
         let enough = (4 + 3 * space.dimensions()).min(space.size().unwrap_or(usize::MAX));
-        let observed = |function| beliefs.model(function).map(|model| model.values().len());
-        if wish.sd > 2.0 * tolerance
-            || observed(Function::Upper)?.min(observed(Function::Lower)?) < enough
-        {
+        let mut models =
+            beliefs.models_of(Function::Upper).chain(beliefs.models_of(Function::Lower));
+        if wish.sd > 2.0 * tolerance || models.any(|(model, _)| model.values().len() < enough) {
             return Ok(None);
         }
         Ok(self.answer(beliefs)?.filter(|answer| answer.regret_bound < Some(tolerance)))
@@ -128,8 +150,14 @@ fn blocking(beliefs: &Beliefs, miss: &Finding) -> Result<(Stop, Vec<Function>), 
     let Point { x, z } = miss.place.point();
     let mut broken = Vec::new();
     for &function in beliefs.description.functions().iter().filter(|f| f.is_constraint()) {
-        if Row::new(beliefs, &x, &z).column(function, &[0])?.mean[0] < 0.0 {
-            broken.push(function);
+        for side in beliefs.sides(function)? {
+            if Row::new(beliefs, &x, &z).column_of(side, &[0])?.mean[0] < 0.0 {
+                broken.push(function);
+                // A known constraint is beyond doubt, but the response that breaks it is not.
+                let followers =
+                    beliefs.description.functions().iter().filter(|f| f.is_lower_level());
+                broken.extend(followers.filter(|_| side.is_known()));
+            }
         }
     }
     let fails = beliefs.failures.iter().any(|failures| failures.any());

@@ -5,8 +5,8 @@ use super::{FOLLOWER, Follower};
 use crate::error::Error;
 use crate::problem::Function;
 use crate::random::stream;
-use crate::search::{Column, Row, step};
-use crate::space::distance;
+use crate::search::{Column, Row, snapped, step};
+use crate::space::{Point, distance};
 use crate::world::{Aim, Choice, worth};
 
 /// Local solutions that are remembered, as hints for a nearby x.
@@ -71,12 +71,7 @@ impl Follower<'_> {
         hints: &[Vec<f64>],
         breadth: Breadth,
     ) -> Result<Response, Error> {
-        let local = breadth == Breadth::Local && self.glides() && !hints.is_empty();
-        let mut survey = if local { Vec::new() } else { self.survey(x, hints)? };
-        let mut modes = match self.glides() {
-            true => self.local_solutions(x, hints, &survey, breadth)?,
-            false => vec![survey[0].choice.clone()],
-        };
+        let (mut modes, mut survey) = self.modes(x, hints, breadth)?;
         let best = modes[0].clone();
         let bar = self.worlds.satisfying(best.objective)?
             - survey.first().map_or(0.0, |top| CONTENDING_SDS * top.sd);
@@ -98,6 +93,28 @@ impl Follower<'_> {
         })
     }
 
+    /// `point` with the z that the follower would take, starting from there and ignoring the leader.
+    pub(crate) fn own_response(&self, point: &Point) -> Result<Point, Error> {
+        let (modes, _) = self.modes(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
+        Ok(Point::new(&point.x, &snapped(self.axes(), &modes[0].z)))
+    }
+
+    /// The follower's local solutions and the survey that led to them, each with the best first.
+    fn modes(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        breadth: Breadth,
+    ) -> Result<(Vec<Choice>, Vec<Surveyed>), Error> {
+        let local = breadth == Breadth::Local && self.glides() && !hints.is_empty();
+        let survey = if local { Vec::new() } else { self.survey(x, hints)? };
+        let modes = match self.glides() {
+            true => self.local_solutions(x, hints, &survey, breadth)?,
+            false => vec![survey[0].choice.clone()],
+        };
+        Ok((modes, survey))
+    }
+
     /// F and the leader's constraints at (x, z).
     pub(super) fn leaders_values(&self, x: &[f64], z: &[f64]) -> Result<Vec<f64>, Error> {
         self.worlds.values(&self.worlds.upper, [x, z], None)
@@ -107,7 +124,14 @@ impl Follower<'_> {
     fn survey(&self, x: &[f64], hints: &[Vec<f64>]) -> Result<Vec<Surveyed>, Error> {
         let axes = self.axes();
         let given = if self.listed { &[][..] } else { hints };
-        let mut survey = self.rate(x, &[&given.concat()[..], &self.starts].concat())?;
+        let confined = |mut zs: Vec<f64>| {
+            // A local solver reaches the constraints by itself, but only along continuous axes.
+            if !self.listed && self.worlds.free_z.len() < axes.len() {
+                self.worlds.beliefs.domain.confine_zs(x, &mut zs);
+            }
+            zs
+        };
+        let mut survey = self.rate(x, &confined([&given.concat()[..], &self.starts].concat()))?;
         let sort = |survey: &mut Vec<Surveyed>| {
             survey.sort_by(|a, b| a.choice.order(&b.choice));
             survey.dedup_by(|a, b| a.choice.z == b.choice.z);
@@ -120,7 +144,7 @@ impl Follower<'_> {
             for centre in [&top].into_iter().chain(hints.iter().take(2)).cycle().take(32) {
                 step(axes, centre, radius, &mut rng, &mut zs);
             }
-            survey.extend(self.rate(x, &zs)?);
+            survey.extend(self.rate(x, &confined(zs))?);
             sort(&mut survey);
             radius *= if survey[0].choice.z == top { 0.3 } else { 0.8 };
         }

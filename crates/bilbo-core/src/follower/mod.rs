@@ -55,4 +55,10 @@ impl<'a> Follower<'a> {
     pub(crate) fn glides(&self) -> bool {
         !self.worlds.free_z.is_empty()
     }
+
+    /// Whether the response moves smoothly with x, jumps apart, so that the leader can climb.
+    pub(crate) fn is_smooth(&self) -> bool {
+        let is_absent = self.starts.len() == self.axes().len();
+        self.glides() || (is_absent && !self.worlds.free_x.is_empty())
+    }
 }

@@ -9,7 +9,8 @@ use crate::error::Error;
 use crate::problem::Function;
 use crate::search::{Column, Row};
 use crate::space::distance;
-use crate::world::{Aim, Choice, Deviation, Draws, Quantity, SLACK, normals, worth};
+use crate::view::SLACK;
+use crate::world::{Aim, Choice, Deviation, Draws, Term, normals, worth};
 
 const MAX_SITES: usize = 64;
 /// Sites stand this far from a continuous response, so that draws vary in slope and curvature too.
@@ -56,19 +57,20 @@ impl Prospect {
 
 /// One level's means at the sites.
 struct AtSites<'a> {
-    quantities: &'a [Quantity<'a>],
+    row: &'a Row<'a>,
+    terms: &'a [Term<'a>],
     columns: Vec<Column>,
 }
 
 impl AtSites<'_> {
     fn values(&self, site: usize, deviation: Deviation) -> Vec<f64> {
-        let value = |(quantity, column): (&Quantity, &Column)| match quantity.view() {
+        let value = |(term, column): (&Term, &Column)| match term.view() {
             Some(view) if column.sd[site] > 0.0 => {
-                column.mean[site] + deviation.at_site(view.link, site)
+                view.given([self.row.x, self.row.z(site)], |output| deviation.at_site(output, site))
             }
             _ => column.mean[site],
         };
-        self.quantities.iter().zip(&self.columns).map(value).collect()
+        self.terms.iter().zip(&self.columns).map(value).collect()
     }
 }
 
@@ -94,11 +96,12 @@ impl Follower<'_> {
             dreaded.and_then(|z| sites.iter().position(|site| distance(site, &z) <= self.close()));
         let zs = sites.concat();
         let row = Row::new(beliefs, x, &zs);
-        let level = |objective: Function, quantities| {
-            let (all, mut level) = (row.indices(), AtSites { quantities, columns: Vec::new() });
+        let level = |objective: Function, terms| {
+            let (all, mut level) =
+                (row.indices(), AtSites { row: &row, terms, columns: Vec::new() });
             level.columns.push(row.column(objective, &all)?);
             level.columns.extend(row.constraints(objective.is_lower_level(), &all)?);
-            self.worlds.settle_boundaries(&row, &level.quantities[1..], &mut level.columns[1..])?;
+            self.worlds.settle_boundaries(&row, &level.terms[1..], &mut level.columns[1..])?;
             Ok::<_, Error>(level)
         };
         let (upper, lower) = (
@@ -120,6 +123,7 @@ impl Follower<'_> {
             };
             case.untied = dreaded
                 .map_or(case.untied, |site| case.untied.min(upper.values(site, deviation)[0]));
+            case.leader.iter_mut().zip(&self.worlds.upper).for_each(|(v, term)| *v += term.band());
             Ok::<_, Error>(case)
         };
         draws.each().map(case).collect::<Result<_, _>>().map(Prospect)
@@ -131,7 +135,7 @@ impl Follower<'_> {
         // How far f there may move, with its active constraints, and how far those may give.
         let doubts = |mode: &Choice| {
             let point = [&response.x[..], &mode.z].concat();
-            let sds = self.worlds.lower.iter().map(|quantity| quantity.sd(&point));
+            let sds = self.worlds.lower.iter().map(|term| term.sd(&point));
             let sds = sds.collect::<Result<Vec<f64>, _>>()?;
             let moved = sds.iter().zip([1.0].iter().chain(&mode.multipliers)).map(|(sd, m)| sd * m);
             Ok::<_, Error>((

@@ -126,9 +126,8 @@ impl Follower<'_> {
             return Ok(None);
         }
         let [here, there] = [best, rival].map(|choice| [x, &choice.z].concat());
-        let (f, surrogate) =
-            (&self.worlds.lower[0], self.worlds.beliefs.model(Function::Lower)?.surrogate());
-        let covariance = surrogate.covariance_with(aview1(&here).insert_axis(Axis(0)), &there)?;
+        let (f, view) = (&self.worlds.lower[0], self.worlds.beliefs.view(Function::Lower)?);
+        let covariance = view.covariance_with(aview1(&here).insert_axis(Axis(0)), &there)?;
         let variance =
             f.sd(&here)?.powi(2) + f.sd(&there)?.powi(2) - 2.0 * covariance.first().unwrap_or(&0.0);
         let mut variance = variance.max(0.0);
@@ -155,8 +154,8 @@ impl Follower<'_> {
         let (mut slopes, mut gradient) = (vec![0.0; size], vec![0.0; size]);
         for (choice, sign) in pair.into_iter().zip([1.0, -1.0]) {
             let weighted = self.worlds.lower.iter().zip([1.0].iter().chain(&choice.multipliers));
-            for (quantity, weight) in weighted.filter(|(_, weight)| **weight > 0.0) {
-                quantity.at(&[x, &choice.z].concat(), &mut gradient)?;
+            for (term, weight) in weighted.filter(|(_, weight)| **weight > 0.0) {
+                term.at(&[x, &choice.z].concat(), &mut gradient)?;
                 slopes.iter_mut().zip(&gradient).for_each(|(s, g)| *s += sign * weight * g);
             }
         }

@@ -86,6 +86,10 @@ impl<'a> Leader<'a> {
         self.follower.worlds.beliefs.description.space().upper()
     }
 
+    fn confined(&self, x: &[f64]) -> Vec<f64> {
+        self.follower.worlds.beliefs.domain.confined_x(x)
+    }
+
     /// The best x and its response. `leads` are promising rows, of which there is at least one.
     pub(crate) fn decide(&self, leads: &[Place]) -> Result<Response, Error> {
         let respond = |place: &Place| {
@@ -118,14 +122,14 @@ impl<'a> Leader<'a> {
             return Ok(distinct(starts, 3, 0.0));
         }
         let mut xs = Vec::new();
-        for index in 0..if self.follower.glides() { 16 + 16 * axes.len().min(5) } else { 0 } {
+        for index in 0..if self.follower.is_smooth() { 16 + 16 * axes.len().min(5) } else { 0 } {
             xs.extend(sobol(axes, index, self.seed as u32));
             scatter(axes, &mut rng, &mut xs);
         }
         let mut seen = HashSet::new();
-        let xs: Vec<&[f64]> =
-            xs.chunks_exact(axes.len()).filter(|x| seen.insert(key(*x))).collect();
-        let swept = xs.into_par_iter().map(|x| self.follower.respond(x, &[], Breadth::Starts(2)));
+        let xs = xs.chunks_exact(axes.len()).map(|x| self.confined(x));
+        let xs: Vec<Vec<f64>> = xs.filter(|x| seen.insert(key(x))).collect();
+        let swept = xs.par_iter().map(|x| self.follower.respond(x, &[], Breadth::Starts(2)));
         for response in swept.collect::<Result<Vec<_>, _>>()? {
             // A start that breaks a constraint may still be near the best peak.
             let violation = response.leader[1..].iter().map(|value| value.min(0.0)).sum::<f64>();
@@ -150,6 +154,7 @@ impl<'a> Leader<'a> {
 
     /// The response at `x`, near `from`, unless it is plainly worth less than `bar`.
     fn nearby(&self, x: &[f64], from: &Response, bar: f64) -> Result<Option<Response>, Error> {
+        let x = &self.confined(x);
         let response = self.follower.respond(x, &from.hints(), Breadth::Local)?;
         Ok(match response.worth() > bar {
             true if self.follower.glides() => {
@@ -182,10 +187,11 @@ impl<'a> Leader<'a> {
         for (index, constraint) in worlds.upper.iter().enumerate().skip(1) {
             // Doubt about the response counts too, though not that of a jump.
             let sd = prospect.moments(index).1.min(10.0 * constraint.sd(&point)?);
-            margins.push(LEADERS_MARGIN * sd);
+            margins.push(if constraint.band() > 0.0 { 0.0 } else { LEADERS_MARGIN * sd });
         }
         for constraint in &worlds.lower[1..] {
-            margins.push(FOLLOWERS_MARGIN * constraint.sd(&point)?);
+            let sds = if constraint.band() > 0.0 { 0.0 } else { FOLLOWERS_MARGIN };
+            margins.push(sds * constraint.sd(&point)?);
         }
         let inside = self.weigh(ascend(self.follower, &peak, Some(&margins), STEPS)?)?;
         let mut options = vec![self.weigh(peak)?, inside];

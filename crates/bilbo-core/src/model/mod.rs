@@ -247,6 +247,10 @@ impl Model {
         self.state.scaling.standard(value)
     }
 
+    pub(crate) fn original(&self, standard: f64) -> f64 {
+        self.state.scaling.original(standard)
+    }
+
     /// How many standard units one stands for at this level: 1, unless it is compressed.
     pub(crate) fn magnification(&self, standard: f64) -> f64 {
         self.state.scaling.slope(self.state.scaling.original(standard)).recip()

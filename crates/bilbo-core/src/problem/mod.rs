@@ -1,6 +1,14 @@
 //! What a strategy may know of a problem, and the trait that evaluates one.
 
-use serde::{Deserialize, Serialize};
+mod formula;
+mod quantity;
+
+use std::sync::Arc;
+
+pub use formula::Formula;
+pub(crate) use formula::Shared;
+pub(crate) use quantity::{Entry, Link, Origin, Units};
+pub use quantity::{EvaluatorId, Function, Quantity};
 
 use crate::error::{Error, at_most, require};
 use crate::space::Space;
@@ -8,63 +16,21 @@ use crate::strategy::Query;
 
 /// The most constraints at the two levels together.
 pub const MAX_CONSTRAINTS: usize = 256;
+const MAX_EXTRAS: usize = 2048;
 
-/// One black-box function. Objectives are maximised, and a constraint holds at ≥ 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Function {
-    /// The leader's objective F.
-    Upper,
-    /// The follower's objective f.
-    Lower,
-    /// One of the leader's constraints, numbered from 0.
-    UpperConstraint(usize),
-    /// One of the follower's constraints, numbered from 0.
-    LowerConstraint(usize),
+/// What one evaluator yields.
+#[derive(Debug, Clone, PartialEq)]
+struct Group {
+    quantities: Vec<Quantity>,
+    /// Those of them that are functions.
+    functions: Vec<Function>,
+    cost: f64,
 }
 
-impl Function {
-    /// Whether this is a constraint.
-    pub fn is_constraint(self) -> bool {
-        matches!(self, Self::UpperConstraint(_) | Self::LowerConstraint(_))
-    }
-
-    /// Whether this belongs to the follower's problem.
-    pub fn is_lower_level(self) -> bool {
-        matches!(self, Self::Lower | Self::LowerConstraint(_))
-    }
-}
-
-/// Names an evaluator: something that, run once at a point, yields one or more functions.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct EvaluatorId(pub usize);
-
-/// What is known of one function's values beforehand.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Units {
-    pub noise: Option<f64>,
-    pub scale: Option<f64>,
-}
-
-/// How a function follows from the output that it uses: `sign` × output + `offset`.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Link {
-    /// Outputs are numbered in the order of the functions that they equal.
-    pub output: usize,
-    pub sign: f64,
-    offset: f64,
-}
-
-impl Link {
-    pub(crate) fn same_as(output: usize) -> Self {
-        Self { output, sign: 1.0, offset: 0.0 }
-    }
-
-    pub(crate) fn function(&self, output: f64) -> f64 {
-        self.sign * output + self.offset
-    }
-
-    pub(crate) fn output(&self, function: f64) -> f64 {
-        (self.sign * (function - self.offset)).clamp(f64::MIN, f64::MAX)
+impl Group {
+    fn new(quantities: Vec<Quantity>, cost: f64) -> Self {
+        let function = |q: &Quantity| if let Quantity::Function(f) = q { Some(*f) } else { None };
+        Self { functions: quantities.iter().filter_map(function).collect(), quantities, cost }
     }
 }
 
@@ -73,11 +39,9 @@ impl Link {
 pub struct Description {
     space: Space,
     functions: Vec<Function>,
-    units: Vec<Units>,
-    /// For each function that repeats an earlier one: that one's index, a sign and an offset.
-    repeats: Vec<Option<(usize, f64, f64)>>,
-    groups: Vec<Vec<Function>>,
-    costs: Vec<f64>,
+    /// The functions, then the extra quantities.
+    entries: Vec<Entry>,
+    groups: Vec<Group>,
     epsilon: f64,
 }
 
@@ -93,31 +57,85 @@ impl Description {
         let mut functions = vec![Function::Upper, Function::Lower];
         functions.extend((0..upper_constraints).map(Function::UpperConstraint));
         functions.extend((0..lower_constraints).map(Function::LowerConstraint));
-        Ok(Self {
-            space,
-            units: vec![Units::default(); functions.len()],
-            repeats: vec![None; functions.len()],
-            groups: functions.iter().map(|&function| vec![function]).collect(),
-            costs: vec![1.0; functions.len()],
-            functions,
-            epsilon: 0.0,
-        })
+        let quantities: Vec<_> = functions.iter().copied().map(Quantity::from).collect();
+        let (entries, groups) = (Vec::new(), Vec::new());
+        Ok(Self { space, functions, entries, groups, epsilon: 0.0 }.with_measured(quantities))
     }
 
-    /// Groups the functions into evaluators, each with its relative cost. Every function must
-    /// appear exactly once. One group of all is the coupled setting.
+    fn with_measured(mut self, quantities: impl IntoIterator<Item = Quantity>) -> Self {
+        for quantity in quantities {
+            self.entries.push(Entry::measured(quantity));
+            self.groups.push(Group::new(vec![quantity], 1.0));
+        }
+        self
+    }
+
+    /// Adds `count` quantities that are neither objectives nor constraints, such as the outputs that
+    /// a formula is worked out from. Each has its own evaluator.
+    pub fn with_extras(self, count: usize) -> Result<Self, Error> {
+        let first = self.entries.len() - self.functions.len();
+        at_most("extra quantities", first.saturating_add(count) as u64, MAX_EXTRAS as u64)?;
+        Ok(self.with_measured((first..first + count).map(Quantity::Extra)))
+    }
+
+    /// Has `quantity` worked out by `formula`, and never measured. It leaves its evaluator, and if
+    /// that then yields nothing, the later evaluators move up.
+    ///
+    /// No query breaks a known constraint of the follower's, or one of the leader's on x alone.
+    pub fn with_formula(
+        mut self,
+        quantity: Quantity,
+        formula: impl Formula + 'static,
+    ) -> Result<Self, Error> {
+        let index = self.position(quantity)?;
+        for &used in formula.uses() {
+            let is_measured = used != quantity && self.entry(used)?.formula().is_none();
+            require(is_measured, "a formula can use only quantities that are measured")?;
+        }
+        let needs_it = |entry: &Entry| match &entry.origin {
+            Origin::Measured => false,
+            Origin::Repeat { earlier, .. } => *earlier == index,
+            Origin::Formula(other) => other.0.uses().contains(&quantity),
+        };
+        require(!self.entries.iter().any(needs_it), "another quantity needs this one measured")?;
+        self.entries[index].origin = Origin::Formula(Shared(Arc::new(formula)));
+        for group in &mut self.groups {
+            group.quantities.retain(|own| *own != quantity);
+            group.functions.retain(|own| Quantity::from(*own) != quantity);
+        }
+        self.groups.retain(|group| !group.quantities.is_empty());
+        Ok(self)
+    }
+
+    /// Makes `constraint` hold only at 0. One that is measured is met within its noise.
+    pub fn with_equality(mut self, constraint: Function) -> Result<Self, Error> {
+        require(constraint.is_constraint(), "only a constraint can be an equality")?;
+        let index = self.index(constraint)?;
+        self.entries[index].equality = true;
+        Ok(self)
+    }
+
+    /// Groups the functions into evaluators, each with its relative cost. Every function without a
+    /// formula must appear exactly once. One group of all is the coupled setting.
     pub fn with_evaluators(self, evaluators: Vec<(Vec<Function>, f64)>) -> Result<Self, Error> {
-        let (groups, costs): (Vec<Vec<Function>>, Vec<f64>) = evaluators.into_iter().unzip();
-        let listed = groups.concat();
-        let each_once = listed.len() == self.functions.len()
-            && self.functions.iter().all(|f| listed.contains(f));
+        let general =
+            |(group, cost): (Vec<_>, _)| (group.into_iter().map(Into::into).collect(), cost);
+        self.with_yields(evaluators.into_iter().map(general).collect())
+    }
+
+    /// As [`with_evaluators`](Self::with_evaluators), for a problem with extra quantities.
+    pub fn with_yields(self, evaluators: Vec<(Vec<Quantity>, f64)>) -> Result<Self, Error> {
+        let groups: Vec<_> = evaluators.into_iter().map(|(q, cost)| Group::new(q, cost)).collect();
+        let listed: Vec<_> = groups.iter().flat_map(|group| &group.quantities).collect();
+        let mut measured = self.entries.iter().filter(|entry| entry.formula().is_none());
+        let each_once = listed.len() == measured.clone().count()
+            && measured.all(|entry| listed.contains(&&entry.quantity));
         require(each_once, "every function must belong to exactly one evaluator")?;
-        require(
-            groups.iter().all(|group| !group.is_empty()),
-            "an evaluator must yield a function",
-        )?;
-        require(costs.iter().all(|c| c.is_finite() && *c > 0.0), "a cost must be above 0")?;
-        Ok(Self { groups, costs, ..self })
+        for Group { quantities, cost, .. } in &groups {
+            require(!quantities.is_empty(), "an evaluator must yield a function")?;
+            require(cost.is_finite() && *cost > 0.0, "a cost must be above 0")?;
+        }
+        Ok(Self { groups, ..self })
     }
 
     /// Says that `function` is the same output as the `earlier` one: its value is `offset` plus the
@@ -130,26 +148,39 @@ impl Description {
         negated: bool,
         offset: f64,
     ) -> Result<Self, Error> {
-        let (index, source) = (self.index(function)?, self.index(earlier)?);
-        require(source < index, "a function can only repeat one that comes before it")?;
+        let (index, earlier) = (self.index(function)?, self.index(earlier)?);
+        require(earlier < index, "a function can only repeat one that comes before it")?;
         require(offset.is_finite(), "an offset must be finite")?;
-        self.repeats[index] = Some((source, if negated { -1.0 } else { 1.0 }, offset));
+        let measured = [index, earlier].iter().all(|i| self.entries[*i].formula().is_none());
+        require(measured, "a formula has no output to share")?;
+        let sign = if negated { -1.0 } else { 1.0 };
+        self.entries[index].origin = Origin::Repeat { earlier, sign, offset };
         Ok(self)
     }
 
     /// Gives the sd of a function's noise, 0 if it is deterministic. Otherwise it is learnt.
-    pub fn with_noise_sd(mut self, function: Function, sd: f64) -> Result<Self, Error> {
-        require(sd.is_finite() && sd >= 0.0, "a noise sd must be 0 or more")?;
-        let index = self.index(function)?;
-        self.units[index].noise = Some(sd);
-        Ok(self)
+    pub fn with_noise_sd(self, function: Function, sd: f64) -> Result<Self, Error> {
+        self.with_hints(function.into(), Some(sd), None)
     }
 
     /// Gives a typical spread of a function's values. Otherwise it is estimated.
-    pub fn with_scale(mut self, function: Function, scale: f64) -> Result<Self, Error> {
-        require(scale.is_normal() && scale > 0.0, "a scale must be above 0")?;
-        let index = self.index(function)?;
-        self.units[index].scale = Some(scale);
+    pub fn with_scale(self, function: Function, scale: f64) -> Result<Self, Error> {
+        self.with_hints(function.into(), None, Some(scale))
+    }
+
+    /// Gives the [noise](Self::with_noise_sd), the [scale](Self::with_scale) or both, for any quantity.
+    pub fn with_hints(
+        mut self,
+        quantity: Quantity,
+        noise_sd: Option<f64>,
+        scale: Option<f64>,
+    ) -> Result<Self, Error> {
+        let is_sd = |sd: f64| sd.is_finite() && sd >= 0.0;
+        require(noise_sd.is_none_or(is_sd), "a noise sd must be 0 or more")?;
+        require(scale.is_none_or(|s| s.is_normal() && s > 0.0), "a scale must be above 0")?;
+        let index = self.position(quantity)?;
+        let units = &mut self.entries[index].units;
+        *units = Units { noise: noise_sd.or(units.noise), scale: scale.or(units.scale) };
         Ok(self)
     }
 
@@ -182,18 +213,25 @@ impl Description {
 
     /// The functions that one run of `evaluator` yields; none if there is no such evaluator.
     pub fn functions_of(&self, evaluator: EvaluatorId) -> &[Function] {
-        self.groups.get(evaluator.0).map_or(&[], Vec::as_slice)
+        self.groups.get(evaluator.0).map_or(&[], |group| &group.functions)
     }
 
-    /// The evaluator that yields `function`.
+    /// All that one run of `evaluator` yields: its functions and any extra quantities.
+    pub fn yields(&self, evaluator: EvaluatorId) -> &[Quantity] {
+        self.groups.get(evaluator.0).map_or(&[], |group| &group.quantities)
+    }
+
+    /// The evaluator that yields `function`. One that has a formula has none.
     pub fn evaluator_of(&self, function: Function) -> Result<EvaluatorId, Error> {
         self.index(function)?;
-        Ok(EvaluatorId(self.groups.iter().position(|group| group.contains(&function)).unwrap_or(0)))
+        self.source_of(function.into()).ok_or_else(|| {
+            Error::Invalid(format!("{function:?} is a formula, and is not measured"))
+        })
     }
 
     /// The sd of a function's noise, if it was given.
     pub fn noise_sd(&self, function: Function) -> Option<f64> {
-        self.units[self.index(function).ok()?].noise
+        self.entry(function.into()).ok()?.units.noise
     }
 
     /// How far the follower may fall short of its best.
@@ -201,29 +239,56 @@ impl Description {
         self.epsilon
     }
 
-    pub(crate) fn units(&self) -> &[Units] {
-        &self.units
+    /// Whether this is the paper's kind of problem: every function is measured, and each constraint
+    /// is an inequality.
+    pub fn is_black_box(&self) -> bool {
+        self.entries.len() == self.functions.len()
+            && self.entries.iter().all(|entry| entry.formula().is_none() && !entry.equality)
     }
 
-    /// One for each function.
-    pub(crate) fn links(&self) -> Vec<Link> {
-        let (mut links, mut outputs) = (Vec::<Link>::new(), 0..);
-        for repeat in &self.repeats {
-            links.push(match *repeat {
-                None => Link::same_as(outputs.next().unwrap_or(0)),
-                Some((earlier, sign, offset)) => Link {
-                    output: links[earlier].output,
-                    sign: sign * links[earlier].sign,
-                    offset: sign * links[earlier].offset + offset,
-                },
-            });
+    pub(crate) fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Where `quantity` stands among the entries.
+    pub(crate) fn position(&self, quantity: Quantity) -> Result<usize, Error> {
+        match quantity {
+            Quantity::Function(function) => self.index(function),
+            Quantity::Extra(number) => Some(number.saturating_add(self.functions.len()))
+                .filter(|index| *index < self.entries.len())
+                .ok_or_else(|| Error::Invalid(format!("the problem has no {quantity:?}"))),
+        }
+    }
+
+    pub(crate) fn entry(&self, quantity: Quantity) -> Result<&Entry, Error> {
+        Ok(&self.entries[self.position(quantity)?])
+    }
+
+    fn source_of(&self, quantity: Quantity) -> Option<EvaluatorId> {
+        self.groups.iter().position(|group| group.quantities.contains(&quantity)).map(EvaluatorId)
+    }
+
+    /// One for each entry that is not a formula.
+    pub(crate) fn links(&self) -> Vec<Option<Link>> {
+        let (mut links, mut outputs) = (Vec::<Option<Link>>::new(), 0..);
+        for entry in &self.entries {
+            links.push(self.source_of(entry.quantity).and_then(|evaluator| match entry.origin {
+                Origin::Repeat { earlier, sign, offset } => links[earlier].map(|first| Link {
+                    output: first.output,
+                    sign: sign * first.sign,
+                    offset: sign * first.offset + offset,
+                    evaluator,
+                }),
+                _ => outputs.next().map(|output| Link::same_as(output, evaluator)),
+            }));
         }
         links
     }
 
     /// An evaluator's cost over that of the cheapest.
     pub(crate) fn relative_cost(&self, evaluator: EvaluatorId) -> f64 {
-        self.costs[evaluator.0] / self.costs.iter().copied().fold(f64::INFINITY, f64::min)
+        let cheapest = self.groups.iter().map(|group| group.cost).fold(f64::INFINITY, f64::min);
+        self.groups[evaluator.0].cost / cheapest
     }
 }
 
@@ -232,7 +297,7 @@ pub trait Problem {
     /// Its shape.
     fn description(&self) -> &Description;
 
-    /// One value for each of the query's [functions](Description::functions_of), in their order.
-    /// `None`, or a value that is not finite, is a failed evaluation.
+    /// One value for each thing that the query's evaluator [yields](Description::yields), in their
+    /// order. `None`, or a value that is not finite, is a failed evaluation.
     fn evaluate(&mut self, query: &Query) -> Option<Vec<f64>>;
 }

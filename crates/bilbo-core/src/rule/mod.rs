@@ -13,7 +13,7 @@ use crate::error::Error;
 use crate::follower::{Follower, Responses, epsilon, nearest_miss, no_response, rival};
 use crate::leader::Assessment;
 use crate::model::Modelling;
-use crate::problem::{Description, Function};
+use crate::problem::{Description, EvaluatorId, Function};
 use crate::search::{
     Found, Leads, Place, Row, Searcher, Searches, Tier, Verdict, bounds, greatest,
 };
@@ -28,8 +28,9 @@ pub(crate) const WIDTH: f64 = 2.0;
 #[derive(Debug, Clone)]
 pub(crate) struct Wish {
     pub function: Function,
+    pub evaluator: EvaluatorId,
     pub point: Point,
-    /// The sd of the function there, in standard units.
+    /// The sd of the function there that this evaluator could reduce, in standard units.
     pub sd: f64,
     /// Greater is sooner.
     pub priority: f64,
@@ -152,7 +153,9 @@ fn shortfalls(
     let row = Row::new(beliefs, &place.x, &place.leads.pick);
     let mut sum = (rival(search, place, reach)?.score - epsilon(beliefs)?).max(0.0);
     for &function in beliefs.description.functions().iter().filter(|f| counts(f)) {
-        sum -= row.column(function, &[0])?.at(0, -width).min(0.0);
+        for side in beliefs.sides(function)? {
+            sum -= row.column_of(side, &[0])?.at(0, -width).min(0.0);
+        }
     }
     Ok(sum)
 }
@@ -165,8 +168,10 @@ fn recommendation(
     hope: f64,
     regret_bound: f64,
 ) -> Result<Recommendation, Error> {
+    let beliefs = follower.worlds.beliefs;
+    let point = beliefs.domain.settled(&point).unwrap_or(point);
     Ok(Recommendation {
-        estimates: follower.worlds.beliefs.estimates(&point)?,
+        estimates: beliefs.estimates(&point)?,
         point,
         regret_bound: Some(regret_bound),
         outcome: Some(assessment.outcome(follower, hope)?),

@@ -17,6 +17,7 @@ use crate::search::{Found, Place, Row, Searcher, Searches, bounds};
 use crate::settings::{Estimator, Published, TrustedSet};
 use crate::space::Point;
 use crate::strategy::Recommendation;
+use crate::view::Doubt;
 
 #[derive(Clone)]
 pub(super) struct Paper {
@@ -65,14 +66,22 @@ impl Rule for Paper {
         let row = Row::new(beliefs, &place.x, &both);
         let mut wishes = Vec::new();
         for &function in beliefs.description.functions() {
-            let column = row.column(function, &[0, 1])?;
-            let wish = |z: &[f64], sd: f64| Wish {
-                function,
-                point: Point::new(&place.x, z),
-                sd,
-                priority: 2.0 * width * sd,
+            let view = beliefs.view(function)?;
+            let column = row.column_of(view, &[0, 1])?;
+            // A formula's wish goes to the evaluator that leaves it most in doubt. A known one has none.
+            let wish = |index: usize| {
+                let (point, sd) = (Point::new(&place.x, row.z(index)), column.sd[index]);
+                let doubts = view.doubts(&point.coordinates(), column.mean[index], sd)?;
+                let most = doubts.into_iter().max_by(|a, b| a.sd.total_cmp(&b.sd));
+                Ok::<_, Error>(most.map(|Doubt { evaluator, .. }| Wish {
+                    function,
+                    evaluator,
+                    point,
+                    sd,
+                    priority: 2.0 * width * sd,
+                }))
             };
-            let (here, there) = (wish(z, column.sd[0]), wish(z_bar, column.sd[1]));
+            let (Some(here), Some(there)) = (wish(0)?, wish(1)?) else { continue };
             match (function, self.options.threshold) {
                 _ if z == z_bar => wishes.push(here),
                 (Function::Lower, _) => {

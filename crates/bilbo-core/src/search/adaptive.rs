@@ -87,7 +87,9 @@ impl<'a> Adaptive<'a> {
     ) -> Result<Climber, Error> {
         let mut rng = stream(self.seed, [self.step, 1, number]);
         let short = self.all_z.as_ref().filter(|all| all.len() <= SHORT_ROW * self.lower().len());
-        let observed = self.beliefs.model(Function::Lower)?.inputs();
+        let mut models =
+            [Function::Lower, Function::Upper].into_iter().flat_map(|f| self.beliefs.models_of(f));
+        let observed = models.next().map_or(&[][..], |(model, _)| model.inputs());
         let zs = short.cloned().unwrap_or_else(|| {
             let remembered = self.memory.iter().map(|other| &other.leads.anchor);
             let mut zs: Vec<f64> =
@@ -104,6 +106,7 @@ impl<'a> Adaptive<'a> {
             while zs.len() < BATCH * self.lower().len() {
                 scatter(self.lower(), &mut rng, &mut zs);
             }
+            self.beliefs.domain.confine_zs(&place.x, &mut zs);
             zs
         });
         let finding = Finding::of(&Row::new(self.beliefs, &place.x, &zs), judge)?;
@@ -122,6 +125,10 @@ impl<'a> Adaptive<'a> {
             if round == 0 && !self.worlds.free_z.is_empty() {
                 zs.extend(snapped(axes, &self.worlds.solve([x, leads[2]], Aim::Own, None)?.z));
             }
+            if self.beliefs.domain.has_soft_limits() {
+                zs.extend(self.beliefs.domain.pleasing_z(x, leads[0]));
+            }
+            let placed = zs.len();
             for (lead, (behind, _)) in leads.iter().zip(&row.trail) {
                 extend(axes, lead, behind, row.rng.random_range(0.3..2.0), &mut zs);
             }
@@ -132,6 +139,7 @@ impl<'a> Adaptive<'a> {
             for which in (0..3).cycle().take(BATCH - zs.len() / axes.len()) {
                 step(axes, leads[which], row.trail[which].1, &mut row.rng, &mut zs);
             }
+            self.beliefs.domain.confine_zs(x, &mut zs[placed..]);
             let next = Finding::of(&Row::new(self.beliefs, x, &zs), judge)?;
             for ((old, new), (behind, radius)) in
                 leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail)
@@ -172,8 +180,8 @@ impl<'a> Adaptive<'a> {
         let space = self.beliefs.description.space();
         let (mut places, count) =
             (self.memory.to_vec(), if self.light { 2 } else { 4 } * self.effort);
-        for model in [Function::Upper, Function::Lower].iter().flat_map(|f| self.beliefs.model(*f))
-        {
+        let first_model = |function: &Function| self.beliefs.models_of(*function).next();
+        for (model, _) in [Function::Upper, Function::Lower].iter().filter_map(first_model) {
             let inputs = model.inputs();
             let recent = inputs.iter().rev().take(count);
             let older =
@@ -200,10 +208,18 @@ impl<'a> Adaptive<'a> {
         places
     }
 
+    /// `place`, with its x moved to one that the hard constraints allow.
+    fn confined(&self, place: Place) -> Place {
+        match self.beliefs.domain.is_whole_space() {
+            true => place,
+            false => Place { x: self.beliefs.domain.confined(&place.point()).x, ..place },
+        }
+    }
+
     /// Adds the places whose x is new to the pool, each with a radius for its first steps.
     fn admit(&self, pool: &mut Pool, places: Vec<(Place, f64)>, judge: Judge) -> Result<(), Error> {
-        let new: Vec<_> =
-            places.into_iter().filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
+        let confined = places.into_iter().map(|(place, radius)| (self.confined(place), radius));
+        let new: Vec<_> = confined.filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
         let first = pool.rows.len();
         let started = new.par_iter().enumerate().map(|(index, (place, radius))| {
             let begin = |place: &Place| {

@@ -1,5 +1,6 @@
 //! One x with some choices of z, and the models' predictions there, computed on demand.
 
+use bilbo_gp::Prediction;
 use bilbo_sets::Bounds;
 use ndarray::Array2;
 
@@ -7,7 +8,7 @@ use super::Tables;
 use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::problem::Function;
-use crate::view::View;
+use crate::view::{SLACK, View};
 
 /// One function's means and sds at some of a row's z, in standard units.
 pub(crate) struct Column {
@@ -76,25 +77,32 @@ impl<'a> Row<'a> {
         self.column_of(self.beliefs.view(function)?, at)
     }
 
+    /// One output's standard values, from the tables if they hold them.
+    pub(crate) fn output(&self, output: usize, at: &[usize]) -> Result<Prediction, Error> {
+        let model = &self.beliefs.models[output];
+        match self.stored.and_then(|(tables, row)| tables.row(output, model, row)) {
+            Some(stored) => {
+                let (mean, variance) =
+                    at.iter().map(|&z| (stored.mean[z], stored.variance[z])).unzip();
+                Ok(Prediction { mean, variance })
+            }
+            None if at.is_empty() => Ok(Prediction::default()),
+            None => model.surrogate().predict(self.points(at).view()),
+        }
+    }
+
     pub(crate) fn column_of(&self, view: View, at: &[usize]) -> Result<Column, Error> {
-        let (model, output) = (view.model, view.link.output);
-        let (mean, mut sd) =
-            match self.stored.and_then(|(tables, row)| tables.row(output, model, row)) {
-                Some(stored) => {
-                    at.iter().map(|&z| (view.of(stored.mean[z]), stored.variance[z])).unzip()
-                }
-                None if at.is_empty() => (Vec::new(), Vec::new()),
-                None => {
-                    let prediction = view.predict(self.points(at).view())?;
-                    (prediction.mean, prediction.variance)
-                }
-            };
+        let Prediction { mut mean, variance: mut sd } =
+            view.predict_from(|output| self.output(output, at), || self.points(at))?;
         sd.iter_mut().for_each(|variance| *variance = variance.sqrt());
         let finite = mean.iter().chain(&sd).fold(true, |finite, value| finite & value.is_finite());
         if !finite || mean.len() != at.len() || sd.len() != at.len() {
             return Err(Error::Model("it needs a finite mean and variance at each point".into()));
         }
-        Ok(Column { mean, sd, noise_sd: model.surrogate().noise_sd() })
+        if view.is_known() && view.is_constraint {
+            mean.iter_mut().filter(|value| value.abs() <= SLACK).for_each(|value| *value = 0.0);
+        }
+        Ok(Column { mean, sd, noise_sd: view.noise_sd() })
     }
 
     /// One level's constraints. A region where an evaluator fails counts as one more, known for certain.
@@ -103,13 +111,9 @@ impl<'a> Row<'a> {
         lower_level: bool,
         at: &[usize],
     ) -> Result<Vec<Column>, Error> {
-        let description = &self.beliefs.description;
-        let own = description
-            .functions()
-            .iter()
-            .filter(|f| f.is_constraint() && f.is_lower_level() == lower_level);
+        let own = self.beliefs.constraints(lower_level)?.into_iter();
         let mut columns =
-            own.map(|&function| self.column(function, at)).collect::<Result<Vec<_>, _>>()?;
+            own.map(|view| self.column_of(view, at)).collect::<Result<Vec<_>, _>>()?;
         if let Some(cliff) = self.beliefs.cliff().filter(|_| lower_level) {
             columns.push(self.column_of(cliff, at)?);
         }
@@ -131,12 +135,9 @@ impl<'a> Row<'a> {
         if at.iter().all(|&z| z == reference) {
             return Ok(vec![0.0; at.len()]);
         }
-        let surrogate = self.beliefs.model(Function::Lower)?.surrogate();
-        let covariances = surrogate
-            .covariance_with(self.points(at).view(), &[self.x, self.z(reference)].concat())?;
-        if covariances.len() != at.len() {
-            return Err(Error::Model("it must give one covariance for each point".into()));
-        }
+        let other = [self.x, self.z(reference)].concat();
+        let covariances =
+            self.beliefs.view(Function::Lower)?.covariance_with(self.points(at).view(), &other)?;
         let sd = |(&z, covariance): (&usize, f64)| match self.z(z) == self.z(reference) {
             true => 0.0,
             false => (objective.sd[z].powi(2) + objective.sd[reference].powi(2) - 2.0 * covariance)

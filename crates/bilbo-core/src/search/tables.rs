@@ -35,10 +35,9 @@ impl Tables {
         // possible responses.
         let mut order: Vec<usize> = (0..beliefs.models.len()).collect();
         let followers = functions.iter().filter(|function| function.is_lower_level());
-        let first: Vec<usize> =
-            followers.flat_map(|f| beliefs.link(*f)).map(|l| l.output).collect();
-        let cliff = beliefs.cliff().map(|view| view.link.output);
-        order.sort_by_key(|output| !first.contains(output) && Some(*output) != cliff);
+        let views = followers.flat_map(|function| beliefs.view(*function)).chain(beliefs.cliff());
+        let first: Vec<usize> = views.flat_map(|view| view.links()).map(|l| l.output).collect();
+        order.sort_by_key(|output| !first.contains(output));
         // A row's two vectors cost as much as four more points.
         for index in order.into_iter().take(CAPACITY / (size + 4 * row_count)) {
             let model = &beliefs.models[index];

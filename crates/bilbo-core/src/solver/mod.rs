@@ -6,7 +6,7 @@
 
 mod quadratic;
 
-use quadratic::{Halfspace, project};
+pub(crate) use quadratic::{Halfspace, project};
 
 use crate::error::Error;
 

@@ -5,7 +5,7 @@
 use super::dot;
 
 /// `offset` + `normal` · u ≥ 0, or else `price` for each unit of violation.
-pub(super) struct Halfspace<'a> {
+pub(crate) struct Halfspace<'a> {
     pub normal: &'a [f64],
     pub offset: f64,
     pub price: f64,
@@ -49,7 +49,7 @@ impl Basis {
 }
 
 /// Moves `point` from the target to the solution, and gives each constraint's multiplier.
-pub(super) fn project(point: &mut [f64], constraints: &[Halfspace]) -> Vec<f64> {
+pub(crate) fn project(point: &mut [f64], constraints: &[Halfspace]) -> Vec<f64> {
     let size = point.len();
     // A constraint whose multiplier reaches its price is given up: its pull stays in `point`, and
     // its opposite takes its place, to undo that pull if it proves too strong.

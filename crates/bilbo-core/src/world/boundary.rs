@@ -1,14 +1,15 @@
 //! Exact coincidences. A Gaussian posterior gives them no chance at all, yet real problems are full
 //! of them: a count that just meets its limit, or a violation that is 0 wherever all is well.
 
-use super::{Quantity, Worlds};
+use super::{Term, Worlds};
 use crate::error::Error;
 use crate::search::{Column, Row};
 
 /// A difference this small, in standard units, is no difference.
 pub(crate) const ROUNDING: f64 = 1e-7;
-/// How far from its boundary a constraint would lie by chance, if it were near it at all.
-const USUAL_SLACK: f64 = 0.1;
+/// A constraint is taken to be met exactly only when it is known far better than this. Any more, and
+/// one that is merely near its limit would pass for one that is on it.
+const USUAL_SLACK: f64 = 0.03;
 /// A slope within this many sds of 0 is flat.
 pub(crate) const FLAT_SDS: f64 = 20.0;
 /// No slope steeper than this is flat, which spares most points a look at their sd.
@@ -32,7 +33,7 @@ impl Worlds<'_> {
     /// Whether a constraint with this mean and gradient at `point` is exactly 0 there, and nearby.
     pub(super) fn is_on_boundary(
         &self,
-        constraint: &Quantity,
+        constraint: &Term,
         point: &[f64],
         mean: f64,
         gradient: &[f64],
@@ -42,10 +43,7 @@ impl Worlds<'_> {
             self.lasts(point, gradient, flat)
                 && self.free_z.iter().all(|axis| gradient[split + axis].abs() <= flat)
         };
-        if !matches!(constraint, Quantity::Touching(_))
-            || mean.abs() > USUAL_SLACK
-            || !is_flat(STEEP)
-        {
+        if !matches!(constraint, Term::Touching(_)) || mean.abs() > USUAL_SLACK || !is_flat(STEEP) {
             return Ok(false);
         }
         let sd = constraint.sd(point)?;
@@ -56,10 +54,11 @@ impl Worlds<'_> {
     pub(crate) fn settle_boundaries(
         &self,
         row: &Row,
-        constraints: &[Quantity],
+        constraints: &[Term],
         columns: &mut [Column],
     ) -> Result<(), Error> {
-        for (constraint, column) in constraints.iter().zip(columns) {
+        let all = constraints.iter().zip(columns);
+        for (constraint, column) in all.filter(|(term, _)| matches!(term, Term::Touching(_))) {
             let values = column.mean.iter_mut().zip(&mut column.sd).enumerate();
             for (z, (mean, sd)) in
                 values.filter(|(_, (mean, sd))| is_zero(**mean, **sd, USUAL_SLACK))

@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::problem::Link;
+use crate::linear::{inverse_root, root};
 use crate::random::stream;
 use crate::search::Row;
 use crate::solver::dot;
@@ -38,6 +38,8 @@ pub(crate) fn normals(seed: u64, outputs: usize, sites: usize, count: usize) -> 
 
 pub(crate) struct Draws {
     sites: Vec<Vec<f64>>,
+    /// For each output, its mean at each site.
+    means: Vec<Vec<f64>>,
     /// For each output, a row for each draw: its deviation at each site.
     deviations: Vec<Array2<f64>>,
     /// The same as weights of the spline's basis, if z has a continuous axis.
@@ -58,35 +60,6 @@ pub(super) struct Spread<'a> {
     basis: Vec<f64>,
 }
 
-/// The lower triangular L with L Lᵀ = `matrix`. A column that would be rounding error is left 0.
-fn root(matrix: &Array2<f64>, negligible: f64) -> Array2<f64> {
-    let size = matrix.nrows();
-    let mut flat = vec![0.0; size * size];
-    for i in 0..size {
-        for j in 0..=i {
-            let rest = matrix[[i, j]] - dot(&flat[i * size..][..j], &flat[j * size..][..j]);
-            let (pivot, room) = (flat[j * size + j], matrix[[i, i]].max(0.0).sqrt());
-            flat[i * size + j] = match i == j {
-                true if rest > negligible + 1e-9 * matrix[[i, i]] => rest.sqrt(),
-                false if pivot > 0.0 => (rest / pivot).clamp(-room, room),
-                _ => 0.0,
-            };
-        }
-    }
-    Array2::from_shape_vec((size, size), flat).expect("the factor is square")
-}
-
-/// The inverse of L Lᵀ, on the columns that L has.
-fn inverse(root: &Array2<f64>) -> Array2<f64> {
-    let mut half = Array2::<f64>::eye(root.nrows());
-    for i in 0..root.nrows() {
-        let known = root.slice(s![i, ..i]).dot(&half.slice(s![..i, ..]));
-        let scale = if root[[i, i]] > 0.0 { root[[i, i]].recip() } else { 0.0 };
-        half.row_mut(i).zip_mut_with(&known, |entry, known| *entry = (*entry - known) * scale);
-    }
-    half.t().dot(&half)
-}
-
 impl Draws {
     /// Draws at `sites` in the row of `x`, from [`normals`] times `inflation`.
     pub(crate) fn new(
@@ -99,11 +72,15 @@ impl Draws {
         let (zs, count) = (sites.concat(), sites.len());
         let row = Row::new(beliefs, x, &zs);
         let points = row.points(&row.indices());
-        let mut deviations = Vec::new();
+        let (mut means, mut deviations) = (Vec::new(), Vec::new());
         for (model, normals) in beliefs.models.iter().zip(normals) {
             let covariance = model.surrogate().covariance(points.view())?;
             if covariance.dim() != (count, count) || covariance.iter().any(|c| !c.is_finite()) {
                 return Err(Error::Model("it must give a finite covariance for each pair".into()));
+            }
+            means.push(model.surrogate().predict(points.view())?.mean);
+            if means.last().is_some_and(|means| means.len() != count) {
+                return Err(Error::Model("it must predict each point".into()));
             }
             let factor = root(&covariance, 1e-13) * inflation;
             deviations.push(normals.slice(s![.., ..count]).dot(&factor.t()));
@@ -114,12 +91,13 @@ impl Draws {
                 let r = distance(&sites[i], &sites[j]) / SPLINE_SCALE;
                 (1.0 + r) * (-r).exp()
             };
-            let spline = inverse(&root(&Array2::from_shape_fn((count, count), basis), 0.0));
+            let half = inverse_root(&root(&Array2::from_shape_fn((count, count), basis), 0.0));
+            let spline = half.t().dot(&half);
             let rows =
                 |at_sites: &Array2<f64>| at_sites.dot(&spline).as_standard_layout().into_owned();
             weights = deviations.iter().map(rows).collect();
         }
-        Ok(Self { sites, deviations, weights })
+        Ok(Self { sites, means, deviations, weights })
     }
 
     pub(crate) fn sites(&self) -> &[Vec<f64>] {
@@ -127,15 +105,16 @@ impl Draws {
     }
 
     pub(crate) fn each(&self) -> impl Iterator<Item = Deviation<'_>> {
-        let count = self.deviations.first().map_or(0, Array2::nrows);
+        // With nothing measured, there is only one world.
+        let count = self.deviations.first().map_or(1, Array2::nrows);
         (0..count).map(|index| Deviation { draws: self, index })
     }
 }
 
 impl<'a> Deviation<'a> {
-    /// How far a function lies from its mean at one site.
-    pub(crate) fn at_site(&self, link: Link, site: usize) -> f64 {
-        link.sign * self.draws.deviations[link.output][[self.index, site]]
+    /// An output's standard value at one site.
+    pub(crate) fn at_site(&self, output: usize, site: usize) -> f64 {
+        self.draws.means[output][site] + self.draws.deviations[output][[self.index, site]]
     }
 
     pub(super) fn around(self, point: &[f64]) -> Spread<'a> {
@@ -155,12 +134,12 @@ impl<'a> Deviation<'a> {
 }
 
 impl Spread<'_> {
-    /// A function's deviation. Its slopes along z are added to the end of `gradient`.
-    pub(super) fn add(&self, link: Link, gradient: &mut [f64]) -> f64 {
+    /// An output's deviation. Its slopes along z are added to the end of `gradient`.
+    pub(super) fn add(&self, output: usize, gradient: &mut [f64]) -> f64 {
         let Deviation { draws, index } = self.deviation;
-        let weights = draws.weights[link.output].row(index);
+        let weights = draws.weights[output].row(index);
         let weights = weights.as_slice().unwrap_or_default();
-        let mut parts = self.basis.chunks_exact(weights.len()).map(|b| link.sign * dot(b, weights));
+        let mut parts = self.basis.chunks_exact(weights.len()).map(|b| dot(b, weights));
         let (value, first) = (parts.next().unwrap_or(0.0), gradient.len() - draws.sites[0].len());
         gradient[first..].iter_mut().zip(parts).for_each(|(slope, part)| *slope += part);
         value

@@ -7,6 +7,7 @@ mod draws;
 use ndarray::{Array2, Axis, aview1};
 
 pub(crate) use boundary::{FLAT_SDS, ROUNDING, is_zero};
+use draws::Spread;
 pub(crate) use draws::{Deviation, Draws, normals};
 
 use crate::beliefs::Beliefs;
@@ -15,18 +16,16 @@ use crate::failures::Failures;
 use crate::problem::Function;
 use crate::solver::{Ascent, Local};
 use crate::space::Point;
-use crate::view::View;
+use crate::view::{SLACK, View};
 
 /// What a unit of violation costs, in units of the objective. No sane multiplier is greater.
 pub(crate) const PRICE: f64 = 50.0;
 /// The follower's constraints bind absolutely, and its objective can be far steeper than they are.
 const FOLLOWERS_PRICE: f64 = 1e3;
-/// A constraint that falls short by no more than this holds.
-pub(crate) const SLACK: f64 = 1e-8;
 
 /// An objective or a constraint.
 #[derive(Clone, Copy)]
-pub(crate) enum Quantity<'a> {
+pub(crate) enum Term<'a> {
     Modelled(View<'a>),
     /// A modelled constraint that may be exactly 0 over a whole stretch of the space.
     Touching(View<'a>),
@@ -34,14 +33,21 @@ pub(crate) enum Quantity<'a> {
     Working(&'a Failures),
 }
 
-impl<'a> Quantity<'a> {
-    fn of(beliefs: &'a Beliefs, function: Function) -> Result<Self, Error> {
-        let view = beliefs.view(function)?;
-        let values = view.model.values();
-        let touches = values.iter().filter(|value| view.link.function(**value) == 0.0).count();
-        let discrete = beliefs.description.space().axes().any(|axis| axis.levels().is_some());
-        let may_touch = function.is_constraint() && (discrete || 3 * touches > values.len());
-        Ok(if may_touch { Self::Touching(view) } else { Self::Modelled(view) })
+impl<'a> Term<'a> {
+    fn constraint(beliefs: &Beliefs, view: View<'a>) -> Self {
+        let often_zero = view.model().is_some_and(|(model, link)| {
+            let touches = model.values().iter().filter(|value| link.function(**value) == 0.0);
+            3 * touches.count() > model.values().len()
+        });
+        let space = beliefs.description.space();
+        let discrete = space.axes().any(|axis| axis.levels().is_some_and(|levels| levels > 1));
+        let may_touch = !view.is_known() && !view.equality && (discrete || often_zero);
+        if may_touch { Self::Touching(view) } else { Self::Modelled(view) }
+    }
+
+    /// How far below 0 it may turn out and still count as met: more than 0 only for an equality.
+    pub(crate) fn band(&self) -> f64 {
+        self.view().filter(|view| view.equality).map_or(0.0, View::band)
     }
 
     pub(crate) fn view(&self) -> Option<&View<'a>> {
@@ -53,12 +59,18 @@ impl<'a> Quantity<'a> {
 
     /// The mean at `point`, with its gradient along every axis.
     pub(crate) fn at(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
+        self.drawn_at(point, gradient, None)
+    }
+
+    fn drawn_at(
+        &self,
+        point: &[f64],
+        gradient: &mut [f64],
+        spread: Option<&Spread>,
+    ) -> Result<f64, Error> {
+        let shift = |output, gradient: &mut [f64]| spread.map_or(0.0, |s| s.add(output, gradient));
         let value = match self {
-            Self::Modelled(view) | Self::Touching(view) => {
-                let mean = view.model.surrogate().mean_and_gradient(point, gradient)?;
-                gradient.iter_mut().for_each(|slope| *slope *= view.link.sign);
-                view.of(mean)
-            }
+            Self::Modelled(view) | Self::Touching(view) => view.at(point, gradient, shift)?,
             Self::Working(failures) => {
                 const STEP: f64 = 1e-6;
                 let stencil =
@@ -78,7 +90,7 @@ impl<'a> Quantity<'a> {
     }
 
     pub(crate) fn sd(&self, point: &[f64]) -> Result<f64, Error> {
-        let Some(view) = self.view() else { return Ok(0.0) };
+        let Some(view) = self.view().filter(|view| !view.is_known()) else { return Ok(0.0) };
         let variances = view.predict(aview1(point).insert_axis(Axis(0)))?.variance;
         Ok(variances.first().map_or(0.0, |variance| variance.sqrt()))
     }
@@ -134,8 +146,8 @@ pub(crate) fn worth(leader: &[f64]) -> f64 {
 pub(crate) struct Worlds<'a> {
     pub beliefs: &'a Beliefs,
     /// Each level's objective, then its constraints in the order of a row's.
-    pub upper: Vec<Quantity<'a>>,
-    pub lower: Vec<Quantity<'a>>,
+    pub upper: Vec<Term<'a>>,
+    pub lower: Vec<Term<'a>>,
     /// The continuous axes of each level, numbered within it.
     pub free_x: Vec<usize>,
     pub free_z: Vec<usize>,
@@ -144,12 +156,13 @@ pub(crate) struct Worlds<'a> {
 impl<'a> Worlds<'a> {
     pub(crate) fn new(beliefs: &'a Beliefs) -> Result<Self, Error> {
         let level = |lower_level: bool| {
-            let functions = beliefs.description.functions().iter();
-            let own = functions.filter(|function| function.is_lower_level() == lower_level);
-            let modelled = own.map(|&function| Quantity::of(beliefs, function));
-            let working = beliefs.failing(lower_level).map(Quantity::Working);
-            let cliff = beliefs.cliff().filter(|_| lower_level).map(Quantity::Modelled);
-            modelled.chain(cliff.into_iter().chain(working).map(Ok)).collect::<Result<Vec<_>, _>>()
+            let objective = if lower_level { Function::Lower } else { Function::Upper };
+            let mut terms = vec![Term::Modelled(beliefs.view(objective)?)];
+            let own = beliefs.constraints(lower_level)?.into_iter();
+            terms.extend(own.map(|view| Term::constraint(beliefs, view)));
+            terms.extend(beliefs.cliff().filter(|_| lower_level).map(Term::Modelled));
+            terms.extend(beliefs.failing(lower_level).map(Term::Working));
+            Ok::<_, Error>(terms)
         };
         let space = beliefs.description.space();
         let [free_x, free_z] = [space.upper(), space.lower()]
@@ -162,15 +175,15 @@ impl<'a> Worlds<'a> {
         Ok(self.beliefs.view(Function::Lower)?.lowered(best, self.beliefs.description.epsilon()))
     }
 
-    /// The values of `quantities` at (x, z): the means, or else with a draw's deviation.
+    /// The values of `terms` at (x, z): the means, or else with a draw's deviation.
     pub(crate) fn values(
         &self,
-        quantities: &[Quantity],
+        terms: &[Term],
         [x, z]: [&[f64]; 2],
         deviation: Option<Deviation>,
     ) -> Result<Vec<f64>, Error> {
         let mut local = Local::default();
-        self.evaluate(quantities.iter(), &[x, z].concat(), &[], deviation, &mut local)?;
+        self.evaluate(terms.iter(), &[x, z].concat(), &[], deviation, &mut local)?;
         Ok(local.values)
     }
 
@@ -249,10 +262,10 @@ impl<'a> Worlds<'a> {
         Ok(space.split(&space.axes().zip(moved).map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>()))
     }
 
-    /// Fills `local` with the values of `quantities` at `point`, and their slopes along `axes`.
+    /// Fills `local` with the values of `terms` at `point`, and their slopes along `axes`.
     pub(crate) fn evaluate<'q>(
         &self,
-        quantities: impl Iterator<Item = &'q Quantity<'q>>,
+        terms: impl Iterator<Item = &'q Term<'q>>,
         point: &[f64],
         axes: &[usize],
         deviation: Option<Deviation>,
@@ -262,14 +275,14 @@ impl<'a> Worlds<'a> {
         local.gradients.clear();
         let mut gradient = vec![0.0; point.len()];
         let spread = deviation.map(|deviation| deviation.around(point));
-        for quantity in quantities {
-            let mut value = quantity.at(point, &mut gradient)?;
-            if self.is_on_boundary(quantity, point, value, &gradient)? {
-                value = 0.0;
-                gradient.fill(0.0);
-            } else if let (Some(spread), Some(view)) = (&spread, quantity.view()) {
-                value += spread.add(view.link, &mut gradient);
-            }
+        for term in terms {
+            let touches = matches!(term, Term::Touching(_)) && {
+                let mean = term.at(point, &mut gradient)?;
+                self.is_on_boundary(term, point, mean, &gradient)?
+            };
+            gradient.fill(0.0);
+            let value =
+                if touches { 0.0 } else { term.drawn_at(point, &mut gradient, spread.as_ref())? };
             local.values.push(value);
             local.gradients.extend(axes.iter().map(|&axis| gradient[axis]));
         }

@@ -3,6 +3,7 @@
 pub(crate) mod chemical;
 pub(crate) mod drawn;
 pub(crate) mod energy;
+pub(crate) mod library;
 pub(crate) mod paper;
 pub(crate) mod small;
 pub(crate) mod smd;

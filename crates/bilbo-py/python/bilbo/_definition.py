@@ -14,13 +14,14 @@ from ._native import to_toml
 
 @dataclass(frozen=True)
 class Real:
-    """A number from `min` to `max`: continuous, or an even grid of `points` values."""
+    """A number from `min` to `max`: continuous, or a grid of `points` values or of this `step`."""
 
     min: float
     max: float
     _: KW_ONLY
     log: bool = False
     points: int | None = None
+    step: float | None = None
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ class Integer:
     _: KW_ONLY
     log: bool = False
     points: int | None = None
+    step: int | None = None
 
 
 @dataclass(frozen=True)
 class Choice:
-    """One of `values`. Strings are unordered labels; numbers are ordered."""
+    """One of `values`. Strings are unordered labels; numbers and booleans are ordered."""
 
     values: Sequence[str] | Sequence[float]
     _: KW_ONLY
@@ -47,8 +49,8 @@ class Choice:
 class Level:
     """The leader's or the follower's problem.
 
-    Name one output to `maximize` or to `minimize`. Each constraint reads "NAME >= NUMBER" or
-    "NAME <= NUMBER". `epsilon`, for the follower, is how far it may fall short of its best.
+    Give one output or formula to `maximize` or to `minimize`. Each constraint joins two formulas
+    by <=, >= or ==. `epsilon`, for the follower, is how far it may fall short of its best.
     """
 
     variables: Mapping[str, Real | Integer | Choice]

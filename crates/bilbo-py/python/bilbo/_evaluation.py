@@ -7,7 +7,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -25,7 +25,11 @@ def evaluate(functions: Functions, query: Query) -> Answer:
         values: dict[str, Any] = {}
         for names, function in functions.items():
             values.update(_named(names, function(**query.point)))
-        return [(name, _number(name, values.get(name))) for name in query.outputs]
+        answer = [(name, _number(name, values.get(name))) for name in query.outputs]
+        for name in (name for name in values if name not in query.outputs):
+            with suppress(TypeError):
+                answer.append((name, _number(name, values[name])))
+        return answer
     except (Exception, SystemExit):
         return traceback.format_exc()
 

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
@@ -30,11 +31,14 @@ EXECUTOR_WORKERS = 4
 class Study:
     """A bilevel optimisation: `upper` is the leader's problem and `lower` the follower's.
 
+    Leave `lower` out if the functions play the follower themselves.
+
     The keyword arguments are the study file's keys. With `path`, such as "study.toml", the study
     file is written there and every result goes to its journal, so that running the same script
     again resumes, and the command line can go on with it. Without, nothing is kept on disk.
 
-    A mistake in the description raises ValueError.
+    A mistake in the description raises ValueError. With no `evaluators`, a bad formula may yet be
+    named as an output by `optimize`, so it is refused at the study's first use.
     """
 
     # The study file that this object wrote, if any, and the table that it came from.
@@ -43,12 +47,13 @@ class Study:
     def __init__(
         self,
         upper: Level,
-        lower: Level,
+        lower: Level | None = None,
         *,
         budget: int | None = None,
         seed: int = 0,
         method: Literal["bilbo-plus", "bilbo"] = "bilbo-plus",
         tolerance: float | None = None,
+        formulas: Mapping[str, str | float] | None = None,
         outputs: Mapping[str, Output | Mapping[str, float]] | None = None,
         evaluators: Sequence[Evaluator | Mapping[str, Any]] | None = None,
         path: str | os.PathLike[str] | None = None,
@@ -60,6 +65,7 @@ class Study:
             "tolerance": tolerance,
             "upper": upper,
             "lower": lower,
+            "formulas": formulas,
             "outputs": outputs,
             "evaluators": evaluators,
         }
@@ -96,7 +102,8 @@ class Study:
 
         `functions` maps each output's name to a function, called with the variables that it
         names, as keyword arguments. A tuple of names marks one that returns several outputs, in
-        that order or as a dict. Without `functions`, the study file's commands are run.
+        that order or as a dict. Numbers under names that the study does not use are kept too.
+        Without `functions`, the study file's commands are run.
 
         Up to `workers` evaluations run at once (1, or 4 with an `executor`), on `executor` or else
         on threads. `progress` forces the progress bar on or off.
@@ -118,7 +125,7 @@ class Study:
         bar = ProgressBar(self._native.budget(), progress)
         try:
             self._update_file()
-            evaluations = named and Evaluations(named, executor or threads, self._futures)
+            evaluations = Evaluations(named, executor or threads, self._futures) if named else None
             self._native.run(evaluations, workers, bar.update)
             return self.status()
         finally:
@@ -134,10 +141,15 @@ class Study:
             raise TypeError("functions must be a dict from each output's name to its function")
         named = {(key,) if isinstance(key, str) else tuple(key): f for key, f in functions.items()}
         given = [name for names in named for name in names]
+        self._native.declare(given)
         for name in (name for outputs in self._native.evaluators() for name in outputs):
             if given.count(name) != 1:
                 how_many = "more than one" if name in given else "no"
-                raise ValueError(f"{how_many} function gives {name!r}, among {list(functions)}")
+                near = get_close_matches(name, given + self._native.variables(), 1)
+                guess = f"; did you mean {near[0]!r}?" if near and name not in given else ""
+                raise ValueError(
+                    f"{how_many} function gives {name!r}, among {list(functions)}{guess}"
+                )
         for names, function in named.items():
             if not callable(function):
                 raise TypeError(f"the function for {names} is not callable: {function!r}")
@@ -155,12 +167,14 @@ class Study:
 
     def _collect(self) -> None:
         """Records what finished as a run was ending, and calls off what has not begun."""
-        pending = {query.id for query in self.pending()} if self._futures else set()
+        pending = {query.id: query.outputs for query in self.pending()} if self._futures else {}
         for query_id, future in list(self._futures.items()):
             if not future.done() and not future.cancel():
                 continue
             answer = answer_of(future)
             if query_id in pending and answer is not None:
+                if not isinstance(answer, str):
+                    answer = [pair for pair in answer if pair[0] in pending[query_id]]
                 self._native.tell(query_id, answer)
             del self._futures[query_id]
         self._pass_on_notices()
@@ -216,9 +230,10 @@ class Study:
         Each has every variable and some outputs; None and NaN mean "not measured", and other keys
         are ignored. On an error none is added. Adding the same data twice changes nothing.
         """
+        rows = list(records.to_dict("records") if hasattr(records, "to_dict") else records)
+        self._native.declare(list({key for row in rows for key in row if isinstance(key, str)}))
         variables = self._native.variables()
         outputs = [name for group in self._native.evaluators() for name in group]
-        rows = records.to_dict("records") if hasattr(records, "to_dict") else records
         observations = []
         for number, row in enumerate(rows, 1):
             if not any(name in row for name in outputs):

@@ -21,7 +21,8 @@ pub trait Evaluators {
     /// Begins an evaluation. After an error the query stays pending, and the run ends.
     fn start(&mut self, query: &Query) -> Result<(), Error>;
 
-    /// The id and outcome of one finished evaluation, waiting up to `patience` for it.
+    /// The id and outcome of one finished evaluation, waiting up to `patience` for it. Values that
+    /// the study does not name are kept beside the answer.
     fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)>;
 }
 

@@ -11,36 +11,33 @@ impl Definition {
         earlier: &Self,
         points: impl Iterator<Item = &'a Point>,
     ) -> Option<String> {
-        for ((level, now), (_, before)) in self.levels().into_iter().zip(earlier.levels()) {
-            let only_in = |one: &Level, other: &Level| -> Vec<String> {
-                let names = one.variables.iter().map(|(name, _)| name);
-                names
-                    .filter(|name| other.variables.iter().all(|(known, _)| known != *name))
-                    .map(|name| format!("`{name}`"))
-                    .collect()
+        let [now, before] = [self, earlier].map(|definition| {
+            let lower = definition.followers().flat_map(Level::names);
+            [definition.upper.names().collect::<Vec<_>>(), lower.collect()]
+        });
+        for ((level, now), before) in ["upper", "lower"].into_iter().zip(now).zip(before) {
+            let change = |how: &str, one: &[&str], other: &[&str]| {
+                let only = one.iter().filter(|name| !other.contains(name));
+                let names: Vec<_> = only.map(|name| format!("`{name}`")).collect();
+                (!names.is_empty()).then(|| format!("{how} {}", names.join(", ")))
             };
-            let changes = [("lost", only_in(before, now)), ("gained", only_in(now, before))];
-            let changes: Vec<_> = changes
-                .iter()
-                .filter(|(_, names)| !names.is_empty())
-                .map(|(how, names)| format!("{how} {}", names.join(", ")))
-                .collect();
+            let changes = [change("lost", &before, &now), change("gained", &now, &before)];
+            let changes: Vec<_> = changes.into_iter().flatten().collect();
             if !changes.is_empty() {
                 return Some(format!("[{level}.variables] has {}", changes.join(" and ")));
             }
+        }
+        let tables = ["upper"].into_iter().chain(std::iter::repeat("lower"));
+        for (level, ((_, now), (_, before))) in tables.zip(self.levels().zip(earlier.levels())) {
             let goal = |level: &Level| {
-                format!(
-                    "{} `{}`",
-                    if level.maximize { "maximize" } else { "minimize" },
-                    level.objective
-                )
+                let verb = if level.maximize { "maximize" } else { "minimize" };
+                format!("{verb} `{}`", level.objective)
             };
-            if goal(now) != goal(before) {
-                return Some(format!(
-                    "[{level}] was to {} and is now to {}",
-                    goal(before),
-                    goal(now)
-                ));
+            // A formula is worked out afresh from what was measured, so it may change freely.
+            let measured = self.is_output(&now.objective) && earlier.is_output(&before.objective);
+            if measured && goal(now) != goal(before) {
+                let (before, now) = (goal(before), goal(now));
+                return Some(format!("[{level}] was to {before} and is now to {now}"));
             }
         }
         points

@@ -2,17 +2,19 @@
 
 mod changes;
 mod constraint;
+mod definition;
+mod evaluators;
 mod node;
 mod parse;
+mod texts;
 mod variable;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
-
-pub(crate) use constraint::Constraint;
+pub(crate) use constraint::{Bound, Constraint};
+pub(crate) use definition::{Definition, Evaluator, Level, Method, OutputHints};
+use texts::Reading;
 pub(crate) use variable::Variable;
 
 use crate::error::Error;
@@ -31,48 +33,27 @@ pub struct StudyFile {
     /// Where commands start.
     pub(crate) folder: PathBuf,
     pub(crate) seed_override: Option<u64>,
+    /// What is wrong with a formula that may yet turn out to be the name of an output.
+    doubt: Option<(usize, String)>,
+    /// Things that its user should hear of.
+    pub(crate) notices: Vec<String>,
+    source: Source,
 }
 
-/// Everything that queries depend on. The journal keeps a copy, so its JSON form is a format.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Definition {
-    pub method: Method,
-    pub seed: u64,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub tolerance: Option<f64>,
-    pub upper: Level,
-    pub lower: Level,
-    pub epsilon: f64,
-    pub outputs: IndexMap<String, OutputHints>,
-    pub evaluators: Vec<Evaluator>,
+/// What a file was read from, for reading it again. Two files that mean the same are equal.
+#[derive(Debug, Clone, Default)]
+struct Source {
+    text: String,
+    path: Option<PathBuf>,
+    /// Texts that have been declared to be outputs, and the groups that have been joined.
+    outputs: Vec<String>,
+    joined: Vec<Vec<String>>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Method {
-    Bilbo,
-    BilboPlus,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Level {
-    pub objective: String,
-    pub maximize: bool,
-    pub constraints: Vec<Constraint>,
-    /// A list, since their order matters and maps compare without it.
-    pub variables: Vec<(String, Variable)>,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct OutputHints {
-    pub noise: Option<f64>,
-    pub scale: Option<f64>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Evaluator {
-    pub outputs: Vec<String>,
-    pub cost: f64,
+impl PartialEq for Source {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -88,7 +69,7 @@ impl StudyFile {
         let bytes = text::read(path, MAX_MEGABYTES)?;
         let mut readings = text::readings(&bytes);
         let mut parse = || Self::parse(&readings.next().unwrap_or_default());
-        let file = parse().map_err(|error| error.in_file(path))?;
+        let mut file = parse().map_err(|error| error.in_file(path))?;
         // A legacy code page is harmless in comments. Anywhere else, two readings would differ.
         if !text::is_unicode(&bytes) && parse().ok().as_ref() != Some(&file) {
             let matters =
@@ -103,6 +84,7 @@ impl StudyFile {
             )
             .in_file(path));
         }
+        file.source.path = Some(path.to_owned());
         file.with_path(path)
     }
 
@@ -110,6 +92,41 @@ impl StudyFile {
     pub fn with_path(self, path: impl AsRef<Path>) -> Result<Self, Error> {
         let absolute = std::path::absolute(&path).map_err(Error::io("read", path.as_ref()))?;
         Ok(Self { folder: absolute.with_file_name(""), ..self })
+    }
+
+    /// Declares that `outputs` are names of outputs, even any that read as formulas, such as `x + z`.
+    /// That matters only in a file that lists no evaluators. A study does it for its journal's outputs.
+    pub fn with_outputs(self, outputs: &[String]) -> Result<Self, Error> {
+        let definition = &self.definition;
+        let is_text = |name: &&String| {
+            let bounded =
+                |c: &Constraint| Bound::parse(&c.text()).is_some_and(|b| b.output == **name);
+            let mut levels = definition.levels().map(|(_, level)| level);
+            levels.any(|level| level.objective == **name || level.constraints.iter().any(bounded))
+        };
+        let is_news = |name: &&String| {
+            (self.doubt.is_some() || !definition.is_output(name))
+                && !self.source.outputs.contains(name)
+        };
+        let news: Vec<String> = outputs.iter().filter(is_text).filter(is_news).cloned().collect();
+        if news.is_empty() {
+            return Ok(self);
+        }
+        let Self { budget, folder, seed_override, source, .. } = self;
+        let located =
+            |error: Error| source.path.iter().fold(error, |error, path| error.in_file(path));
+        let mut file =
+            Self::understood(&source.text, [source.outputs, news].concat()).map_err(located)?;
+        file.source.path = source.path;
+        let file = Self { budget, folder, seed_override, ..file };
+        source.joined.iter().try_fold(file, |file, outputs| file.with_joint_outputs(outputs))
+    }
+
+    /// Refuses a bad formula that nothing has declared to be an output. Every use of a study does this.
+    pub fn check(&self) -> Result<(), Error> {
+        self.doubt.as_ref().map_or(Ok(()), |(line, message)| {
+            Err(self.source.path.iter().fold(Error::at(*line, message), |e, path| e.in_file(path)))
+        })
     }
 
     /// Declares that one run yields all of `outputs`. If several evaluators yielded them, they
@@ -129,6 +146,7 @@ impl StudyFile {
             self.commands.remove(index - removed);
             self.commands[first] = None;
         }
+        self.source.joined.extend((!rest.is_empty()).then(|| outputs.to_vec()));
         Ok(self)
     }
 
@@ -139,9 +157,21 @@ impl StudyFile {
                 "a study file may hold at most {MAX_MEGABYTES} MB"
             )));
         }
-        let file = parse::study(text)?;
-        file.definition.description()?;
-        Ok(file)
+        Self::understood(text, Vec::new())
+    }
+
+    /// A text that is no sound formula may be an output's name, which only the journal or the caller
+    /// can tell. So if the file is sound with every text a name, the fault is held back.
+    fn understood(text: &str, outputs: Vec<String>) -> Result<Self, Error> {
+        let file = parse::study(text, Reading::Formulas(&outputs)).or_else(|error| {
+            match (&error, parse::study(text, Reading::Names)) {
+                (Error::At { line, message, .. }, Ok(file)) => {
+                    Ok(Self { doubt: Some((*line, message.clone())), ..file })
+                }
+                _ => Err(error),
+            }
+        })?;
+        Ok(Self { source: Source { text: text.to_owned(), outputs, ..Source::default() }, ..file })
     }
 
     /// The evaluations that the study may hold.
@@ -162,11 +192,10 @@ impl StudyFile {
         Self { seed_override: Some(seed), ..self }
     }
 
-    /// The leader's variables and the follower's.
+    /// The leader's variables and the follower's, if there is one.
     pub fn variables(&self) -> [Vec<&str>; 2] {
-        self.definition
-            .levels()
-            .map(|(_, level)| level.variables.iter().map(|(name, _)| name.as_str()).collect())
+        let Definition { upper, .. } = &self.definition;
+        [upper.names().collect(), self.definition.followers().flat_map(Level::names).collect()]
     }
 
     /// The outputs of each evaluator.
@@ -177,41 +206,13 @@ impl StudyFile {
     /// What `output` is for, in words for a person: "leader maximises; follower needs >= 0.2".
     pub fn describe_output(&self, output: &str) -> String {
         let mut roles = Vec::new();
-        for (who, level) in
-            [("leader", &self.definition.upper), ("follower", &self.definition.lower)]
-        {
-            if level.objective == output {
-                roles.push(format!(
-                    "{who} {}",
-                    if level.maximize { "maximises" } else { "minimises" }
-                ));
-            }
-            let limits = level.constraints.iter().filter(|constraint| constraint.output == output);
-            roles
-                .extend(limits.map(|constraint| format!("{who} needs {}", constraint.condition())));
+        for (who, level) in self.definition.levels() {
+            let verb = if level.maximize { "maximises" } else { "minimises" };
+            roles.extend((level.objective == output).then(|| format!("{who} {verb}")));
+            let bounds = level.constraints.iter().filter_map(|c| Bound::parse(&c.text()));
+            let own = bounds.filter(|bound| bound.output == output);
+            roles.extend(own.map(|bound| format!("{who} needs {}", bound.condition())));
         }
         roles.join("; ")
-    }
-}
-
-impl Definition {
-    pub(crate) fn levels(&self) -> [(&'static str, &Level); 2] {
-        [("upper", &self.upper), ("lower", &self.lower)]
-    }
-
-    pub(crate) fn variables(&self) -> impl Iterator<Item = &(String, Variable)> {
-        self.upper.variables.iter().chain(&self.lower.variables)
-    }
-
-    /// Every output that an evaluator yields.
-    pub(crate) fn output_names(&self) -> impl Iterator<Item = &String> {
-        self.evaluators.iter().flat_map(|evaluator| &evaluator.outputs)
-    }
-
-    /// The evaluator that yields all of `outputs`.
-    pub(crate) fn evaluator_of(&self, outputs: &[String]) -> Option<usize> {
-        self.evaluators
-            .iter()
-            .position(|evaluator| outputs.iter().all(|output| evaluator.outputs.contains(output)))
     }
 }

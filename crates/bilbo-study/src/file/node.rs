@@ -24,7 +24,16 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn error(&self, message: impl Into<String>) -> Error {
-        Error::at(line_at(self.source, self.offset), message)
+        Error::at(self.line(), message)
+    }
+
+    pub(super) fn line(&self) -> usize {
+        line_at(self.source, self.offset)
+    }
+
+    /// A finite number, a string or a boolean.
+    pub(super) fn listed_value(&self) -> Option<Value> {
+        self.value.as_bool().map(Value::Bool).or_else(|| self.value())
     }
 
     /// "`name` must be …".

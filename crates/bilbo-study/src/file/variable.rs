@@ -22,7 +22,7 @@ pub(crate) enum Variable {
         integer: bool,
         points: Option<u64>,
     },
-    /// Ascending numbers.
+    /// Ascending numbers, or false and true.
     Numbers {
         values: Vec<Value>,
         log: bool,
@@ -36,11 +36,11 @@ impl Variable {
     pub(super) fn parse(node: Node) -> Result<Self, Error> {
         const SHAPE: &str = "`min` and `max`, or `values`";
         node.entries().map_err(|_| node.must_be(&format!("a table with {SHAPE}")))?;
-        let [min, max, log, integer, points, values] =
-            node.fields(["min", "max", "log", "integer", "points", "values"])?;
+        let [min, max, log, integer, points, step, values] =
+            node.fields(["min", "max", "log", "integer", "points", "step", "values"])?;
         let log = log.map_or(Ok(false), |log| log.flag())?;
         let variable = match values {
-            Some(values) => match [min, max, integer, points].into_iter().flatten().next() {
+            Some(values) => match [min, max, integer, points, step].into_iter().flatten().next() {
                 Some(extra) => {
                     return Err(extra.error(format!("`{}` cannot go with `values`", extra.name)));
                 }
@@ -54,6 +54,13 @@ impl Variable {
                 let (min, max) = (end(min)?, end(max)?);
                 let integer = integer.map_or(Ok(false), |integer| integer.flag())?;
                 let points = points.map(|points| points.whole(2, MAX_LEVELS)).transpose()?;
+                let (max, points) = match step {
+                    Some(step) if points.is_some() || log => {
+                        return Err(step.error("`step` cannot go with `points` or `log`"));
+                    }
+                    Some(step) if min < max => stepped(step, min, max, integer)?,
+                    _ => (max, points),
+                };
                 Self::range(min, max, log, integer, points).map_err(|rule| node.must_be(rule))?
             }
         };
@@ -123,15 +130,17 @@ impl Variable {
     }
 
     fn listed(variable: Node, list: Node, log: bool) -> Result<Self, Error> {
-        const SHAPE: &str = "a list of 1 to 10000 finite numbers, or of labels in quotes";
-        let values = list.items(SHAPE)?.iter().map(Node::value).collect::<Option<Vec<_>>>();
+        const SHAPE: &str =
+            "a list of 1 to 10000 finite numbers, of labels in quotes, or of booleans";
+        let values = list.items(SHAPE)?.iter().map(Node::listed_value).collect::<Option<Vec<_>>>();
         let mut values = values
             .filter(|values| (1..=MAX_LISTED).contains(&values.len()))
             .ok_or_else(|| list.must_be(SHAPE))?;
         let labels: Vec<String> =
             values.iter().filter(|v| v.as_f64().is_none()).map(Value::to_string).collect();
-        if !labels.is_empty() && (labels.len() < values.len() || log) {
-            return Err(list.must_be("all numbers, or all labels and without `log`"));
+        let flags = values.iter().filter(|value| matches!(value, Value::Bool(_))).count();
+        if [labels.len(), flags].iter().any(|&kind| kind > 0 && (kind < values.len() || log)) {
+            return Err(list.must_be("all numbers, or without `log`, all labels or all booleans"));
         }
         if labels.iter().any(|label| label.trim().is_empty() || label.contains(['\0', '\r'])) {
             return Err(
@@ -218,8 +227,32 @@ impl Variable {
         self.coordinate(value).is_some_and(|coordinate| (-1e-6..=last + 1e-6).contains(&coordinate))
     }
 
+    /// `value` in this variable's own type, as when 1 stands for true or 3.0 for a whole number.
+    pub(crate) fn typed(&self, value: &Value) -> Value {
+        match (self, value.as_f64()) {
+            (Self::Numbers { values, .. }, Some(number)) => {
+                let listed = values.iter().find(|listed| listed.as_f64() == Some(number));
+                listed.cloned().unwrap_or(Value::Real(number))
+            }
+            (Self::Range { integer: true, .. }, Some(number)) if number.fract() == 0.0 => {
+                Value::Integer(number as i64)
+            }
+            (Self::Range { .. }, Some(number)) => Value::Real(number),
+            _ => value.clone(),
+        }
+    }
+
+    pub(crate) fn is_boolean(&self) -> bool {
+        matches!(self, Self::Numbers { values, .. } if matches!(values[..], [Value::Bool(_), ..]))
+    }
+
     /// The value at a `coordinate` of this variable's `axis`.
     pub(crate) fn value(&self, axis: &Axis, coordinate: f64) -> Value {
+        self.value_with(axis, coordinate, false)
+    }
+
+    /// The same. With `every_digit`, a continuous value is not rounded off, lest that break an equality.
+    pub(crate) fn value_with(&self, axis: &Axis, coordinate: f64, every_digit: bool) -> Value {
         let level = axis.nearest_level(coordinate) as usize;
         match *self {
             Self::Numbers { ref values, .. } => values[level].clone(),
@@ -236,10 +269,24 @@ impl Variable {
                     min + (max - min) * coordinate
                 };
                 let spread = if log { exact * (max / min).ln().min(1.0) } else { max - min };
-                Value::Real(tidy(exact, spread).clamp(min, max))
+                // A point off the axis's own values was put there to meet a constraint.
+                let is_placed =
+                    axis.levels().is_none() && (every_digit || axis.snap(coordinate) != coordinate);
+                Value::Real(if is_placed { exact } else { tidy(exact, spread) }.clamp(min, max))
             }
         }
     }
+}
+
+/// The last value and the number of values, going from `min` by `step` as far as `max`.
+fn stepped(step: Node, min: f64, max: f64, integer: bool) -> Result<(f64, Option<u64>), Error> {
+    let size = step.positive()?;
+    let steps = ((max - min) / size * (1.0 + 1e-12)).floor();
+    if !(1.0..MAX_LEVELS as f64).contains(&steps) || (integer && size.fract() != 0.0) {
+        let whole = if integer { "a whole number, and " } else { "" };
+        return Err(step.must_be(&format!("{whole}from 2^-32 of the range to all of it")));
+    }
+    Ok((tidy(min + steps * size, max - min).min(max), Some(steps as u64 + 1)))
 }
 
 /// How many values from `min` to `max` can safely be told apart.

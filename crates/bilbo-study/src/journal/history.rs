@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use indexmap::IndexSet;
+
 use super::record::{Record, VERSION};
 use crate::file::Definition;
 use crate::state::State;
@@ -16,7 +18,8 @@ pub(crate) enum Event {
 
 #[derive(Default)]
 pub(crate) struct History {
-    pub has_header: bool,
+    /// The format of the latest records, unless there are none.
+    pub version: Option<u64>,
     /// The last definition recorded, and the seed in force under it.
     pub study: Option<(Definition, u64)>,
     pub events: Vec<Event>,
@@ -35,11 +38,12 @@ pub(crate) struct History {
 
 impl History {
     pub(crate) fn apply(&mut self, record: Record) -> Result<(), String> {
-        match (&record, self.has_header, &self.study) {
-            (Record::Journal { version: VERSION }, false, _) => {}
-            (Record::Journal { version }, false, _) => {
+        match (&record, self.version.is_some(), &self.study) {
+            (Record::Journal { version: 1..=VERSION }, false, _) => {}
+            (Record::Upgrade { version: 2..=VERSION }, true, _) => {}
+            (Record::Journal { version }, false, _) | (Record::Upgrade { version }, true, _) => {
                 return Err(format!(
-                    "the journal has format version {version}; this release reads version {VERSION}"
+                    "the journal has format version {version}; this release reads up to version {VERSION}"
                 ));
             }
             (_, false, _) => return Err("a journal must start with its format version".into()),
@@ -47,9 +51,11 @@ impl History {
             (Record::Study { .. }, ..) | (_, _, Some(_)) => {}
             _ => return Err("this record comes before any study is described".into()),
         }
-        self.verdict = None;
+        self.verdict = self.verdict.filter(|_| matches!(record, Record::Upgrade { .. }));
         match record {
-            Record::Journal { .. } => self.has_header = true,
+            Record::Journal { version } | Record::Upgrade { version } => {
+                self.version = Some(version)
+            }
             Record::Study { seed, definition } => {
                 (self.study, self.state) = (Some((*definition, seed)), None)
             }
@@ -122,6 +128,13 @@ impl History {
         self.events.push(event(query));
         self.evaluations += 1;
         Ok(())
+    }
+
+    /// Every name that has been asked for or measured as an output.
+    pub(crate) fn recorded_outputs(&self) -> Vec<String> {
+        let defined = self.study.iter().flat_map(|(definition, _)| definition.output_names());
+        let measured = self.observations().flat_map(|seen| seen.values.keys());
+        defined.chain(measured).collect::<IndexSet<_>>().into_iter().cloned().collect()
     }
 
     pub(crate) fn observations(&self) -> impl Iterator<Item = &Observation> {

@@ -193,8 +193,13 @@ impl Drop for Claim {
     }
 }
 
-pub(crate) fn header() -> Record {
-    Record::Journal { version: VERSION }
+/// What must come before this release's records, in a journal of this `version`.
+pub(crate) fn header(version: Option<u64>) -> Option<Record> {
+    match version {
+        None => Some(Record::Journal { version: VERSION }),
+        Some(VERSION) => None,
+        Some(_) => Some(Record::Upgrade { version: VERSION }),
+    }
 }
 
 fn open_to_append(path: &Path) -> Result<File, Error> {

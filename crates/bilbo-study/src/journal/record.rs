@@ -6,13 +6,17 @@ use crate::file::Definition;
 use crate::state::State;
 use crate::value::{Observation, Point, Values};
 
-pub(crate) const VERSION: u64 = 1;
+pub(crate) const VERSION: u64 = 2;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Record {
     /// The first line.
     Journal {
+        version: u64,
+    },
+    /// The following records have a later format than those before.
+    Upgrade {
         version: u64,
     },
     /// What the following records were made under, and the seed in force.

@@ -1,12 +1,11 @@
 //! The sections that say how far to believe a study, and what its evaluations went on.
 
-use bilbo_core::Bilbo;
 use bilbo_report::{Axis, Chart, Marker, Page, significant};
 
 use super::shown;
 use crate::error::Error;
-use crate::study::Study;
 use crate::study::warnings::{ENOUGH_TO_JUDGE, complaint, covered};
+use crate::study::{Optimiser, Study};
 
 const MAX_CHARTS: usize = 8;
 const MAX_FAILURES: usize = 20;
@@ -24,15 +23,16 @@ struct ModelCheck {
 pub(super) struct ModelChecks(Vec<ModelCheck>);
 
 impl ModelChecks {
-    pub(super) fn of(study: &Study, bilbo: &mut Bilbo) -> Result<Self, Error> {
+    pub(super) fn of(Optimiser { bilbo, layout, .. }: &mut Optimiser) -> Result<Self, Error> {
         let (beliefs, mut all) = (bilbo.beliefs()?, Vec::<ModelCheck>::new());
-        for role in study.file.definition.first_roles() {
-            let checks = beliefs.leave_one_out(role.function)?;
+        for (output, reading) in &layout.outputs {
+            let belief = beliefs.about(reading.quantity);
+            let checks = belief.leave_one_out()?;
             let pairs = checks.iter().map(|check| [check.observed, check.predicted.mean]);
             all.push(ModelCheck {
-                output: role.output.to_owned(),
-                noise_sd: beliefs.noise_sd(role.function)?,
-                pairs: pairs.map(|pair| pair.map(|value| role.to_output(value)).into()).collect(),
+                output: output.clone(),
+                noise_sd: belief.noise_sd()?,
+                pairs: pairs.map(|pair| pair.map(|value| reading.to_user(value)).into()).collect(),
                 covered: covered(&checks),
                 complaint: complaint(&checks),
             });
@@ -41,6 +41,9 @@ impl ModelChecks {
     }
 
     pub(super) fn section(&self, page: Page) -> Result<Page, Error> {
+        if self.0.is_empty() {
+            return Ok(page);
+        }
         let row = |check: &ModelCheck| {
             let reading = check.complaint.unwrap_or(if check.pairs.len() < ENOUGH_TO_JUDGE {
                 "too few measurements to judge"

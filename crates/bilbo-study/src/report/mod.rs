@@ -8,10 +8,10 @@ use bilbo_core::Strategy;
 use bilbo_report::{Axis, Chart, Marker, Page, significant, with_uncertainty};
 
 use crate::error::Error;
-use crate::file::MAX_BUDGET;
+use crate::file::{Level, MAX_BUDGET};
 use crate::journal::Event;
 use crate::state::State;
-use crate::study::{Recommendation, Status, Study};
+use crate::study::{Optimiser, RealOutcome, Recommendation, Status, Study};
 use crate::value::Value;
 
 /// Moments of the study at which the recommendation is worked out afresh, to show its progress.
@@ -28,31 +28,41 @@ impl Study {
     pub fn report(&mut self, title: &str) -> Result<String, Error> {
         let status = self.status()?;
         let mut page = Page::new(title).text(&self.task()).text(&standing(&status));
-        page = self.answer_section(page, &status);
+        let mut optimiser = self.spare_optimiser()?;
+        page = self.answer_section(page, &status, &mut optimiser)?;
         if let Some(answer) = &status.recommendation {
-            let mut bilbo = self.spare_optimiser()?;
-            let checks = diagnostics::ModelChecks::of(self, &mut bilbo)?;
-            page = self.progress_section(page, answer)?;
-            page = slices::sections(page, self, &mut bilbo, answer)?;
-            page = checks.section(page)?;
+            page = self.progress_section(page, &mut optimiser, answer)?;
+            page = slices::sections(page, self, &mut optimiser, answer)?;
+            page = diagnostics::ModelChecks::of(&mut optimiser)?.section(page)?;
         }
         Ok(diagnostics::failures(diagnostics::spending(page, self), self).html())
     }
 
     fn task(&self) -> String {
-        let [upper, lower] = self.file.definition.levels().map(|(_, level)| {
-            let names: Vec<&str> = level.variables.iter().map(|(name, _)| name.as_str()).collect();
+        let aim = |level: &Level| {
+            let verb = if level.maximize { "maximise" } else { "minimise" };
             format!(
-                "{} to {} {}",
-                names.join(", "),
-                if level.maximize { "maximise" } else { "minimise" },
+                "{} to {verb} {}",
+                level.names().collect::<Vec<_>>().join(", "),
                 level.objective
             )
-        });
-        format!("The leader chooses {upper}, knowing that the follower will then choose {lower}.")
+        };
+        match (aim(&self.file.definition.upper), self.file.definition.lower.as_ref().map(aim)) {
+            (upper, None) => format!("The study chooses {upper}."),
+            (upper, Some(lower)) => {
+                format!(
+                    "The leader chooses {upper}, knowing that the follower will then choose {lower}."
+                )
+            }
+        }
     }
 
-    fn answer_section(&self, page: Page, status: &Status) -> Page {
+    fn answer_section(
+        &self,
+        page: Page,
+        status: &Status,
+        optimiser: &mut Optimiser,
+    ) -> Result<Page, Error> {
         let (mut page, definition) = (page.heading("Recommendation"), &self.file.definition);
         if let Some(outcome) = status.recommendation.as_ref().and_then(|answer| answer.outcome) {
             page = page.lead(&self.file.describe_outcome(&outcome).join(" "));
@@ -60,77 +70,76 @@ impl Study {
         let page =
             status.warnings.iter().fold(page, |page, warning| page.warning(&warning.message));
         let Some(answer) = &status.recommendation else {
-            let unmeasured = |role: &crate::units::Role| {
-                !self.history.observations().any(|seen| seen.values.contains_key(role.output))
+            let unmeasured = |output: &String| {
+                !self.history.observations().any(|seen| seen.values.contains_key(output))
             };
-            return page.text(match status.state {
-                State::Infeasible => "There is none: no choice of the leader draws a response that meets the constraints.",
-                _ if definition.roles().iter().any(unmeasured) => "There is none yet: every output must be measured first.",
+            return Ok(page.text(match status.state {
+                State::Infeasible => self.file.describe_infeasible(),
+                _ if optimiser.layout.outputs.keys().any(unmeasured) => {
+                    "There is none yet: every output must be measured first."
+                }
                 _ => "There is none yet: no point seems to meet the constraints.",
-            });
+            }));
         };
-        let choosers = [("leader", &definition.upper), ("follower", &definition.lower)];
-        let choices = choosers.iter().flat_map(|(who, level)| {
+        let choices = definition.levels().flat_map(|(who, level)| {
             level
-                .variables
-                .iter()
-                .map(|(name, _)| vec![name.clone(), shown(&answer.point[name]), who.to_string()])
+                .names()
+                .map(move |name| vec![name.to_owned(), shown(&answer.point[name]), who.clone()])
         });
         let outputs = answer.outputs.iter().map(|(name, e)| {
             vec![name.clone(), with_uncertainty(e.mean, e.sd), self.file.describe_output(name)]
         });
-        let mut page = page
-            .table(&["Variable", "Value", "Chosen by"], &choices.collect::<Vec<_>>())
-            .table(&["Output", "At that response (± 1 sd)", "Role"], &outputs.collect::<Vec<_>>());
-        let margins = definition.upper.constraints.iter().chain(&definition.lower.constraints).map(
-            |constraint| {
-                let estimate = answer.outputs[&constraint.output];
-                let margin = (estimate.mean - constraint.bound)
-                    * if constraint.at_least { 1.0 } else { -1.0 };
-                let reading = match margin / estimate.sd {
-                    sds if sds >= 2.0 => "met",
-                    sds if sds <= -2.0 => "not met",
-                    _ => "at its limit, within the uncertainty",
-                };
-                vec![
-                    format!("{} {}", constraint.output, constraint.condition()),
-                    with_uncertainty(margin, estimate.sd),
-                    reading.into(),
-                ]
-            },
-        );
-        let margins: Vec<_> = margins.collect();
+        let mut page =
+            page.table(&["Variable", "Value", "Chosen by"], &choices.collect::<Vec<_>>()).table(
+                &["Output or formula", "Expected there (± 1 sd)", "Role"],
+                &outputs.collect::<Vec<_>>(),
+            );
+        let margins = margins(optimiser, definition.to_unit(&answer.point)?)?;
         if !margins.is_empty() {
             page = page.table(&["Constraint", "Margin (± 1 sd)", "Reading"], &margins);
         }
-        match answer.regret_bound {
+        let formulas: Vec<_> =
+            definition.formulas.iter().map(|(n, text)| vec![n.clone(), text.clone()]).collect();
+        if !formulas.is_empty() {
+            page = page.table(&["Formula", "Stands for"], &formulas);
+        }
+        Ok(match answer.regret_bound {
             Some(bound) => page.text(&format!(
-                "The regret bound, which a tolerance is compared with, is {}. It adds up what the leader and the follower might still \
-                 gain and how far the constraints might be broken, each as a share of that output's typical spread.",
+                "The regret bound, which a tolerance is compared with, is {}. It adds up what might still be gained and how \
+                 far the constraints might be broken, each as a share of that output's typical spread.",
                 significant(bound, 2)
             )),
             None => page,
-        }
+        })
     }
 
-    fn progress_section(&self, page: Page, answer: &Recommendation) -> Result<Page, Error> {
+    fn progress_section(
+        &self,
+        page: Page,
+        optimiser: &mut Optimiser,
+        answer: &Recommendation,
+    ) -> Result<Page, Error> {
         let (objective, count) = (&self.file.definition.upper.objective, self.history.events.len());
+        if count == 0 {
+            return Ok(page);
+        }
         let mut moments: Vec<usize> =
             (1..CHECKPOINTS).map(|step| count * step / CHECKPOINTS).collect();
         moments.dedup();
         let mut expected = Vec::new();
         for moment in moments {
-            let bilbo = self.optimiser_after(moment)?;
             let earlier =
-                bilbo.recommend()?.and_then(|found| self.translated(&bilbo, &found).outcome);
-            expected.extend(earlier.map(|outcome| (moment as f64, outcome)));
+                self.fresh_optimiser(moment)?.bilbo.recommend()?.and_then(|found| found.outcome);
+            expected.extend(
+                earlier.map(|own| (moment as f64, RealOutcome::of(own, &optimiser.layout))),
+            );
         }
         expected.extend(answer.outcome.map(|outcome| (count as f64, outcome)));
-        let measured =
-            self.history.events.iter().zip(1..).filter_map(|(event, number)| match event {
-                Event::Observed(seen) => Some((f64::from(number), *seen.values.get(objective)?)),
-                Event::Failed(..) => None,
-            });
+        let measured = self.history.events.iter().zip(1..).filter_map(|(event, number)| {
+            let Event::Observed(seen) = event else { return None };
+            let point = self.file.definition.to_unit(&seen.point).ok()?;
+            Some((f64::from(number), optimiser.layout.objective_from(&point, &seen.values)?))
+        });
         let line: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean)).collect();
         let band: Vec<_> = expected.iter().map(|(at, e)| (*at, e.low, e.high)).collect();
         let chart = |title| {
@@ -140,17 +149,46 @@ impl Study {
                 Axis::linear(objective),
             )
         };
-        let charts = [
+        let mut charts = vec![
             chart("What the leader would get")
                 .line("expected", 0, &line)
                 .band("95% interval", 0, &band)
                 .points("", 0, Marker::Disc, &line),
-            chart("Each measurement").points("", 1, Marker::Dot, &measured.collect::<Vec<_>>()),
         ];
-        let note = "A line that has levelled off in a narrow band means that the answer has settled. Single measurements can \
-                    look better than the answer, because some are made at choices that the follower would not take.";
-        Ok(page.heading("Progress").text(note).charts(&charts)?)
+        let measured: Vec<_> = measured.collect();
+        charts.extend(
+            (!measured.is_empty())
+                .then(|| chart("Each measurement").points("", 1, Marker::Dot, &measured)),
+        );
+        let mut note =
+            "A line that has levelled off in a narrow band means that the answer has settled."
+                .to_owned();
+        if self.file.definition.lower.is_some() {
+            note += " Single measurements can look better than the answer, because some are made at choices that the follower would not take.";
+        }
+        Ok(page.heading("Progress").text(&note).charts(&charts)?)
     }
+}
+
+/// A row for each constraint: how far inside it `point` is expected to be.
+fn margins(optimiser: &mut Optimiser, point: bilbo_core::Point) -> Result<Vec<Vec<String>>, Error> {
+    let (beliefs, mut rows) = (optimiser.bilbo.beliefs()?, Vec::new());
+    for limit in &optimiser.layout.constraints {
+        let margin = beliefs.predict(limit.function, std::slice::from_ref(&point))?[0];
+        let rounding = 1e-8 * beliefs.scale(limit.function)?;
+        let doubt = 2.0 * margin.sd + rounding;
+        let noise = 2.0 * beliefs.noise_sd(limit.function)?;
+        let reading = match margin.mean {
+            off if limit.equality && off.abs() <= doubt.max(noise) => "met",
+            inside if inside >= doubt && !limit.equality => "met",
+            outside if outside <= -doubt || limit.equality => "not met",
+            _ if margin.sd == 0.0 => "met, at its limit",
+            _ => "at its limit, within the uncertainty",
+        };
+        let mean = if margin.mean.abs() <= rounding { 0.0 } else { margin.mean };
+        rows.push(vec![limit.text.clone(), with_uncertainty(mean, margin.sd), reading.into()]);
+    }
+    Ok(rows)
 }
 
 fn standing(status: &Status) -> String {

@@ -6,7 +6,8 @@ use bilbo_report::{Axis, Chart, Grid, Marker, Page};
 use super::shown;
 use crate::error::Error;
 use crate::file::Variable;
-use crate::study::{Recommendation, Study};
+use crate::study::{Optimiser, Recommendation, Study};
+use crate::units::Layout;
 
 /// Values drawn along one axis, and variables drawn for one level.
 const MAX_CELLS: u64 = 61;
@@ -62,6 +63,7 @@ impl Sweep {
 struct Views<'a> {
     study: &'a Study,
     bilbo: &'a mut Bilbo,
+    layout: &'a Layout,
     best: Point,
     upper: Vec<Sweep>,
     lower: Vec<Sweep>,
@@ -70,33 +72,39 @@ struct Views<'a> {
 pub(super) fn sections(
     page: Page,
     study: &Study,
-    bilbo: &mut Bilbo,
+    Optimiser { bilbo, layout, .. }: &mut Optimiser,
     answer: &Recommendation,
 ) -> Result<Page, Error> {
     let definition = &study.file.definition;
-    let [upper, lower] = definition.levels().map(|(_, level)| {
-        level.variables.iter().take(MAX_VARIABLES).map(Sweep::new).collect::<Result<Vec<_>, _>>()
-    });
+    let upper = definition.upper.variables.iter().take(MAX_VARIABLES).map(Sweep::new);
+    let lower = definition.lower_variables().take(MAX_VARIABLES).map(Sweep::new);
     let mut views = Views {
         study,
         bilbo,
+        layout,
         best: definition.to_unit(&answer.point)?,
-        upper: upper?,
-        lower: lower?,
+        upper: upper.collect::<Result<_, _>>()?,
+        lower: lower.collect::<Result<_, _>>()?,
     };
     let (mut responses, mut slices) = (Vec::new(), Vec::new());
     for across in 0..views.upper.len() {
         responses.extend(views.responses(across)?);
     }
+    let drawn = views.upper.len() + views.lower.len();
+    let limit = match definition.variables().count() > drawn {
+        true => format!(" The first {MAX_VARIABLES} variables of each level are drawn."),
+        false => String::new(),
+    };
+    if views.lower.is_empty() {
+        let note = format!(
+            "The model's best guess as one variable moves and any others stay as recommended, whether or not the \
+             constraints allow that. It is surest near the recommendation, where most evaluations go.{limit}"
+        );
+        return Ok(page.heading("What the models believe").text(&note).charts(&responses)?);
+    }
     for pair in 0..views.upper.len().max(views.lower.len()) {
         slices.extend(views.slices(pair % views.upper.len(), pair % views.lower.len())?);
     }
-    let cut = definition.levels().iter().any(|(_, level)| level.variables.len() > MAX_VARIABLES);
-    let limit = if cut {
-        format!(" The first {MAX_VARIABLES} variables of each level are drawn.")
-    } else {
-        String::new()
-    };
     Ok(page
         .heading("How the follower responds")
         .text(&format!(
@@ -125,25 +133,25 @@ impl Views<'_> {
             let x = self.moved_x(across, cell);
             points.extend(self.bilbo.response(&x)?.map(|z| Point { x, z }));
         }
-        let (sweep, roles) = (&self.upper[across], self.study.file.definition.roles());
-        let (role, at) = (&roles[0], |point: &Point| sweep.place(point.x[across]));
+        let (sweep, (objective, role)) = (&self.upper[across], &self.layout.objectives[0]);
+        let (at, whose) = (
+            |point: &Point| sweep.place(point.x[across]),
+            if self.lower.is_empty() { "" } else { " at the response" },
+        );
         let beliefs = self.bilbo.beliefs()?;
         let values = beliefs.predict(Function::Upper, &points)?;
         let bar = |(point, e): (&Point, &bilbo_core::Estimate)| {
-            [-2.0, 2.0].map(|sds| (at(point), role.to_output(e.mean + sds * e.sd)))
+            [-2.0, 2.0].map(|sds| (at(point), role.to_user(e.mean + sds * e.sd)))
         };
         let means: Vec<_> = points
             .iter()
             .zip(&values)
-            .map(|(point, e)| (at(point), role.to_output(e.mean)))
+            .map(|(point, e)| (at(point), role.to_user(e.mean)))
             .collect();
         let best = role
-            .to_output(beliefs.predict(Function::Upper, std::slice::from_ref(&self.best))?[0].mean);
-        let outcome = Chart::new(
-            &format!("{} at the response", role.output),
-            sweep.axis.clone(),
-            Axis::linear(role.output),
-        );
+            .to_user(beliefs.predict(Function::Upper, std::slice::from_ref(&self.best))?[0].mean);
+        let outcome =
+            Chart::new(&format!("{objective}{whose}"), sweep.axis.clone(), Axis::linear(objective));
         let outcome =
             points.iter().zip(&values).fold(outcome, |chart, pair| chart.line("", 0, &bar(pair)));
         let mut charts = vec![outcome.points("mean ± 2 sd", 0, Marker::Disc, &means).points(
@@ -202,36 +210,38 @@ impl Views<'_> {
             (columns.cells.len(), rows.cells.len(), &self.study.file.definition);
         let place = |point: &Point| (columns.place(point.x[across]), rows.place(point.z[up]));
         let mut charts = Vec::new();
-        for (role, whose) in definition.roles().iter().zip(["leader", "follower"]) {
-            let values = self.bilbo.beliefs()?.predict(role.function, &points)?;
+        for ((objective, role), (whose, _)) in
+            self.layout.objectives.iter().zip(definition.levels())
+        {
+            let values = self.bilbo.beliefs()?.about(role.quantity).predict(&points)?;
+            let outputs = self.layout.outputs_under(role.quantity);
             let measured = self
                 .study
                 .history
                 .observations()
-                .filter(|seen| seen.values.contains_key(role.output));
+                .filter(|seen| outputs.iter().any(|output| seen.values.contains_key(*output)));
             let measured: Vec<_> = measured
                 .flat_map(|seen| definition.to_unit(&seen.point))
                 .map(|point| place(&point))
                 .collect();
-            let failed = self
-                .study
-                .history
-                .failures()
-                .filter(|(query, _)| query.outputs.iter().any(|output| output == role.output));
+            let failed =
+                self.study.history.failures().filter(|(query, _)| {
+                    query.outputs.iter().any(|output| outputs.contains(&output))
+                });
             let failed: Vec<_> = failed
                 .flat_map(|(query, _)| definition.to_unit(&query.point))
                 .map(|point| place(&point))
                 .collect();
             charts.push(
                 Chart::new(
-                    &format!("The {whose}'s {}", role.output),
+                    &format!("The {whose}'s {objective}"),
                     columns.axis.clone(),
                     rows.axis.clone(),
                 )
                 .heat(
-                    role.output,
+                    objective,
                     Grid::new(width, height, |column, row| {
-                        role.to_output(values[column * height + row].mean)
+                        role.to_user(values[column * height + row].mean)
                     })?,
                 )
                 .veil(

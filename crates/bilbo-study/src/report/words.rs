@@ -6,6 +6,14 @@ use crate::file::StudyFile;
 use crate::study::RealOutcome;
 
 impl StudyFile {
+    /// What an `infeasible` verdict means, for a person.
+    pub fn describe_infeasible(&self) -> &'static str {
+        match self.definition.lower {
+            Some(_) => "No choice of the leader draws a response that meets the constraints.",
+            None => "No choice meets the constraints.",
+        }
+    }
+
     /// Sentences for a person: what to expect, how much better another choice may be, and any risk.
     pub fn describe_outcome(&self, outcome: &RealOutcome) -> Vec<String> {
         let RealOutcome { mean, low, high, gap, risk } = *outcome;
@@ -13,10 +21,13 @@ impl StudyFile {
         // Enough digits to tell the ends of the interval apart.
         let digits = (size.log10().floor() - (high - low).log10().floor() + 2.0).clamp(3.0, 9.0);
         let [mean, low, high] = [mean, low, high].map(|value| significant(value, digits as usize));
+        let opening = self
+            .definition
+            .lower
+            .as_ref()
+            .map_or("Expect", |_| "Once the follower responds, expect");
         let mut sentences = vec![
-            format!(
-                "Once the follower responds, expect {objective} of about {mean} (95% interval: {low} to {high})."
-            ),
+            format!("{opening} {objective} of about {mean} (95% interval: {low} to {high})."),
             format!(
                 "The best choice is unlikely to beat this one by more than {}.",
                 significant(gap, 2)

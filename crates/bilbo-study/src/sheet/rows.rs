@@ -12,6 +12,11 @@ use crate::value::{Observation, Point, Value, Values};
 const MAX_ROWS: usize = 100_000;
 /// What people and tools write for "not measured".
 const BLANKS: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"];
+/// False and true, as people write them and as spreadsheets do in the commonest languages.
+const FLAGS: [&[&str]; 2] = [
+    &["false", "no", "off", "n", "falsch", "faux", "falso", "onwaar"],
+    &["true", "yes", "on", "y", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"],
+];
 
 struct Column<'a> {
     index: usize,
@@ -196,16 +201,17 @@ fn variable_value(cell: &str, variable: &Variable, numbers: Numbers) -> Result<V
             .map(|index| Value::Label(values[index].clone()))
             .ok_or_else(|| format!("is not one of {}", excerpt(&values.join(", "))));
     }
-    let number = numbers.read(cell)?;
-    let whole = match variable {
-        Variable::Numbers { values, .. } => values.contains(&Value::Integer(number as i64)),
-        other => matches!(other, Variable::Range { integer: true, .. }),
+    let flag = FLAGS.iter().position(|words| words.contains(&cell.trim().to_lowercase().as_str()));
+    let number = match flag {
+        Some(flag) if variable.is_boolean() => flag as f64,
+        _ if variable.is_boolean() => numbers
+            .read(cell)
+            .ok()
+            .filter(|n| [0.0, 1.0].contains(n))
+            .ok_or("is not true or false")?,
+        _ => numbers.read(cell)?,
     };
-    let value = if whole && number.fract() == 0.0 {
-        Value::Integer(number as i64)
-    } else {
-        Value::Real(number)
-    };
+    let value = variable.typed(&Value::Real(number));
     let (min, max) = variable.ends().unwrap_or_default();
     if variable.holds(&value) {
         Ok(value)

@@ -57,7 +57,7 @@ impl Study {
             }
             observation.point = definition
                 .variables()
-                .map(|(name, _)| (name.clone(), observation.point[name].clone()))
+                .map(|(name, variable)| (name.clone(), variable.typed(&observation.point[name])))
                 .collect();
         }
         observations.retain(|observation| !observation.values.is_empty());

@@ -1,5 +1,6 @@
 //! A study: a study file, its history, and the optimiser that follows from both.
 
+mod estimates;
 mod exchange;
 mod optimiser;
 mod run;
@@ -7,11 +8,12 @@ mod status;
 pub(crate) mod warnings;
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
-use bilbo_core::{Step, Stop, Strategy};
+use bilbo_core::{Domain, Step, Stop, Strategy};
 
 pub use exchange::Imported;
-use optimiser::Optimiser;
+pub(crate) use optimiser::Optimiser;
 pub use run::Progress;
 pub use status::{Estimate, Failure, RealOutcome, Recommendation, Status};
 pub use warnings::{Warning, WarningKind};
@@ -35,6 +37,8 @@ pub struct Study {
     pub(crate) history: History,
     /// Built on demand, and dropped whenever the history changes behind its back.
     optimiser: Option<Optimiser>,
+    /// Where the known constraints allow queries, worked out on demand.
+    domain: OnceLock<Option<Domain>>,
     notices: Vec<String>,
 }
 
@@ -61,18 +65,23 @@ impl Study {
         // The working directory may change while the study is open.
         let path = std::path::absolute(&journal).map_err(Error::io("read", journal.as_ref()))?;
         let mut study = Self { journal: Some(Journal::new(path)), ..Self::in_memory(file) };
-        study.catch_up()?;
+        study.read_journal()?;
+        // A fault that is held back may yet be cleared, by declaring outputs.
+        if study.file.check().is_ok() {
+            study.catch_up()?;
+        }
         Ok(study)
     }
 
     /// A study that keeps nothing on disk.
     pub fn in_memory(file: StudyFile) -> Self {
         Self {
+            notices: file.notices.clone(),
             file,
             journal: None,
             history: History::default(),
             optimiser: None,
-            notices: Vec::new(),
+            domain: OnceLock::new(),
         }
     }
 
@@ -83,11 +92,12 @@ impl Study {
 
     /// Goes on under another version of the study file, if its data can follow.
     pub fn set_file(&mut self, file: StudyFile) -> Result<(), Error> {
+        let file = file.with_outputs(&self.history.recorded_outputs())?;
         self.check_fits(&file)?;
         if (&file.definition, file.seed_override)
             != (&self.file.definition, self.file.seed_override)
         {
-            self.optimiser = None;
+            (self.optimiser, self.domain) = (None, OnceLock::new());
         }
         self.file = file;
         Ok(())
@@ -99,7 +109,7 @@ impl Study {
     }
 
     /// The queries that await an answer, oldest first. Those that an edit of the study file has
-    /// put out of bounds or left without an evaluator are withdrawn, though they can still be told.
+    /// ruled out or left without an evaluator are withdrawn, though they can still be told.
     pub fn pending(&mut self) -> Result<Vec<Query>, Error> {
         self.catch_up().map(|()| self.standing_queries())
     }
@@ -107,8 +117,11 @@ impl Study {
     pub(crate) fn standing_queries(&self) -> Vec<Query> {
         let definition = &self.file.definition;
         let stands = |query: &&Query| {
+            let domain =
+                self.domain.get_or_init(|| Domain::of(&definition.layout().ok()?.description).ok());
+            let allowed = |point| domain.iter().all(|own| own.broken_at(&point) == Ok(None));
             definition.evaluator_of(&query.outputs).is_some()
-                && definition.to_unit_within_bounds(&query.point).is_ok()
+                && definition.to_unit_within_bounds(&query.point).is_ok_and(allowed)
         };
         self.history.pending.values().filter(stands).cloned().collect()
     }
@@ -166,6 +179,11 @@ impl Study {
     /// Records what came of query `id`. Telling the same again does nothing; telling something else
     /// is an error.
     pub fn tell(&mut self, id: u64, outcome: Outcome) -> Result<(), Error> {
+        self.answer_query(id, outcome, Values::new())
+    }
+
+    /// As [`tell`](Self::tell). `unasked` values are kept beside the answer.
+    fn answer_query(&mut self, id: u64, outcome: Outcome, unasked: Values) -> Result<(), Error> {
         self.transaction(|study| {
             let outcome = normalised(outcome);
             let Some(query) = study.history.pending.get(&id) else {
@@ -176,7 +194,9 @@ impl Study {
             }
             let record = match outcome {
                 Outcome::Values(values) => {
-                    Record::Tell { id, values: in_order_asked(query, &values)? }
+                    let mut values = in_order_asked(query, &values)?;
+                    values.extend(unasked);
+                    Record::Tell { id, values }
                 }
                 Outcome::Failed(error) => Record::Fail { id, error },
             };
@@ -192,7 +212,8 @@ impl Study {
             (None, _) => return Err(Error::Invalid(format!("there is no query {id}"))),
             (Some(Event::Failed(..)), Outcome::Failed(_)) => return Ok(()),
             (Some(Event::Observed(earlier)), Outcome::Values(values))
-                if earlier.values == *values =>
+                if !values.is_empty()
+                    && values.iter().all(|(k, v)| earlier.values.get(k) == Some(v)) =>
             {
                 return Ok(());
             }
@@ -205,13 +226,27 @@ impl Study {
     }
 
     fn catch_up(&mut self) -> Result<(), Error> {
+        self.read_journal()?;
+        self.file.check()?;
+        if self.is_recorded() { Ok(()) } else { self.check_fits(&self.file) }
+    }
+
+    fn read_journal(&mut self) -> Result<(), Error> {
         let Some(journal) = &mut self.journal else { return Ok(()) };
         let changed = journal.catch_up(&mut self.history, &mut self.notices);
         if !matches!(changed, Ok(false)) {
             self.optimiser = None;
         }
-        changed?;
-        if self.is_recorded() { Ok(()) } else { self.check_fits(&self.file) }
+        if changed? {
+            let file = self.file.clone().with_outputs(&self.history.recorded_outputs())?;
+            if file.definition != self.file.definition {
+                self.domain = OnceLock::new();
+                self.notices.retain(|notice| !self.file.notices.contains(notice));
+                self.notices.extend(file.notices.iter().cloned());
+            }
+            self.file = file;
+        }
+        Ok(())
     }
 
     fn check_fits(&self, file: &StudyFile) -> Result<(), Error> {
@@ -266,7 +301,7 @@ impl Study {
 
     /// Writes `record`, then applies it. Only for use inside a transaction.
     fn record(&mut self, record: Record) -> Result<(), Error> {
-        let header = (!self.history.has_header).then(header);
+        let header = header(self.history.version);
         let study = (!self.is_recorded()).then(|| Record::Study {
             seed: self.seed(),
             definition: Box::new(self.file.definition.clone()),

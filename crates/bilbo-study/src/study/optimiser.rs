@@ -1,16 +1,20 @@
 //! The optimiser as a function of the study file and the history.
 
+use std::sync::Arc;
+
 use bilbo_core::{Bilbo, EvaluatorId, Strategy};
 
 use super::Study;
 use crate::error::Error;
 use crate::file::Definition;
 use crate::journal::Event;
-use crate::units::measurements;
+use crate::units::Layout;
 use crate::value::Query;
 
-pub(super) struct Optimiser {
+#[derive(Clone)]
+pub(crate) struct Optimiser {
     pub bilbo: Bilbo,
+    pub layout: Arc<Layout>,
     /// How many of the history's events it has been told.
     told: usize,
 }
@@ -46,38 +50,31 @@ impl Study {
 
     /// A copy of the optimiser. Using one brings its models up to date, which the study's own must
     /// not feel.
-    pub(crate) fn spare_optimiser(&mut self) -> Result<Bilbo, Error> {
+    pub(crate) fn spare_optimiser(&mut self) -> Result<Optimiser, Error> {
         let optimiser = self.take_optimiser()?;
-        Ok(self.optimiser.insert(optimiser).bilbo.clone())
-    }
-
-    /// The optimiser as it stood after `count` events.
-    #[cfg(feature = "report")]
-    pub(crate) fn optimiser_after(&self, count: usize) -> Result<Bilbo, Error> {
-        Ok(self.fresh_optimiser(count)?.bilbo)
+        Ok(self.optimiser.insert(optimiser).clone())
     }
 
     /// An optimiser that has been told the first `count` events, and has fitted nothing.
-    fn fresh_optimiser(&self, count: usize) -> Result<Optimiser, Error> {
+    pub(crate) fn fresh_optimiser(&self, count: usize) -> Result<Optimiser, Error> {
         let definition = &self.file.definition;
         // After a halt the design moves on, in case it was the points that were at fault after all.
         let seed = self.seed().wrapping_add(self.history.halts << 32);
-        let mut optimiser = Optimiser {
-            bilbo: Bilbo::new(definition.description()?, definition.settings(seed))?,
-            told: 0,
-        };
+        let layout = Arc::new(definition.layout()?);
+        let bilbo = Bilbo::new(layout.description.clone(), definition.settings(seed))?;
+        let mut optimiser = Optimiser { bilbo, layout, told: 0 };
         self.inform(&mut optimiser, count).map(|()| optimiser)
     }
 
     /// Points always go by way of the user's values, as they must after a resume.
     fn inform(&self, optimiser: &mut Optimiser, count: usize) -> Result<(), Error> {
         let definition = &self.file.definition;
-        let roles = definition.roles();
         for event in &self.history.events[optimiser.told..count] {
             match event {
-                Event::Observed(seen) => optimiser
-                    .bilbo
-                    .tell(&definition.to_unit(&seen.point)?, &measurements(&roles, &seen.values))?,
+                Event::Observed(seen) => {
+                    let values = optimiser.layout.measurements(&seen.values);
+                    optimiser.bilbo.tell_quantities(&definition.to_unit(&seen.point)?, &values)?;
+                }
                 Event::Failed(query, _) if self.history.excused.contains(&query.id) => {}
                 Event::Failed(query, _) => core_query(definition, query)
                     .map_or(Ok(()), |query| optimiser.bilbo.tell_failure(&query))?,

@@ -8,7 +8,7 @@ use super::{Study, assignments};
 use crate::error::Error;
 use crate::evaluator::Evaluators;
 use crate::journal::{Event, Record};
-use crate::value::{Observation, Outcome, Query};
+use crate::value::{Observation, Outcome, Query, Values};
 
 const MAX_WORKERS: usize = 1024;
 /// Failures in a row after which an evaluator counts as broken: if it has never worked, and if it has.
@@ -55,7 +55,9 @@ impl Study {
                 "the number of workers must be from 1 to {MAX_WORKERS}"
             )));
         }
-        if !self.file.evaluators().iter().any(|outputs| evaluators.can_run(outputs)) {
+        self.catch_up()?;
+        let listed = self.file.evaluators();
+        if !listed.is_empty() && !listed.iter().any(|outputs| evaluators.can_run(outputs)) {
             return Err(Error::Invalid(
                 "no evaluator has a `command`; answer by hand with ask and tell".into(),
             ));
@@ -142,7 +144,16 @@ impl Study {
     }
 
     fn record_outcome(&mut self, query: &Query, outcome: &Outcome) -> Result<(), Error> {
-        match (self.tell(query.id, outcome.clone()), super::normalised(outcome.clone())) {
+        let (mut outcome, mut unasked) = (outcome.clone(), Values::new());
+        if let Outcome::Values(values) = &mut outcome {
+            let is_taken = |name: &String| {
+                query.point.contains_key(name) || self.file.definition.is_output(name)
+            };
+            (*values, unasked) =
+                values.drain(..).partition(|(name, _)| query.outputs.contains(name));
+            unasked.retain(|name, value| value.is_finite() && !is_taken(name));
+        }
+        match (self.answer_query(query.id, outcome.clone(), unasked), super::normalised(outcome)) {
             // Somebody answered by hand meanwhile. The measurement is real all the same.
             (Err(Error::Invalid(_)), outcome) if self.history.answered.contains_key(&query.id) => {
                 match outcome {

@@ -1,12 +1,13 @@
 //! Where a study stands.
 
-use bilbo_core::{Bilbo, Strategy};
+use bilbo_core::Strategy;
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::{Study, Warning};
+use super::{Optimiser, Study, Warning};
 use crate::error::Error;
 use crate::state::State;
+use crate::units::Layout;
 use crate::value::{Point, Query};
 
 /// A summary of a study. Its JSON form is what `bilbo status --json` prints.
@@ -37,7 +38,7 @@ pub struct Status {
 pub struct Recommendation {
     /// Every variable's value.
     pub point: Point,
-    /// What is expected there of each objective and constraint.
+    /// What is expected there of each objective, output and named formula.
     pub outputs: IndexMap<String, Estimate>,
     /// The model's bound on the summed regret, in output scales.
     pub regret_bound: Option<f64>,
@@ -123,34 +124,32 @@ impl Study {
     }
 
     fn answer(&mut self) -> Result<Option<(Recommendation, Vec<Warning>)>, Error> {
-        let mut bilbo = self.spare_optimiser()?;
+        let Optimiser { mut bilbo, layout, .. } = self.spare_optimiser()?;
         let beliefs = bilbo.beliefs()?.clone();
         let Some(found) = bilbo.recommend()? else { return Ok(None) };
-        let answer = self.translated(&bilbo, &found);
-        let warnings = self.warnings(&beliefs, &answer, &found.warnings)?;
+        let answer = Recommendation {
+            point: self.file.definition.to_user(layout.description.space(), &found.point),
+            outputs: self.estimates(&beliefs, &layout, &found.point)?,
+            regret_bound: found.regret_bound,
+            outcome: found.outcome.map(|outcome| RealOutcome::of(outcome, &layout)),
+        };
+        let warnings = self.warnings(&beliefs, &layout, &answer, &found.warnings)?;
         Ok(Some((answer, warnings)))
     }
+}
 
-    /// The optimiser's answer in the user's names and units.
-    pub(crate) fn translated(
-        &self,
-        bilbo: &Bilbo,
-        answer: &bilbo_core::Recommendation,
-    ) -> Recommendation {
-        let (definition, mut outputs) = (&self.file.definition, IndexMap::new());
-        let roles = definition.roles();
-        for (role, (_, estimate)) in roles.iter().zip(&answer.estimates) {
-            outputs
-                .entry(role.output.to_owned())
-                .or_insert(Estimate { mean: role.to_output(estimate.mean), sd: estimate.sd });
+impl RealOutcome {
+    /// The optimiser's outcome in the user's units and direction.
+    pub(crate) fn of(outcome: bilbo_core::Outcome, layout: &Layout) -> Self {
+        let objective = layout.objectives[0].1;
+        let [mean, one, other] =
+            [outcome.mean, outcome.low, outcome.high].map(|v| objective.to_user(v));
+        Self {
+            mean,
+            low: one.min(other),
+            high: one.max(other),
+            gap: outcome.gap,
+            risk: outcome.risk,
         }
-        let outcome = answer.outcome.map(|outcome| {
-            let [mean, one, other] =
-                [outcome.mean, outcome.low, outcome.high].map(|v| roles[0].to_output(v));
-            let (low, high) = (one.min(other), one.max(other));
-            RealOutcome { mean, low, high, gap: outcome.gap, risk: outcome.risk }
-        });
-        let point = definition.to_user(bilbo.description().space(), &answer.point);
-        Recommendation { point, outputs, regret_bound: answer.regret_bound, outcome }
     }
 }

@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::{Recommendation, Study};
 use crate::error::Error;
 use crate::file::Variable;
+use crate::units::Layout;
 
 /// With fewer measurements a leave-one-out check says little.
 pub(crate) const ENOUGH_TO_JUDGE: usize = 8;
@@ -50,24 +51,24 @@ impl Study {
     pub(super) fn warnings(
         &self,
         beliefs: &Beliefs,
+        layout: &Layout,
         answer: &Recommendation,
         raised: &[bilbo_core::Warning],
     ) -> Result<Vec<Warning>, Error> {
         let definition = &self.file.definition;
         let mut warnings: Vec<Warning> =
             raised.iter().filter_map(|w| self.worded(*w, answer)).collect();
-        for role in definition.first_roles() {
+        for (output, reading) in &layout.outputs {
             let count =
-                self.history.observations().filter(|o| o.values.contains_key(role.output)).count();
+                self.history.observations().filter(|o| o.values.contains_key(output)).count();
             let checks = if count > MOST_TO_JUDGE {
                 Vec::new()
             } else {
-                beliefs.leave_one_out(role.function)?
+                beliefs.about(reading.quantity).leave_one_out()?
             };
             warnings.extend(complaint(&checks).map(|complaint| {
                 let message = format!(
-                    "The model of {} fits badly: {complaint}. Treat the answer with caution.",
-                    role.output
+                    "The model of {output} fits badly: {complaint}. Treat the answer with caution."
                 );
                 Warning::new(WarningKind::PoorFit, message)
             }));
@@ -107,9 +108,14 @@ impl Study {
             bilbo_core::Warning::Risky => {
                 let verdict =
                     if risk > 0.5 { "is likely to be infeasible" } else { "may be infeasible" };
+                let danger = match self.file.definition.lower {
+                    Some(_) => {
+                        "the follower has no feasible response, or that its response breaks a constraint of the leader's"
+                    }
+                    None => "it breaks a constraint",
+                };
                 let message = format!(
-                    "This answer {verdict}: there is a {:.0}% chance that the follower has no feasible \
-                     response, or that its response breaks a constraint of the leader's.",
+                    "This answer {verdict}: there is a {:.0}% chance that {danger}.",
                     100.0 * risk
                 );
                 Warning::new(WarningKind::Risky, message)
@@ -123,9 +129,12 @@ impl Study {
                 Warning::new(WarningKind::Ties, message)
             }
             bilbo_core::Warning::Failures => {
-                let message = "The answer rests on giving up a region where evaluations kept failing. \
-                               A better choice, or the follower's real response, may lie there.";
-                Warning::new(WarningKind::Failures, message.into())
+                let lower = self.file.definition.lower.as_ref();
+                let message = format!(
+                    "The answer rests on giving up a region where evaluations kept failing. A better choice{} may lie there.",
+                    lower.map_or("", |_| ", or the follower's real response,")
+                );
+                Warning::new(WarningKind::Failures, message)
             }
             _ => return None,
         })
@@ -139,13 +148,23 @@ pub(crate) fn covered(checks: &[CrossCheck]) -> f64 {
 
 /// What a leave-one-out check holds against a model, if anything.
 pub(crate) fn complaint(checks: &[CrossCheck]) -> Option<&'static str> {
-    let middle = checks.iter().map(|check| check.observed).sum::<f64>() / checks.len() as f64;
-    let spread: f64 = checks.iter().map(|check| (check.observed - middle).abs()).sum();
-    let error: f64 = checks.iter().map(|check| (check.observed - check.predicted.mean).abs()).sum();
+    // A few huge values decide a mean, and a crowd at the optimum decides a median, so both must agree.
+    let is_no_better = |typical: fn(Vec<f64>) -> f64| {
+        let of = |part: &dyn Fn(&CrossCheck) -> f64| typical(checks.iter().map(part).collect());
+        let middle = of(&|check| check.observed);
+        let spread = of(&|check| (check.observed - middle).abs());
+        let error = of(&|check| (check.observed - check.predicted.mean).abs());
+        error > 0.8 * spread && spread > 1e-9 * middle.abs()
+    };
+    let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
+    let median = |mut values: Vec<f64>| {
+        values.sort_by(f64::total_cmp);
+        values[values.len() / 2]
+    };
     match checks.len() {
         ..ENOUGH_TO_JUDGE => None,
         _ if covered(checks) < 0.75 => Some("it is surer than its errors allow"),
-        _ if error > 0.8 * spread && spread > 1e-9 * middle.abs() => {
+        _ if is_no_better(mean) && is_no_better(median) => {
             Some("it predicts little better than the average does")
         }
         _ => None,

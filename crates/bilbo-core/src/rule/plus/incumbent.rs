@@ -19,7 +19,7 @@ pub(super) fn updated(last: Option<&Place>, searches: &Searches) -> Result<Optio
     let follower = Follower::new(searches.beliefs, searches.seed)?;
     let (judge, mut found) = (|row: &Row| shortlist::judge(row, WIDTH), Vec::new());
     let starts = last.into_iter().chain(searches.memory.first());
-    if follower.glides() {
+    if follower.is_smooth() {
         for (number, place) in starts.enumerate() {
             let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
             let mut response = follower.respond(&place.x, &hints, Breadth::Starts(2))?;

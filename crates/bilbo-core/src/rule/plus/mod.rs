@@ -115,7 +115,7 @@ impl Rule for Plus {
 
     fn note(&mut self, beliefs: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error> {
         // Even this, the best wish, may already be known well within its noise.
-        let stalled = wish.sd < 0.5 * beliefs.model(wish.function)?.surrogate().noise_sd() + 1e-4;
+        let stalled = wish.sd < 0.5 * beliefs.view(wish.function)?.noise_sd() + 1e-4;
         let challenge =
             (wish.point.x == query_point.x).then_some(stalled && self.has(Part::Widening));
         self.pace.note(wish.function, challenge);
@@ -163,7 +163,8 @@ impl Rule for Plus {
                 greatest(trusted.iter().map(|&z| (z, surest(z)))).map_or(z_bar, |(z, _)| z);
             return Ok(Some(Responses { trusted, z_bar, anchor }));
         };
-        let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs)?);
+        // Without some room for rounding, a known f would have no ties.
+        let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs)? - 1e-12);
         // Beside a cliff a smooth model invents peaks. So once the search has settled enough to widen, a
         // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
         // is what gets that anchor measured.

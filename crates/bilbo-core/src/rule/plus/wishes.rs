@@ -9,6 +9,7 @@ use crate::rule::{WIDTH, Wish};
 use crate::search::{Column, Leads, Place, Row, Searcher};
 use crate::settings::Part;
 use crate::space::Point;
+use crate::view::Doubt;
 
 /// With a smaller sd than this, a value that has no noise is known, and not worth measuring.
 const KNOWN: f64 = 2e-5;
@@ -58,20 +59,16 @@ impl Plus {
         let mut subjects =
             Vec::from_iter(beliefs.cliff().map(|view| (Function::Lower, view, true)));
         for &function in description.functions() {
-            subjects.push((function, beliefs.view(function)?, function.is_constraint()));
+            let sides = beliefs.sides(function)?.filter(|side| !side.is_known());
+            subjects.extend(sides.map(|side| (function, side, function.is_constraint())));
         }
         for (function, view, is_constraint) in subjects {
             let at: &[usize] = if function.is_lower_level() { &[PICK, 1, ANCHOR] } else { &[PICK] };
             let column = row.column_of(view, at)?;
-            let handicap = description
-                .relative_cost(description.evaluator_of(function)?)
-                .sqrt()
-                .min(MAX_HANDICAP);
             let urgency = if self.has(Part::Turns) { self.pace.urgency(function) } else { 1.0 };
             for (i, &sd) in column.sd.iter().enumerate() {
                 let certified = is_certified(&column, i, width);
                 let weight = match function {
-                    _ if sd < KNOWN && view.model.is_deterministic() => continue,
                     Function::Upper => 1.0,
                     _ if !is_constraint && awaits_certificate => 0.0,
                     _ if !is_constraint => {
@@ -83,15 +80,16 @@ impl Plus {
                     _ if awaits_certificate && i == ANCHOR && !certified => CERTIFICATE_WEIGHT,
                     _ => self.doubt(column.mean[i] / sd.max(1e-12)),
                 };
-                // How far one more evaluation can be expected to move the mean.
-                let noise_sd = view.noise_sd_at(column.mean[i]);
-                let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
-                wishes.push(Wish {
-                    function,
-                    point: Point::new(&place.x, row.z(i)),
-                    sd,
-                    priority: weight * lesson / handicap * urgency,
-                });
+                let point = Point::new(&place.x, row.z(i));
+                for doubt in view.doubts(&point.coordinates(), column.mean[i], sd)? {
+                    let Doubt { evaluator, sd, noise_sd, deterministic } = doubt;
+                    // How far one more evaluation can be expected to move the mean.
+                    let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
+                    let handicap = description.relative_cost(evaluator).sqrt().min(MAX_HANDICAP);
+                    let priority = weight * lesson / handicap * urgency;
+                    let wish = Wish { function, evaluator, point: point.clone(), sd, priority };
+                    wishes.extend((sd >= KNOWN || !deterministic).then_some(wish));
+                }
             }
         }
         Ok(wishes)

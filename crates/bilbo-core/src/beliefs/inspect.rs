@@ -1,0 +1,128 @@
+//! What a caller may ask of the beliefs, in the problem's own units.
+
+use ndarray::{Array2, ArrayView2};
+
+use super::Beliefs;
+use crate::error::Error;
+use crate::problem::{Function, Quantity};
+use crate::space::Point;
+use crate::strategy::Estimate;
+
+/// One observation beside what all the others predict for it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct CrossCheck {
+    /// The value observed.
+    pub observed: f64,
+    /// The prediction, with the noise in its sd.
+    pub predicted: Estimate,
+    /// The error in sds, as the model sees it.
+    pub z_score: f64,
+}
+
+/// What is believed of one quantity, in its own units.
+#[derive(Clone, Copy)]
+pub struct Belief<'a> {
+    beliefs: &'a Beliefs,
+    quantity: Quantity,
+}
+
+impl Beliefs {
+    /// What is believed of any quantity. The other methods are short for this, given a function.
+    pub fn about(&self, quantity: Quantity) -> Belief<'_> {
+        Belief { beliefs: self, quantity }
+    }
+
+    /// The mean and sd of `function` at each of `points`, in the problem's units.
+    pub fn predict(&self, function: Function, points: &[Point]) -> Result<Vec<Estimate>, Error> {
+        self.about(function.into()).predict(points)
+    }
+
+    /// As [`predict`](Self::predict), for points given as rows of x followed by z.
+    pub fn predict_rows(
+        &self,
+        function: Function,
+        points: ArrayView2<f64>,
+    ) -> Result<Vec<Estimate>, Error> {
+        self.about(function.into()).predict_rows(points)
+    }
+
+    /// The spread that counts as one output scale of `function`, given or estimated.
+    pub fn scale(&self, function: Function) -> Result<f64, Error> {
+        Ok(self.view(function)?.scale())
+    }
+
+    /// The sd of the noise in `function`, given or learnt.
+    pub fn noise_sd(&self, function: Function) -> Result<f64, Error> {
+        self.about(function.into()).noise_sd()
+    }
+
+    /// A leave-one-out check of `function`'s model; empty if the surrogate offers none.
+    pub fn leave_one_out(&self, function: Function) -> Result<Vec<CrossCheck>, Error> {
+        self.about(function.into()).leave_one_out()
+    }
+
+    /// What is believed of every function at `point`.
+    pub(crate) fn estimates(&self, point: &Point) -> Result<Vec<(Function, Estimate)>, Error> {
+        let estimate = |&f| Ok((f, self.predict(f, std::slice::from_ref(point))?[0]));
+        self.description.functions().iter().map(estimate).collect()
+    }
+}
+
+impl Belief<'_> {
+    /// The mean and sd at each of `points`. A known formula has an sd of 0.
+    pub fn predict(&self, points: &[Point]) -> Result<Vec<Estimate>, Error> {
+        let space = self.beliefs.description.space();
+        points.iter().try_for_each(|point| space.check(point))?;
+        let flat =
+            points.iter().flat_map(|point| point.x.iter().chain(&point.z)).copied().collect();
+        let rows = Array2::from_shape_vec((points.len(), space.dimensions()), flat);
+        self.predict_rows(rows.map_err(|e| Error::Invalid(e.to_string()))?.view())
+    }
+
+    fn predict_rows(&self, points: ArrayView2<f64>) -> Result<Vec<Estimate>, Error> {
+        let (beliefs, view) = (self.beliefs, self.beliefs.view(self.quantity)?);
+        let fits = points.ncols() == beliefs.description.space().dimensions();
+        crate::error::require(fits, "a point needs one coordinate for each variable")?;
+        // By way of standard units, an exact value would be rounded.
+        if let Some(known) =
+            beliefs.description.entry(self.quantity)?.formula().filter(|_| view.is_known())
+        {
+            let exact = |point: ndarray::ArrayView1<f64>| {
+                Estimate::new(known.0.value(&point.to_vec()), 0.0)
+            };
+            return Ok(points.rows().into_iter().map(exact).collect());
+        }
+        let prediction = view.predict(points)?;
+        let moments = prediction.mean.iter().zip(&prediction.variance);
+        let mut estimates: Vec<_> = moments.map(|(m, v)| view.estimate(*m, *v)).collect();
+        if let (Some((model, link)), Some(cliff)) = (view.model(), beliefs.cliff())
+            && let Some(penalty) = model.values().iter().find(|value| model.is_penalty(**value))
+        {
+            let sides = estimates.iter_mut().zip(cliff.predict(points)?.mean);
+            let beyond = sides.filter(|(_, side)| *side < 0.0);
+            beyond.for_each(|(estimate, _)| estimate.mean = link.function(*penalty));
+        }
+        Ok(estimates)
+    }
+
+    /// The sd of its noise, given or learnt. For a formula, what its outputs' noise typically comes to.
+    pub fn noise_sd(&self) -> Result<f64, Error> {
+        let view = self.beliefs.view(self.quantity)?;
+        Ok(view.noise_sd() * view.scale())
+    }
+
+    /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none.
+    pub fn leave_one_out(&self) -> Result<Vec<CrossCheck>, Error> {
+        let view = self.beliefs.view(self.quantity)?;
+        let Some((model, link)) = view.model() else { return Ok(Vec::new()) };
+        let others = model.surrogate().leave_one_out().unwrap_or_default();
+        let check = |(&observed, (&mean, &variance)): (&f64, (&f64, &f64))| CrossCheck {
+            observed: link.function(observed),
+            predicted: view.estimate(view.of(mean), variance),
+            z_score: link.sign * (model.standard(observed) - mean) / variance.sqrt(),
+        };
+        let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
+        Ok(all.filter(|(value, _)| !model.is_penalty(**value)).map(check).collect())
+    }
+}

@@ -1,0 +1,93 @@
+//! Everything that queries depend on. The journal keeps a copy, so its JSON form is a format.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Constraint, Variable};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Definition {
+    pub method: Method,
+    pub seed: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tolerance: Option<f64>,
+    pub upper: Level,
+    /// `None` if the evaluators play the follower themselves.
+    pub lower: Option<Level>,
+    pub epsilon: f64,
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub formulas: IndexMap<String, String>,
+    pub outputs: IndexMap<String, OutputHints>,
+    pub evaluators: Vec<Evaluator>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Method {
+    Bilbo,
+    BilboPlus,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Level {
+    /// An output if an evaluator yields one of this name, and otherwise a formula.
+    pub objective: String,
+    pub maximize: bool,
+    pub constraints: Vec<Constraint>,
+    /// A list, since their order matters and maps compare without it.
+    pub variables: Vec<(String, Variable)>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct OutputHints {
+    pub noise: Option<f64>,
+    pub scale: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Evaluator {
+    pub outputs: Vec<String>,
+    pub cost: f64,
+}
+
+impl Level {
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        self.variables.iter().map(|(name, _)| name.as_str())
+    }
+}
+
+impl Definition {
+    pub(crate) fn followers(&self) -> impl Iterator<Item = &Level> {
+        self.lower.iter()
+    }
+
+    /// Each level, with what it is called in a sentence.
+    pub(crate) fn levels(&self) -> impl Iterator<Item = (String, &Level)> {
+        let followers = self.followers().map(|level| ("follower".to_owned(), level));
+        [("leader".to_owned(), &self.upper)].into_iter().chain(followers)
+    }
+
+    pub(crate) fn variables(&self) -> impl Iterator<Item = &(String, Variable)> {
+        self.upper.variables.iter().chain(self.lower_variables())
+    }
+
+    pub(crate) fn lower_variables(&self) -> impl Iterator<Item = &(String, Variable)> {
+        self.followers().flat_map(|level| &level.variables)
+    }
+
+    /// Every output that an evaluator yields.
+    pub(crate) fn output_names(&self) -> impl Iterator<Item = &String> {
+        self.evaluators.iter().flat_map(|evaluator| &evaluator.outputs)
+    }
+
+    pub(crate) fn is_output(&self, name: &str) -> bool {
+        self.output_names().any(|output| output == name)
+    }
+
+    /// The evaluator that yields all of `outputs`.
+    pub(crate) fn evaluator_of(&self, outputs: &[String]) -> Option<usize> {
+        self.evaluators
+            .iter()
+            .position(|evaluator| outputs.iter().all(|output| evaluator.outputs.contains(output)))
+    }
+}

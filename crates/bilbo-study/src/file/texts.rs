@@ -1,0 +1,270 @@
+//! What the text of an objective or a constraint means: an output, or a formula.
+
+use std::collections::HashMap;
+
+use bilbo_formula::{Comparison, Formula};
+use indexmap::{IndexMap, IndexSet};
+
+use super::node::Node;
+use super::{Bound, Constraint, Evaluator};
+use crate::error::{Error, excerpt, nearest};
+
+const MAX_FORMULAS: usize = 256;
+/// The most steps of all a study's formulas together, with the named ones written out.
+const MAX_STEPS: usize = 1_000_000;
+
+/// How texts are read in a file that lists no evaluators.
+#[derive(Clone, Copy)]
+pub(super) enum Reading<'a> {
+    /// As formulas, apart from these outputs.
+    Formulas(&'a [String]),
+    /// As the names of outputs, whatever they look like.
+    Names,
+}
+
+/// The names of a study file, as they are met.
+pub(super) struct Names<'a> {
+    reading: Reading<'a>,
+    /// Each variable, and whether its values are numbers.
+    pub variables: IndexMap<String, bool>,
+    formulas: IndexMap<String, (Formula, Node<'a>)>,
+    /// Texts that are said to be outputs.
+    declared: Vec<String>,
+    /// The evaluators are listed, so there are no other outputs.
+    closed: bool,
+    /// The outputs that an objective or a constraint uses.
+    pub used: IndexSet<String>,
+    pub constraints: usize,
+    steps: usize,
+    /// Where each formula's text stands.
+    places: HashMap<&'a str, Node<'a>>,
+}
+
+/// Names appear in `NAME=VALUE`, in `{name}` and in constraints, so they cannot hold that punctuation.
+pub(super) fn checked_name(name: &str, node: Node) -> Result<String, Error> {
+    let awkward = |c: char| c.is_control() || "={}<>≤≥".contains(c);
+    if name.is_empty() || name.len() > 200 || name.trim() != name || name.contains(awkward) {
+        let rule = "a name has 1 to 200 characters, none of = { } < >, and no space at either end";
+        return Err(node.error(format!("`{}` cannot be a name: {rule}", excerpt(name))));
+    }
+    Ok(name.to_owned())
+}
+
+fn fault(node: Node, column: usize, cause: &str) -> Error {
+    node.error(crate::error::in_formula(node.text().unwrap_or_default(), column, cause))
+}
+
+fn located(node: Node) -> impl Fn(bilbo_formula::Error) -> Error {
+    move |error| fault(node, error.column(), error.cause())
+}
+
+impl<'a> Names<'a> {
+    pub(super) fn new(reading: Reading<'a>) -> Self {
+        Self {
+            reading,
+            variables: IndexMap::new(),
+            formulas: IndexMap::new(),
+            declared: Vec::new(),
+            closed: false,
+            used: IndexSet::new(),
+            constraints: 0,
+            steps: 0,
+            places: HashMap::new(),
+        }
+    }
+
+    /// Whether `name` is a variable or a named formula.
+    pub(super) fn is_known(&self, name: &str) -> bool {
+        self.variables.contains_key(name) || self.formulas.contains_key(name)
+    }
+
+    pub(super) fn line_of(&self, formula: &str) -> usize {
+        self.places.get(formula).map_or(1, Node::line)
+    }
+
+    /// Reads the [formulas] table.
+    pub(super) fn define(&mut self, table: Node<'a>) -> Result<(), Error> {
+        if matches!(self.reading, Reading::Names) {
+            return Err(table.error("a study with formulas cannot be read as names"));
+        }
+        for node in table.entries()? {
+            let name = checked_name(node.name, node)?;
+            if self.is_known(&name) || name == "pi" {
+                return Err(node.error(format!("`{name}` is already a variable or a constant")));
+            }
+            if self.formulas.len() == MAX_FORMULAS {
+                return Err(node.error(format!("a study may have at most {MAX_FORMULAS} formulas")));
+            }
+            self.formulas
+                .insert(name, (Formula::parse(&text_of(node)?).map_err(located(node))?, node));
+            self.places.extend(node.text().ok().map(|text| (text, node)));
+        }
+        Ok(())
+    }
+
+    /// Takes note of the outputs that the evaluators, or else the hints and the caller, name.
+    pub(super) fn declare(&mut self, evaluators: Option<&[Evaluator]>, hints: &[Node]) {
+        self.closed = evaluators.is_some();
+        self.declared = match (evaluators, self.reading) {
+            (Some(listed), _) => listed.iter().flat_map(|e| e.outputs.clone()).collect(),
+            (None, Reading::Names) => Vec::new(),
+            (None, Reading::Formulas(outputs)) => {
+                hints.iter().map(|node| node.name.to_owned()).chain(outputs.to_vec()).collect()
+            }
+        };
+    }
+
+    /// Whether all of `text` is the name of one output.
+    fn is_output(&self, text: &str) -> bool {
+        let is_declared = self.declared.iter().any(|output| output == text);
+        let is_word = |formula: Formula| formula.names().iter().any(|name| name.text() == text);
+        // Words with no arithmetic in them, such as `travel time`, were never meant as a formula.
+        let is_prose = || !text.contains(|c| "+-*/^`−×·÷".contains(c)) && !self.has_call(text);
+        match self.reading {
+            _ if self.is_known(text) => false,
+            _ if self.closed || is_declared => is_declared,
+            Reading::Names => true,
+            Reading::Formulas(_) => Formula::parse(text).map_or_else(|_| is_prose(), is_word),
+        }
+    }
+
+    /// Whether `text` opens a bracket on a variable, as `sqrt(x` does.
+    fn has_call(&self, text: &str) -> bool {
+        text.split('(').skip(1).any(|rest| self.is_known(rest.trim_end_matches(')').trim()))
+    }
+
+    pub(super) fn objective(&mut self, node: Node<'a>) -> Result<String, Error> {
+        let text = node.text()?;
+        if self.is_output(text) {
+            self.used.insert(checked_name(text, node)?);
+        } else {
+            self.take_on(text, Formula::parse(text), node)?;
+        }
+        Ok(text.to_owned())
+    }
+
+    pub(super) fn constraint(&mut self, node: Node<'a>) -> Result<Constraint, Error> {
+        let text = node.text()?;
+        let bound = Bound::parse(text);
+        let subject = bound.as_ref().map_or(text, |bound| &bound.output).to_owned();
+        if let Some(bound) = bound.filter(|bound| self.is_output(&bound.output)) {
+            self.used.insert(checked_name(&bound.output, node)?);
+            return Ok(Constraint::Bound(bound));
+        }
+        self.take_on(&subject, Comparison::parse(text).map(|c| c.difference().clone()), node)?;
+        Ok(Constraint::Formula { formula: text.to_owned() })
+    }
+
+    /// Checks the formula of an objective or a constraint. `subject` is the part that may be a
+    /// misspelt output.
+    fn take_on(
+        &mut self,
+        subject: &str,
+        formula: Result<Formula, bilbo_formula::Error>,
+        node: Node<'a>,
+    ) -> Result<(), Error> {
+        if matches!(self.reading, Reading::Names) {
+            return Err(node.error("this is no name of an output"));
+        }
+        let formula = formula.map_err(|error| {
+            let guess = self.near_miss(subject, self.declared.iter());
+            let guess =
+                guess.map_or(String::new(), |g| format!("; did you mean the output `{g}`?"));
+            fault(node, error.column(), &format!("{}{guess}", error.cause()))
+        })?;
+        self.places.insert(node.text()?, node);
+        let outputs = self.outputs_of(&formula, node)?;
+        self.used.extend(outputs);
+        Ok(())
+    }
+
+    fn near_miss<'n>(
+        &self,
+        word: &str,
+        among: impl Iterator<Item = &'n String>,
+    ) -> Option<&'n str> {
+        let guess = nearest(word, among.map(String::as_str))?;
+        let [word, lowered] = [word, guess].map(|text| excerpt(text).to_lowercase());
+        (strsim::damerau_levenshtein(&word, &lowered) <= 2).then_some(guess)
+    }
+
+    /// Checks each name that `formula` itself uses.
+    fn check_names(&self, formula: &Formula, node: Node) -> Result<(), Error> {
+        for name in formula.names() {
+            let (text, column) = (name.text(), name.column());
+            if self.variables.get(text) == Some(&false) {
+                return Err(fault(
+                    node,
+                    column,
+                    &format!("`{text}` is a label, and cannot be used in arithmetic"),
+                ));
+            }
+            if self.is_known(text) || self.declared.iter().any(|output| output == text) {
+                continue;
+            }
+            if self.closed {
+                let all =
+                    self.declared.iter().chain(self.variables.keys()).chain(self.formulas.keys());
+                let guess = nearest(text, all.map(String::as_str)).unwrap_or_default();
+                let cause = format!(
+                    "no evaluator lists `{}` among its outputs, and it is no variable or formula; did you mean `{guess}`?",
+                    excerpt(text)
+                );
+                return Err(fault(node, column, &cause));
+            }
+            checked_name(text, node)?;
+        }
+        Ok(())
+    }
+
+    /// The outputs that `formula` uses, directly or through named formulas.
+    fn outputs_of(&mut self, formula: &Formula, node: Node) -> Result<Vec<String>, Error> {
+        self.check_names(formula, node)?;
+        let whole =
+            formula.expanded(|name| Some(&self.formulas.get(name)?.0)).map_err(located(node))?;
+        self.steps += whole.steps();
+        if self.steps > MAX_STEPS {
+            return Err(
+                node.error(format!("a study's formulas may take at most {MAX_STEPS} steps in all"))
+            );
+        }
+        let names = whole.names().iter().map(|name| name.text().to_owned());
+        Ok(names.filter(|name| !self.is_known(name)).collect())
+    }
+
+    /// Checks the named formulas, each at its own line.
+    pub(super) fn check_formulas(&mut self) -> Result<(), Error> {
+        let all: Vec<_> = self.formulas.values().cloned().collect();
+        all.iter().try_for_each(|(formula, node)| self.outputs_of(formula, *node).map(drop))
+    }
+
+    /// The text of each named formula. With no evaluators listed, one that nothing uses must not
+    /// need an output of its own, since that would never be asked for.
+    pub(super) fn formulas(&self) -> Result<IndexMap<String, String>, Error> {
+        let entry = |(name, (formula, node)): (&String, &(Formula, Node))| {
+            let is_stray =
+                |name: &str| !self.closed && !self.is_known(name) && !self.used.contains(name);
+            match formula.names().iter().find(|name| is_stray(name.text())) {
+                Some(stray) => {
+                    let all =
+                        self.used.iter().chain(self.variables.keys()).chain(self.formulas.keys());
+                    let guess = nearest(stray.text(), all.map(String::as_str)).unwrap_or_default();
+                    let cause = format!(
+                        "`{}` is no variable or formula, and no output that an objective or a constraint uses; did you mean `{guess}`?",
+                        excerpt(stray.text())
+                    );
+                    Err(fault(*node, stray.column(), &cause))
+                }
+                None => Ok((name.clone(), text_of(*node)?)),
+            }
+        };
+        self.formulas.iter().map(entry).collect()
+    }
+}
+
+/// A named formula may be a bare number.
+fn text_of(node: Node) -> Result<String, Error> {
+    node.value()
+        .map(|value| value.to_string())
+        .ok_or_else(|| node.must_be("a formula in quotes, or a number"))
+}

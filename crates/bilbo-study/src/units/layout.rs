@@ -1,0 +1,256 @@
+//! Which of the optimiser's quantities stands for each of a study's outputs, formulas and constraints.
+
+use bilbo_core::{Description, Function, Quantity};
+use bilbo_formula::{Comparison, Formula, Relation};
+use indexmap::IndexMap;
+
+use super::arithmetic::{Arithmetic, Input, Scale};
+use crate::error::{Error, in_formula};
+use crate::file::{Constraint, Definition, Level};
+use crate::value::Values;
+
+/// A user's value as a quantity, which is `sign` × (the value - `offset`).
+#[derive(Clone, Copy)]
+pub(crate) struct Reading {
+    pub quantity: Quantity,
+    pub(super) sign: f64,
+    offset: f64,
+}
+
+impl Reading {
+    fn new(quantity: impl Into<Quantity>, rising: bool, offset: f64) -> Self {
+        Self { quantity: quantity.into(), sign: if rising { 1.0 } else { -1.0 }, offset }
+    }
+
+    fn to_quantity(self, value: f64) -> f64 {
+        (self.sign * (value - self.offset)).clamp(f64::MIN, f64::MAX)
+    }
+
+    pub(crate) fn to_user(self, quantity: f64) -> f64 {
+        self.offset + self.sign * quantity
+    }
+}
+
+/// A constraint, as written and as the optimiser has it.
+pub(crate) struct Limit {
+    pub text: String,
+    pub function: Function,
+    pub equality: bool,
+}
+
+pub(crate) struct Layout {
+    pub description: Description,
+    /// Each level's objective, with its text.
+    pub objectives: Vec<(String, Reading)>,
+    pub constraints: Vec<Limit>,
+    /// The outputs that have a model.
+    pub outputs: IndexMap<String, Reading>,
+    /// The named formulas.
+    pub formulas: IndexMap<String, Reading>,
+    /// Every later use of an output that serves more than once.
+    repeats: Vec<(String, Reading)>,
+    /// Every formula with its text, the named ones first.
+    pub(super) arithmetic: Vec<(String, Quantity, Arithmetic)>,
+}
+
+/// An objective or a constraint.
+struct Role<'a> {
+    text: &'a str,
+    reading: Reading,
+    /// `None` if it is an output.
+    formula: Option<Formula>,
+}
+
+fn unsound(text: &str) -> impl Fn(bilbo_formula::Error) -> Error {
+    move |error| Error::Invalid(in_formula(text, error.column(), error.cause()))
+}
+
+impl Definition {
+    fn objective<'a>(&self, level: &'a Level, quantity: Quantity) -> Result<Role<'a>, Error> {
+        let text = &level.objective;
+        let formula = (!self.is_output(text)).then(|| Formula::parse(text).map_err(unsound(text)));
+        let reading = Reading::new(quantity, level.maximize, 0.0);
+        Ok(Role { text, reading, formula: formula.transpose()? })
+    }
+
+    /// The objectives and then the constraints, in the order of the description's functions.
+    fn roles(&self) -> Result<(Vec<Role<'_>>, Vec<Limit>), Error> {
+        let (mut roles, mut limits) = (Vec::new(), Vec::new());
+        for ((_, level), function) in self.levels().zip([Function::Upper, Function::Lower]) {
+            roles.push(self.objective(level, function.into())?);
+        }
+        let upper = self.upper.constraints.iter().zip((0..).map(Function::UpperConstraint));
+        let lower = self.followers().flat_map(|level| &level.constraints);
+        for (constraint, function) in upper.chain(lower.zip((0..).map(Function::LowerConstraint))) {
+            let (role, equality) = match constraint {
+                Constraint::Bound(bound) => {
+                    let reading = Reading::new(function, bound.at_least, bound.bound);
+                    (Role { text: &bound.output, reading, formula: None }, bound.equal)
+                }
+                Constraint::Formula { formula: text } => {
+                    let comparison = Comparison::parse(text).map_err(unsound(text))?;
+                    let (relation, formula) = (comparison.relation(), comparison.difference());
+                    let reading = Reading::new(function, relation != Relation::AtMost, 0.0);
+                    (
+                        Role { text, reading, formula: Some(formula.clone()) },
+                        relation == Relation::Equal,
+                    )
+                }
+            };
+            roles.push(role);
+            limits.push(Limit { text: constraint.text(), function, equality });
+        }
+        Ok((roles, limits))
+    }
+
+    pub(crate) fn layout(&self) -> Result<Layout, Error> {
+        let (roles, constraints) = self.roles()?;
+        let lower = constraints.iter().filter(|limit| limit.function.is_lower_level()).count();
+        let objectives = roles.iter().take(roles.len() - constraints.len());
+        let mut layout = Layout {
+            description: Description::new(self.space()?, constraints.len() - lower, lower)?,
+            objectives: objectives.map(|role| (role.text.to_owned(), role.reading)).collect(),
+            constraints,
+            outputs: IndexMap::new(),
+            formulas: IndexMap::new(),
+            repeats: Vec::new(),
+            arithmetic: Vec::new(),
+        };
+        for Role { text, reading, .. } in roles.iter().filter(|role| role.formula.is_none()) {
+            match layout.outputs.contains_key(*text) {
+                true => layout.repeats.push((text.to_string(), *reading)),
+                false => drop(layout.outputs.insert(text.to_string(), *reading)),
+            }
+        }
+        let mut named = IndexMap::new();
+        for (name, text) in &self.formulas {
+            named.insert(name.as_str(), Formula::parse(text).map_err(unsound(text))?);
+        }
+        let mut extras = 0..;
+        let mut extra = || Reading::new(Quantity::Extra(extras.next().unwrap_or(0)), true, 0.0);
+        layout.formulas = self.formulas.keys().map(|name| (name.clone(), extra())).collect();
+        let own = self.formulas.values().zip(layout.formulas.values()).zip(named.values());
+        let own = own.map(|((text, reading), formula)| (text.as_str(), *reading, formula));
+        let in_place = roles.iter().filter_map(|r| Some((r.text, r.reading, r.formula.as_ref()?)));
+        for (text, reading, formula) in own.chain(in_place) {
+            let formula = formula.expanded(|name| named.get(name)).map_err(unsound(text))?;
+            let output =
+                |name: &str| *layout.outputs.entry(name.to_owned()).or_insert_with(&mut extra);
+            let arithmetic = self.arithmetic(formula, reading.sign, output);
+            layout.arithmetic.push((text.to_owned(), reading.quantity, arithmetic));
+        }
+        layout.description = layout.described(self, extras.start)?;
+        Ok(layout)
+    }
+
+    fn arithmetic(
+        &self,
+        formula: Formula,
+        sign: f64,
+        mut output: impl FnMut(&str) -> Reading,
+    ) -> Arithmetic {
+        let coordinates = self.variables().count() + usize::from(self.lower.is_none());
+        let (mut inputs, mut uses, mut involves_follower) = (Vec::new(), Vec::new(), false);
+        for name in formula.names() {
+            inputs.push(
+                match self.variables().enumerate().find(|(_, (own, _))| own == name.text()) {
+                    Some((index, (_, variable))) => {
+                        involves_follower |= index >= self.upper.variables.len();
+                        (index, Input::Variable(Scale::of(variable)))
+                    }
+                    None => {
+                        let reading = output(name.text());
+                        uses.push(reading.quantity);
+                        (coordinates + uses.len() - 1, Input::Output(reading))
+                    }
+                },
+            );
+        }
+        Arithmetic { formula, sign, inputs, uses, involves_follower }
+    }
+}
+
+impl Layout {
+    fn described(&self, definition: &Definition, extras: usize) -> Result<Description, Error> {
+        let mut description =
+            self.description.clone().with_extras(extras)?.with_epsilon(definition.epsilon)?;
+        if definition.lower.is_none() {
+            description = description.with_formula(Function::Lower.into(), |_: &[f64]| 0.0)?;
+        }
+        for (_, quantity, arithmetic) in &self.arithmetic {
+            description = description.with_formula(*quantity, arithmetic.clone())?;
+        }
+        for limit in self.constraints.iter().filter(|limit| limit.equality) {
+            description = description.with_equality(limit.function)?;
+        }
+        for (output, again) in &self.repeats {
+            let first = self.outputs[output];
+            if let (Quantity::Function(function), Quantity::Function(earlier)) =
+                (again.quantity, first.quantity)
+            {
+                let (negated, offset) = (again.sign != first.sign, again.to_quantity(first.offset));
+                description = description.with_same_output(function, earlier, negated, offset)?;
+            }
+        }
+        for (output, reading) in &self.outputs {
+            let hints = definition.outputs.get(output).copied().unwrap_or_default();
+            description = description.with_hints(reading.quantity, hints.noise, hints.scale)?;
+        }
+        let yields = definition.evaluators.iter().map(|evaluator| {
+            let own = self.measured().filter(|(output, _)| evaluator.outputs.contains(output));
+            (own.map(|(_, reading)| reading.quantity).collect(), evaluator.cost)
+        });
+        Ok(description.with_yields(yields.collect())?)
+    }
+
+    fn measured(&self) -> impl Iterator<Item = (&String, &Reading)> {
+        self.outputs.iter().chain(self.repeats.iter().map(|(output, reading)| (output, reading)))
+    }
+
+    /// The quantities that `values` measure.
+    pub(crate) fn measurements(&self, values: &Values) -> Vec<(Quantity, f64)> {
+        let of = |(output, reading): (&String, &Reading)| {
+            Some((reading.quantity, reading.to_quantity(*values.get(output)?)))
+        };
+        self.measured().filter_map(of).collect()
+    }
+
+    /// The leader's objective as one evaluation shows it, if it measured all that this needs.
+    #[cfg(feature = "report")]
+    pub(crate) fn objective_from(&self, point: &bilbo_core::Point, values: &Values) -> Option<f64> {
+        let (text, reading) = &self.objectives[0];
+        let Some((.., own)) = self.arithmetic.iter().find(|(_, q, _)| *q == reading.quantity)
+        else {
+            return values.get(text).copied();
+        };
+        let (mut inputs, measured) = (point.coordinates(), self.measurements(values));
+        for used in &own.uses {
+            inputs.push(measured.iter().find(|(quantity, _)| quantity == used)?.1);
+        }
+        own.try_value(&inputs).ok().filter(|_| !own.uses.is_empty())
+    }
+
+    /// The outputs that `quantity` is, or is worked out from.
+    #[cfg(feature = "report")]
+    pub(crate) fn outputs_under(&self, quantity: Quantity) -> Vec<&String> {
+        let formula = self.arithmetic.iter().find(|(_, own, _)| *own == quantity);
+        let uses = formula.map_or(std::slice::from_ref(&quantity), |(.., own)| &own.uses);
+        let used = self.measured().filter(|(_, reading)| uses.contains(&reading.quantity));
+        used.map(|(output, _)| output).collect()
+    }
+
+    /// All that has a name and an estimate: the objectives, the outputs, then the named formulas.
+    pub(crate) fn shown(&self) -> IndexMap<&String, Reading> {
+        let objectives = self.objectives.iter().map(|(text, reading)| (text, reading));
+        let mut all = IndexMap::new();
+        for (name, reading) in objectives.chain(&self.outputs).chain(&self.formulas) {
+            all.entry(name).or_insert(*reading);
+        }
+        all
+    }
+
+    pub(crate) fn text_of(&self, constraint: Function) -> &str {
+        let limit = self.constraints.iter().find(|limit| limit.function == constraint);
+        limit.map_or("", |limit| &limit.text)
+    }
+}
