@@ -1,8 +1,11 @@
 //! Repository chores, and the experiments behind every figure in the docs.
 
+mod api;
 mod install_check;
 mod measure;
 mod mutants;
+mod portability;
+mod python;
 mod reproduce;
 mod runs;
 mod shell;
@@ -53,6 +56,15 @@ enum Task {
     Mutants,
     /// Install the committed tree in every supported way, and solve a problem with each
     InstallCheck,
+    /// Check that the released Rust interface is all still there, and run the released Python tests
+    ApiCheck,
+    /// Stop a study at random moments in every way, and check its journal each time
+    Soak {
+        #[arg(long, default_value_t = 1000)]
+        stops: usize,
+    },
+    /// Type-check the libraries and the command line for Windows and macOS
+    Portability,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -70,5 +82,8 @@ fn main() -> anyhow::Result<()> {
         Task::Peers { python, only, first_seed } => measure::peers::peers(python, only, first_seed),
         Task::Mutants => mutants::mutants(),
         Task::InstallCheck => install_check::install_check(),
+        Task::ApiCheck => api::api_check(),
+        Task::Soak { stops } => python::Built::new()?.soak(stops),
+        Task::Portability => portability::portability(),
     }
 }

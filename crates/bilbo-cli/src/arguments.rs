@@ -74,12 +74,12 @@ pub enum Command {
         #[arg(long, value_name = "REASON", conflicts_with = "values", num_args = 0..=1, require_equals = true, default_missing_value = "told as failed")]
         failed: Option<String>,
     },
-    /// Add observations from a CSV file with a column for each variable and output
+    /// Add observations from a CSV or .xlsx file with a column for each variable and output
     Import {
         /// The study file, or the folder of a study.toml
         #[arg(value_parser = study_file())]
         study: PathBuf,
-        /// The CSV file
+        /// The sheet or workbook
         file: PathBuf,
     },
     /// Print the observations as CSV

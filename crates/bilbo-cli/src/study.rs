@@ -58,6 +58,7 @@ pub fn run(
                 journal.display()
             ));
         }
+        pass_on_notices(study);
         let earlier_failures = study.failures()?.len();
         study.run(&mut commands, workers, |progress| {
             bar.set_position(progress.evaluations as u64);

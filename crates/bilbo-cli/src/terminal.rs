@@ -38,15 +38,26 @@ pub fn progress_bar(length: usize) -> ProgressBar {
     ProgressBar::new(length as u64).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// A flag that Ctrl-C, or a request to terminate, sets. The hang-up signal is left alone, so that
-/// `nohup` works.
+/// A flag that Ctrl-C, a request to terminate or a hang-up sets.
 pub fn interruption() -> Result<Arc<AtomicBool>, Failure> {
     let flag = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up()) {
         signal_hook::flag::register(signal, flag.clone())
             .map_err(|error| Failure::Unfinished(format!("cannot catch Ctrl-C: {error}")))?;
     }
     Ok(flag)
+}
+
+/// SIGHUP, unless `nohup` has had it ignored. A child inherits that, which shows it without unsafe code.
+#[cfg(unix)]
+fn hang_up() -> Option<i32> {
+    let child = std::process::Command::new("/bin/sh").args(["-c", "kill -HUP $$"]).output();
+    (!child.is_ok_and(|child| child.status.success())).then_some(signal_hook::consts::SIGHUP)
+}
+
+#[cfg(not(unix))]
+fn hang_up() -> Option<i32> {
+    None
 }
 
 /// Rows of cells, with each column padded to its widest.

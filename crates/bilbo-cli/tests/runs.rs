@@ -55,7 +55,7 @@ fn a_hundred_kills_change_nothing() {
         for attempt in 0.. {
             let mut run = folder.command("run study.toml").spawn().unwrap();
             // Later attempts get longer, so that even a slow machine gets to the end.
-            std::thread::sleep(Duration::from_micros(kills * 7919 % 30_000 + attempt * 500));
+            std::thread::sleep(Duration::from_micros(kills * 7919 % 200_000 + attempt * 500));
             run.kill().unwrap();
             match run.wait().unwrap().code() {
                 None => kills += 1,

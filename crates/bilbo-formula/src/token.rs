@@ -36,12 +36,13 @@ pub(crate) struct Token<'a> {
 }
 
 /// Longer spellings come before those that they start with.
-const SIGNS: [(&str, Kind); 18] = [
+const SIGNS: [(&str, Kind); 19] = [
     ("**", Kind::Operator(Binary::Power)),
     ("^", Kind::Operator(Binary::Power)),
     ("+", Kind::Operator(Binary::Add)),
     ("-", Kind::Operator(Binary::Subtract)),
     ("−", Kind::Operator(Binary::Subtract)),
+    ("–", Kind::Operator(Binary::Subtract)),
     ("*", Kind::Operator(Binary::Multiply)),
     ("×", Kind::Operator(Binary::Multiply)),
     ("·", Kind::Operator(Binary::Multiply)),

@@ -14,6 +14,7 @@ fn formulas_mean_what_they_do_on_paper() {
         ("1 + 2 * x", 7.0),
         ("(1 + 2) * - -x", 9.0),
         ("6 ÷ x × 2 − 1e-1·10", 3.0),
+        ("x – 1", 2.0),
         ("min(5, x, 4) + max(x, .5E1)", 8.0),
         ("floor(sqrt(abs(-x))) + log(exp(2)) + cos(pi) + sin(0) + tan(0)", 2.0),
         ("`pi` + 1", 4.0),

@@ -1,6 +1,6 @@
 //! The study's own run loop, with Python objects to evaluate and to watch.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
@@ -41,6 +41,40 @@ impl Evaluators for Functions<'_> {
         };
         self.1.call(finished)?.map(|(id, answer)| (id, answer.into()))
     }
+
+    fn stop(&mut self) -> Vec<String> {
+        self.1.call(|py| self.0.call_method0(py, "stop").map(drop));
+        Vec::new()
+    }
+}
+
+/// The study file's commands. Python hears of a signal only when it runs, so it is asked before any
+/// outcome is let through.
+struct Watched<'a> {
+    commands: Commands,
+    is_calm: &'a dyn Fn() -> bool,
+}
+
+impl Evaluators for Watched<'_> {
+    fn can_run(&self, outputs: &[String]) -> bool {
+        self.commands.can_run(outputs)
+    }
+
+    fn start(&mut self, query: &Query) -> Result<(), Error> {
+        if (self.is_calm)() { self.commands.start(query) } else { Err(Error::Interrupted) }
+    }
+
+    fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)> {
+        self.commands.finished(patience).filter(|_| (self.is_calm)())
+    }
+
+    fn room_for(&mut self, wanted: usize) -> usize {
+        self.commands.room_for(wanted)
+    }
+
+    fn stop(&mut self) -> Vec<String> {
+        self.commands.stop()
+    }
 }
 
 /// Without `functions`, the study file's commands are run.
@@ -50,15 +84,22 @@ pub fn run(
     workers: usize,
     observe: &Py<PyAny>,
 ) -> PyResult<()> {
-    let caught = Caught::default();
+    let (caught, counts) = (Caught::default(), Cell::new((0, 0)));
+    // Running Python code is what lets a signal through.
+    let is_calm = || {
+        caught.call(|py| observe.call1(py, counts.get()).map(drop));
+        caught.0.borrow().is_none()
+    };
     let mut evaluators: Box<dyn Evaluators> = match functions {
         Some(functions) => Box::new(Functions(functions, &caught)),
-        None => Box::new(Commands::new(study.file(), Default::default())),
+        None => Box::new(Watched {
+            commands: Commands::new(study.file(), Default::default()),
+            is_calm: &is_calm,
+        }),
     };
     let result = study.run(&mut *evaluators, workers, |progress| {
-        // Running Python code is also what lets Ctrl-C through.
-        caught.call(|py| observe.call1(py, (progress.evaluations, progress.failed)).map(drop));
-        if caught.0.borrow().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        counts.set((progress.evaluations, progress.failed));
+        if is_calm() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });
     caught.0.take().map_or_else(|| result.map_err(raised), Err)
 }

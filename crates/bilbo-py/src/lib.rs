@@ -81,6 +81,19 @@ impl NativeStudy {
         py.detach(|| Study::open(path)).map(Self).map_err(raised)
     }
 
+    #[staticmethod]
+    fn unpack(py: Python, text: &str) -> PyResult<Self> {
+        py.detach(|| Study::unpack(text)).map(Self).map_err(raised)
+    }
+
+    fn pack(&self) -> PyResult<String> {
+        self.0.pack().map_err(raised)
+    }
+
+    fn labels(&self, variable: &str) -> Vec<String> {
+        self.0.file().labels(variable).to_vec()
+    }
+
     fn budget(&self) -> usize {
         self.0.file().budget()
     }
@@ -165,6 +178,12 @@ impl NativeStudy {
 }
 
 #[pyfunction]
+fn settling_time(seconds: f64) -> f64 {
+    let duration = std::time::Duration::try_from_secs_f64(seconds).unwrap_or_default();
+    bilbo_study::settling_time(duration).as_secs_f64()
+}
+
+#[pyfunction]
 fn to_toml(json: &str) -> PyResult<String> {
     toml::to_string(&serde_json::from_str::<serde_json::Value>(json).map_err(invalid)?)
         .map_err(invalid)
@@ -174,6 +193,7 @@ fn to_toml(json: &str) -> PyResult<String> {
 fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<NativeStudy>()?;
     module.add_function(wrap_pyfunction!(to_toml, module)?)?;
+    module.add_function(wrap_pyfunction!(settling_time, module)?)?;
     module.add("StudyError", module.py().get_type::<StudyError>())?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }

@@ -11,7 +11,8 @@ ROOT = Path(__file__).parents[3]
 
 @pytest.fixture(autouse=True)
 def ctrl_c_raises():
-    """A shell starts background jobs with SIGINT ignored."""
+    """A shell starts background jobs with SIGINT ignored, and nohup with SIGHUP."""
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

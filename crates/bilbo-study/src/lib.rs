@@ -10,11 +10,12 @@ mod sheet;
 mod state;
 mod study;
 mod text;
+mod threads;
 mod units;
 mod value;
 
 pub use error::Error;
-pub use evaluator::{Commands, Evaluators};
+pub use evaluator::{Commands, Evaluators, settling_time};
 pub use file::StudyFile;
 pub use state::State;
 pub use study::{

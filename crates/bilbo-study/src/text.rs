@@ -7,6 +7,14 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 use crate::error::Error;
 
+/// The upper halves of code pages 850 and 437, which "CSV (MS-DOS)" uses and `encoding_rs` lacks.
+const DOS_PAGES: [&str; 2] = [
+    "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜø£Ø×ƒáíóúñÑªº¿®¬½¼¡«»░▒▓│┤ÁÂÀ©╣║╗╝¢¥┐\
+    └┴┬├─┼ãÃ╚╔╩╦╠═╬¤ðÐÊËÈıÍÎÏ┘┌█▄¦Ì▀ÓßÔÒõÕµþÞÚÛÙýÝ¯´\u{ad}±‗¾¶§÷¸°¨·¹³²■\u{a0}",
+    "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐\
+    └┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u{a0}",
+];
+
 /// Reads a file, refusing one of more than `megabytes` before it is held in memory.
 pub(crate) fn read(path: &Path, megabytes: u64) -> Result<Vec<u8>, Error> {
     let limit = megabytes << 20;
@@ -63,8 +71,13 @@ pub(crate) fn readings(bytes: &[u8]) -> impl Iterator<Item = String> {
             MACINTOSH,
         ],
     };
-    encodings.into_iter().map(|encoding| {
-        let text = encoding.decode(bytes).0;
+    let dos = DOS_PAGES.iter().filter(|_| !is_unicode(bytes)).map(|page| {
+        let upper: Vec<char> = page.chars().collect();
+        let decoded =
+            |byte: &u8| byte.checked_sub(128).map_or(char::from(*byte), |i| upper[usize::from(i)]);
+        bytes.iter().map(decoded).collect()
+    });
+    encodings.into_iter().map(|encoding| encoding.decode(bytes).0).chain(dos).map(|text| {
         // Ctrl-Z is an end-of-file mark that old Windows tools still leave.
         text.trim_start_matches('\u{feff}')
             .trim_end_matches('\u{1a}')

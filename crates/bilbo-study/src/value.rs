@@ -88,3 +88,8 @@ impl Observation {
         Self { point, values }
     }
 }
+
+/// `a=1 b=2`, as `bilbo tell` takes them.
+pub(crate) fn assignments(values: &Values) -> String {
+    values.iter().map(|(name, value)| format!("{name}={value:?}")).collect::<Vec<_>>().join(" ")
+}

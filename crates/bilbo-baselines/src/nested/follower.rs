@@ -11,9 +11,9 @@ use slsqp::{Func, StopTols, minimize};
 /// The step of the central differences. A small one would only measure noise. It and the next two
 /// were tuned in the baseline's favour.
 const DIFFERENCE_STEP: f64 = 0.1;
-/// The length of SLSQP's first step, and the most points that it tries.
+/// The length of SLSQP's first step, and the most points that it tries: without noise, and with.
 const FIRST_STEP: f64 = 0.4;
-const MAX_ITERATES: usize = 10;
+const MAX_ITERATES: [usize; 2] = [20, 6];
 
 pub(super) enum Progress {
     Needs(Vec<f64>),
@@ -62,7 +62,9 @@ impl Solve {
             let z = snap(z);
             let found = value(&z).unwrap_or(best.get() - scale);
             // The line search will reject a step that is no better, so its gradient is not bought.
-            let promising = found > best.get();
+            // After a shortened step, SLSQP asks at the same point again. Under noise it is then
+            // given no gradient on purpose, which ends the solve: going on costs more than it gains.
+            let promising = found > best.get() || (found == best.get() && noise_sd == 0.0);
             best.set(best.get().max(found));
             for (index, out) in gradient.into_iter().flatten().enumerate() {
                 *out = if promising { -slope(&z, index) / scale } else { 0.0 };
@@ -83,7 +85,7 @@ impl Solve {
                 &vec![(0.0, 1.0); axes.len()],
                 &none,
                 (),
-                MAX_ITERATES,
+                MAX_ITERATES[usize::from(noise_sd > 0.0)],
                 Some(stop),
             );
         }
@@ -94,5 +96,25 @@ impl Solve {
         Progress::Solved(
             values.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(start, |(z, _)| z.clone()),
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quadratics_are_solved_precisely_even_after_a_shortened_step() {
+        for (start, steepness) in [([0.5, 0.5], 1.0), ([0.35, 0.5], 6.0), ([0.8, 0.3], 3.0)] {
+            let f = |z: &[f64]| -(z[0] - 0.45).powi(2) - steepness * (z[1] - 0.55).powi(2);
+            let mut solve = Solve { start: start.to_vec(), known: Vec::new() };
+            let z = loop {
+                match solve.advance(&[Axis::continuous(), Axis::continuous()], 0.0) {
+                    Progress::Needs(z) => solve.known.push((z.clone(), Some(f(&z)))),
+                    Progress::Solved(z) => break z,
+                }
+            };
+            assert!(f(&z) > -1e-6, "from {start:?}: {z:?}");
+        }
     }
 }

@@ -171,7 +171,8 @@ impl Strategy for Nested {
                 (x, Solve { start, known: Vec::new() })
             }
         };
-        let noise_sd = self.description.noise_sd(Function::Lower).unwrap_or(0.0);
+        // Noise that is not declared is taken to be there, though too small to stop a solve.
+        let noise_sd = self.description.noise_sd(Function::Lower).unwrap_or(f64::MIN_POSITIVE);
         let (z, function) = match solve.advance(self.description.space().lower(), noise_sd) {
             Progress::Needs(z) => (z, Function::Lower),
             Progress::Solved(z) => (z, Function::Upper),

@@ -3,13 +3,16 @@
 import hashlib
 import json
 import math
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from ._native import to_toml
+from ._values import text
 
 
 @dataclass(frozen=True)
@@ -89,22 +92,31 @@ class Evaluator:
             raise ValueError("a timeout needs a command: a Python function cannot be stopped")
 
 
-def plain(value: Any) -> Any:
-    """`value` in JSON's types. Dataclasses become tables, and NumPy's values Python's own."""
+def plain(value: Any, place: str = "the study") -> Any:
+    """`value` in TOML's types. Dataclasses become tables, and NumPy's values Python's own."""
     if is_dataclass(value):
         table = {field.name: getattr(value, field.name) for field in fields(value)}
-        return plain(table | {"integer": True} if isinstance(value, Integer) else table)
+        return plain(table | {"integer": True} if isinstance(value, Integer) else table, place)
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items() if item is not None}
+        inner = "" if place == "the study" else f"{place}."
+        if not all(isinstance(key, str) for key in value):
+            raise ValueError(f"the names in {place} must be strings, not {list(value)}")
+        return {key: plain(item, inner + key) for key, item in value.items() if item is not None}
     if isinstance(value, os.PathLike):
-        return os.fspath(value)
+        value = os.fspath(value)
     if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)  # JSON has no such number; as text it is refused by name
-    return value
+        own = value.tolist()  # a long double stays as it is
+        return plain(float(own) if type(own) is type(value) else own, place)
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
+        return [plain(item, place) for item in value]
+    if isinstance(value, str) and text(value) == value:
+        return value
+    if isinstance(value, int) and abs(value) < 2**63:
+        return value
+    if isinstance(value, numbers.Real | Decimal):
+        # JSON has no number that is not finite; as text it is refused by name.
+        return float(value) if math.isfinite(value) else str(value)
+    raise ValueError(f"{place} cannot hold {value!r}: use numbers, booleans or UTF-8 text")
 
 
 def study_text(table: Mapping[str, Any]) -> str:

@@ -1,141 +1,191 @@
-"""Calling the user's functions, here or through an executor."""
+"""The evaluations of one run: starting them, and deciding which endings to believe."""
 
-import inspect
 import json
-import signal
-import threading
+import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager, suppress
-from functools import partial
-from typing import Any
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from dataclasses import dataclass, field
 
+from ._functions import Answer, Ending, Functions, evaluate
+from ._native import settling_time
 from ._results import Query
+from ._shutdown import Shutdown
+from ._values import text
 
-Function = Callable[..., Any]
-Functions = dict[tuple[str, ...], Function]
-# Each output's value, or why there is none.
-Answer = list[tuple[str, float]] | str
-
-
-def evaluate(functions: Functions, query: Query) -> Answer:
-    """Runs on the worker, so that a traceback is taken where it arose."""
-    try:
-        values: dict[str, Any] = {}
-        for names, function in functions.items():
-            values.update(_named(names, function(**query.point)))
-        answer = [(name, _number(name, values.get(name))) for name in query.outputs]
-        for name in (name for name in values if name not in query.outputs):
-            with suppress(TypeError):
-                answer.append((name, _number(name, values[name])))
-        return answer
-    except (Exception, SystemExit):
-        return traceback.format_exc()
+# Seconds that a shutdown waits for functions under way. Those that take longer are recorded later.
+GRACE = 5.0
+# A function that fails sooner than this was not waiting on anything that a signal could end.
+INSTANT = 0.001
 
 
-def with_own_arguments(function: Function, variables: list[str]) -> Function:
-    """`function`, taking every variable but passing on only those that it names."""
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # some compiled functions do not tell
-        return function
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    wanted = [name for name in variables if takes_any or name in signature.parameters]
-    try:
-        signature.bind(**dict.fromkeys(wanted))
-    except TypeError as error:
-        name = getattr(function, "__name__", function)
-        raise TypeError(
-            f"{name} is called with the variables {variables} by name: {error}"
-        ) from None
-    return function if wanted == variables else partial(_call_with, function, wanted)
+@dataclass
+class Job:
+    """One evaluation. The study keeps it until its answer is recorded, even after the run."""
 
+    query: Query
+    future: "Future[Ending]"
+    # The pool that it has to itself, if it has one.
+    alone_in: Executor | None = None
+    ended: float | None = None
+    # When a shutdown began while it was under way or in doubt.
+    disturbed: float | None = None
+    started: float = field(default_factory=time.monotonic)
 
-def _call_with(function: Function, wanted: list[str], /, **point: Any) -> Any:
-    return function(**{name: point[name] for name in wanted})
+    def __post_init__(self) -> None:
+        self.future.add_done_callback(self._note_end)
 
+    def _note_end(self, _: object) -> None:
+        self.ended = time.monotonic()
 
-def _named(names: tuple[str, ...], returned: Any) -> Mapping[str, Any]:
-    if hasattr(returned, "keys"):
-        return {name: returned[name] for name in names}
-    if len(names) == 1 and not isinstance(returned, tuple | list):
-        return {names[0]: returned}
-    if not hasattr(returned, "__len__") or len(returned) != len(names):
-        raise TypeError(f"the function must return a value for each of {names}, not {returned!r}")
-    return dict(zip(names, returned, strict=True))
+    def ending(self) -> Ending | None:
+        """None if it was called off, or its pool broke and it may be innocent."""
+        if self.future.cancelled() or isinstance(self.future.exception(), KeyboardInterrupt):
+            return None
+        error = self.future.exception()
+        if error is None:
+            return self.future.result()
+        if isinstance(error, BrokenExecutor) and self.alone_in is None:
+            return None
+        cause = text("".join(traceback.format_exception(error)))
+        return Ending(cause, time.monotonic() - self.started, True)
 
+    def is_settled(self) -> bool:
+        """Whether it has been over for long enough to know that no shutdown ended it."""
+        if self.ended is None:
+            return False
+        ending = self.ending() or Ending("", self.ended - self.started, True)
+        failed = isinstance(ending.answer, str) and ending.seconds > INSTANT
+        doubt = settling_time(ending.seconds) if failed or ending.ran_program else 0
+        return time.monotonic() >= self.ended + doubt
 
-def _number(name: str, value: Any) -> float:
-    try:
-        return float(value.item() if hasattr(value, "item") else value)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a number, not {value!r}") from None
-
-
-def answer_of(future: "Future[Answer]") -> Answer | None:
-    """None if the evaluation was called off, which is no failure: it will be asked again."""
-    if future.cancelled() or isinstance(future.exception(), KeyboardInterrupt):
-        return None
-    error = future.exception()
-    return future.result() if error is None else "".join(traceback.format_exception(error))
-
-
-@contextmanager
-def _ctrl_c_deferred() -> Iterator[None]:
-    """Without this, an evaluation could be under way with nobody holding its future."""
-    usual = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        yield
-        return
-    held = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-        if held:
-            usual(*held[0])
+    def answer(self) -> Answer | None:
+        """What to record, now that it is done: nothing that a shutdown may have caused."""
+        ending = self.ending()
+        if ending is None or self.disturbed is None:
+            return ending and ending.answer
+        outlived = (self.ended or time.monotonic()) > self.disturbed + GRACE
+        is_whole = not isinstance(ending.answer, str) and (outlived or not ending.ran_program)
+        return ending.answer if is_whole else None
 
 
 class Evaluations:
     """The evaluators that the native run loop drives."""
 
     def __init__(
-        self, functions: Functions, executor: Executor | None, futures: dict[int, "Future[Answer]"]
+        self,
+        functions: Functions,
+        executor: Executor | None,
+        jobs: dict[int, Job],
+        shutdown: Shutdown,
     ) -> None:
         self._functions = functions
         self._executor = executor
-        # The study owns these, so that an evaluation that outlives an interrupted run still counts.
-        self._futures = futures
-        self._awaited: dict[Future[Answer], int] = {}
+        self._jobs = jobs
+        self._shutdown = shutdown
+        self._awaited: list[Job] = []
+        self._stopped_at: float | None = None
+        # Once a crash has broken a process pool, each evaluation gets a process of its own.
+        self._isolating = False
+        self._idle_pools: list[Executor] = []
 
     def start(self, query_json: str) -> None:
+        self._shutdown.check()
         query = Query(**json.loads(query_json))
-        future = self._futures.get(query.id)
-        if future is None or (future.done() and answer_of(future) is None):
-            wanted = set(query.outputs)
-            needed = {names: f for names, f in self._functions.items() if wanted & set(names)}
-            if self._executor is None:
-                future = self._futures[query.id] = Future()
-                try:
-                    future.set_result(evaluate(needed, query))
-                finally:
-                    future.cancel()  # takes effect only if the call was interrupted
-            else:
-                with _ctrl_c_deferred():
-                    future = self._executor.submit(evaluate, needed, query)
-                    self._futures[query.id] = future
-        self._awaited[future] = query.id
+        job = self._jobs.get(query.id)
+        if job is None or (job.future.done() and job.answer() is None):
+            job = self._jobs[query.id] = self._submit(query)
+        self._awaited.append(job)
+
+    def _submit(self, query: Query) -> Job:
+        wanted = set(query.outputs)
+        needed = {names: f for names, f in self._functions.items() if wanted & set(names)}
+        if self._executor is None:
+            future: Future[Ending] = Future()
+            with self._shutdown.interrupting():
+                future.set_result(evaluate(needed, query))
+            return Job(query, future)
+        if self._isolating:
+            pool = self._idle_pools.pop() if self._idle_pools else _pool_like(self._executor)
+            return Job(query, pool.submit(evaluate, needed, query), alone_in=pool)
+        try:
+            return Job(query, self._executor.submit(evaluate, needed, query))
+        except BrokenExecutor:
+            if not isinstance(self._executor, ProcessPoolExecutor):
+                raise
+            self._isolating = True
+            return self._submit(query)
 
     def finished(self, patience: float) -> tuple[int, Answer] | None:
-        # `wait` does not always notice a future that was cancelled.
-        wait(self._awaited, timeout=patience, return_when=FIRST_COMPLETED)
-        future = next((future for future in self._awaited if future.done()), None)
-        if future is None:
+        if self._stopped_at is not None:
+            return self._finished_in_grace(self._stopped_at + GRACE)
+        running = [job.future for job in self._awaited if not job.future.done()]
+        if len(running) == len(self._awaited):
+            wait(running, timeout=patience, return_when=FIRST_COMPLETED)
+        job = next((job for job in self._awaited if job.is_settled()), None)
+        self._shutdown.check()
+        if job is None:
+            time.sleep(min(patience, 0.002))
             return None
-        query_id, answer = self._awaited.pop(future), answer_of(future)
-        if answer is None:
-            future.result()  # raises what called it off
-            return None
-        return query_id, answer
+        answer = self._retire(job)
+        if answer is not None:
+            return job.query.id, answer
+        if job.disturbed is None and not self._was_broken(job):
+            job.future.result()  # raises what called it off
+        self._jobs[job.query.id] = self._submit(job.query)
+        self._awaited.append(self._jobs[job.query.id])
+        return None
+
+    def _was_broken(self, job: Job) -> bool:
+        error = None if job.future.cancelled() else job.future.exception()
+        return isinstance(error, BrokenExecutor) and isinstance(self._executor, ProcessPoolExecutor)
+
+    def _retire(self, job: Job) -> Answer | None:
+        self._awaited = [other for other in self._awaited if other is not job]
+        if job.alone_in is not None and self._was_broken(job):
+            job.alone_in.shutdown(wait=False)
+        elif job.alone_in is not None:
+            self._idle_pools.append(job.alone_in)
+        return job.answer()
+
+    def stop(self) -> None:
+        self._stopped_at = time.monotonic()
+        # Dask cancels a future even while it runs, which would throw that work away.
+        may_cancel = isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor)
+        for job in self._awaited:
+            job.disturbed = self._stopped_at
+            if may_cancel:
+                job.future.cancel()
+
+    def _finished_in_grace(self, deadline: float) -> tuple[int, Answer] | None:
+        """A second signal ends the wait."""
+        while self._awaited:
+            job = next((job for job in self._awaited if job.future.done()), None)
+            if job is None and (time.monotonic() > deadline or self._shutdown.signals > 1):
+                break
+            if job is None:
+                time.sleep(0.005)
+            elif (answer := self._retire(job)) is not None:
+                return job.query.id, answer
+        return None
+
+    def close(self) -> None:
+        for pool in self._idle_pools + [job.alone_in for job in self._awaited if job.alone_in]:
+            pool.shutdown(wait=False)
+
+
+def _pool_like(executor: Executor) -> Executor:
+    """A pool of one process, set up as `executor` was. It has no public way to say how."""
+    return ProcessPoolExecutor(
+        1,
+        getattr(executor, "_mp_context", None),
+        getattr(executor, "_initializer", None),
+        getattr(executor, "_initargs", ()),
+    )

@@ -4,7 +4,8 @@ import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
@@ -20,9 +21,13 @@ from ._definition import (
     study_text,
     write_study,
 )
-from ._evaluation import Answer, Evaluations, Function, Functions, answer_of, with_own_arguments
+from ._evaluation import Evaluations, Job
+from ._functions import Function, Functions, with_own_arguments
+from ._late import record, record_when_done
 from ._progress import ProgressBar
 from ._results import Failure, Query, Result, result_of
+from ._shutdown import Shutdown
+from ._values import number, observations_of, text
 
 MAX_BUDGET = 10_000
 EXECUTOR_WORKERS = 4
@@ -43,6 +48,7 @@ class Study:
 
     # The study file that this object wrote, if any, and the table that it came from.
     _source: tuple[Path, dict[str, Any]] | None = None
+    _has_journal = True
 
     def __init__(
         self,
@@ -73,6 +79,7 @@ class Study:
         if file is not None:
             check_replaceable(file)
         self._adopt(_native.Study(study_text(table), file), has_budget=budget is not None)
+        self._has_journal = file is not None
         if file is not None:
             self._source = (file, plain(table))
             write_study(file, study_text(table))
@@ -87,7 +94,15 @@ class Study:
     def _adopt(self, native: _native.Study, has_budget: bool) -> None:
         self._native = native
         self._has_budget = has_budget
-        self._futures: dict[int, Future[Answer]] = {}
+        self._jobs: dict[int, Job] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of a study with a journal shares it. Evaluations under way stay with this one."""
+        self._collect()
+        return vars(self) | {"_native": self._native.pack(), "_jobs": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _native=_native.Study.unpack(state["_native"]))
 
     def optimize(
         self,
@@ -109,7 +124,8 @@ class Study:
         on threads. `progress` forces the progress bar on or off.
 
         An exception in a function is a failed evaluation: see `failures`. One that keeps failing
-        raises StudyError. Ctrl-C raises KeyboardInterrupt, and the next call goes on from there.
+        raises StudyError. Ctrl-C raises KeyboardInterrupt, SIGTERM and SIGHUP raise SystemExit, and
+        the next call goes on from there.
         """
         if budget is None and not self._has_budget:
             raise ValueError("give a budget: the number of evaluations that the study may hold")
@@ -119,21 +135,44 @@ class Study:
         if workers < 1 or (budget is not None and budget < 0):
             raise ValueError("workers must be at least 1, and the budget at least 0")
         named = None if functions is None else self._take_on(functions)
-        threads = ThreadPoolExecutor(workers) if named and not executor and workers > 1 else None
         own_budget = self._native.budget()
         self._native.set_budget(own_budget if budget is None else budget)
-        bar = ProgressBar(self._native.budget(), progress)
         try:
-            self._update_file()
-            evaluations = Evaluations(named, executor or threads, self._futures) if named else None
-            self._native.run(evaluations, workers, bar.update)
-            return self.status()
+            with Shutdown() as shutdown:
+                self._update_file()
+                bar = ProgressBar(self._native.budget(), progress)
+                self._run(named, executor, workers, bar, shutdown)
+                return self.status()
         finally:
-            bar.close()
             self._native.set_budget(own_budget)
+
+    def _run(
+        self,
+        named: Functions | None,
+        executor: Executor | None,
+        workers: int,
+        bar: ProgressBar,
+        shutdown: Shutdown,
+    ) -> None:
+        def observe(evaluations: int, failed: int) -> None:
+            shutdown.check()
+            bar.update(evaluations, failed)
+
+        threads = ThreadPoolExecutor(workers) if named and not executor and workers > 1 else None
+        own = Evaluations(named, executor or threads, self._jobs, shutdown) if named else None
+        try:
+            self._native.run(own, workers, observe)
+        finally:
             self._collect()
+            for job in self._jobs.values() if self._has_journal else ():
+                record_when_done(self._native, job)
+            if own is not None:
+                own.close()
             if threads is not None:
                 threads.shutdown(wait=False)
+            with suppress(OSError):  # the terminal may have gone
+                bar.close()
+            self._pass_on_notices()
 
     def _take_on(self, functions: Mapping[Any, Function]) -> Functions:
         """Checks `functions` against the study, and groups the outputs that come together."""
@@ -166,18 +205,13 @@ class Study:
             write_study(file, study_text(table | {"budget": max(self._native.budget(), 1)}))
 
     def _collect(self) -> None:
-        """Records what finished as a run was ending, and calls off what has not begun."""
-        pending = {query.id: query.outputs for query in self.pending()} if self._futures else {}
-        for query_id, future in list(self._futures.items()):
-            if not future.done() and not future.cancel():
-                continue
-            answer = answer_of(future)
-            if query_id in pending and answer is not None:
-                if not isinstance(answer, str):
-                    answer = [pair for pair in answer if pair[0] in pending[query_id]]
-                self._native.tell(query_id, answer)
-            del self._futures[query_id]
-        self._pass_on_notices()
+        """Records evaluations that have finished since their run ended."""
+        done = [job for job in self._jobs.values() if job.future.done()]
+        pending = {query["id"] for query in json.loads(self._native.pending())} if done else set()
+        for job in done:
+            if job.query.id in pending:
+                record(self._native, job)
+            del self._jobs[job.query.id]
 
     def _pass_on_notices(self) -> None:
         for notice in self._native.take_notices():
@@ -189,6 +223,7 @@ class Study:
         None means that the budget is taken up, that the study has reached a verdict, or that a
         pending query must be answered first.
         """
+        self._collect()
         query = json.loads(self._native.ask())
         self._pass_on_notices()
         return None if query is None else Query(**query)
@@ -200,19 +235,21 @@ class Study:
         if bool(failed) == (values is not None):
             raise ValueError("give either values or failed")
         if values is None:
-            self._native.tell(id, failed if isinstance(failed, str) else "told as failed")
+            self._native.tell(id, text(failed) if isinstance(failed, str) else "told as failed")
         else:
-            self._native.tell(id, [(name, float(value)) for name, value in values.items()])
+            self._native.tell(id, [(name, number(name, value)) for name, value in values.items()])
         self._pass_on_notices()
 
     def status(self) -> Result:
         """Where the study stands. It has no effect on later queries."""
+        self._collect()
         result = result_of(json.loads(self._native.status()))
         self._pass_on_notices()
         return result
 
     def pending(self) -> list[Query]:
         """The queries that await an answer."""
+        self._collect()
         return [Query(**query) for query in json.loads(self._native.pending())]
 
     def failures(self) -> list[Failure]:
@@ -222,6 +259,7 @@ class Study:
 
     def observations(self) -> list[dict[str, Any]]:
         """A record for each successful evaluation, as `pandas.DataFrame` takes them."""
+        self._collect()
         return [seen["point"] | seen["values"] for seen in json.loads(self._native.observations())]
 
     def add_observations(self, records: Iterable[Mapping[str, Any]]) -> int:
@@ -232,20 +270,9 @@ class Study:
         """
         rows = list(records.to_dict("records") if hasattr(records, "to_dict") else records)
         self._native.declare(list({key for row in rows for key in row if isinstance(key, str)}))
-        variables = self._native.variables()
-        outputs = [name for group in self._native.evaluators() for name in group]
-        observations = []
-        for number, row in enumerate(rows, 1):
-            if not any(name in row for name in outputs):
-                raise ValueError(f"observation {number} has none of the outputs {outputs}")
-            given = plain({name: row.get(name) for name in variables + outputs})
-            values = {name: given[name] for name in outputs if given.get(name, "nan") != "nan"}
-            for name, value in values.items():
-                if not isinstance(value, int | float):
-                    raise ValueError(f"observation {number}: {name} is {value!r}, not a number")
-            point = {name: given[name] for name in variables if name in given}
-            observations.append({"point": point, "values": values})
-        return self._native.add_observations(json.dumps(observations))
+        added = self._native.add_observations(json.dumps(observations_of(rows, self._native)))
+        self._pass_on_notices()
+        return added
 
     def report(self, path: str | os.PathLike[str] | None = None, *, title: str = "Study") -> str:
         """One self-contained HTML page about the study, also written to `path` if given."""

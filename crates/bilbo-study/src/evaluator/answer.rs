@@ -22,10 +22,10 @@ fn parse(line: &str, outputs: &[String]) -> Result<Values, String> {
             Some(number) => Ok((name.clone(), number)),
             None => Err(format!("`{name}` is not a finite number in `{}`", excerpt(line))),
         };
-    if let ([output], Ok(number)) = (outputs, line.parse::<f64>()) {
+    if let ([output], Some(number)) = (outputs, number(line)) {
         return finite(output, Some(number)).map(|entry| Values::from([entry]));
     }
-    let Ok(Json::Object(object)) = serde_json::from_str(&nulled(line)) else {
+    let Ok(Json::Object(object)) = serde_json::from_str(&as_json(line)) else {
         let shape = if outputs.len() == 1 { "a number or a JSON object" } else { "a JSON object" };
         return Err(format!(
             "its last line must be {shape} with {}, not `{}`",
@@ -45,18 +45,32 @@ fn parse(line: &str, outputs: &[String]) -> Result<Values, String> {
     outputs.iter().map(entry).collect()
 }
 
-/// Python and C print NaN and infinities, which JSON lacks. Under a key that is ignored they must
-/// not spoil the answer, so they become null.
-fn nulled(line: &str) -> String {
-    const WORDS: [&str; 7] = ["-Infinity", "Infinity", "NaN", "-nan", "nan", "-inf", "inf"];
+/// A number as any common language prints it. Fortran writes `1.0D+03`, and `1.0-100` when the
+/// exponent has three digits.
+fn number(word: &str) -> Option<f64> {
+    let bare_exponent = || {
+        let (digits, exponent) = word.split_at_checked(word.len().checked_sub(4)?)?;
+        let fits = digits.contains('.') && exponent.starts_with(['+', '-']);
+        fits.then(|| format!("{digits}e{exponent}").parse().ok())?
+    };
+    word.parse()
+        .ok()
+        .or_else(|| word.replacen(['d', 'D'], "e", 1).parse().ok())
+        .or_else(bare_exponent)
+}
+
+/// Programs print words that JSON lacks, such as `Inf`, `NA` or `.5`. Each becomes the number that it
+/// is or else null, so that it spoils nothing under a key that is ignored.
+fn as_json(line: &str) -> String {
     let (mut result, mut rest) = (String::with_capacity(line.len()), line);
     let (mut in_string, mut escaped) = (false, false);
+    let ends_word = |c: char| c.is_whitespace() || "{}[]:,\"".contains(c);
     while let Some(next) = rest.chars().next() {
-        if let Some(after) =
-            WORDS.iter().find_map(|word| rest.strip_prefix(word)).filter(|_| !in_string)
-        {
-            result += "null";
-            rest = after;
+        if !in_string && !ends_word(next) {
+            let word;
+            (word, rest) = rest.split_at(rest.find(ends_word).unwrap_or(rest.len()));
+            result +=
+                &number(word).filter(|n| n.is_finite()).map_or("null".into(), |n| format!("{n:?}"));
             continue;
         }
         in_string ^= next == '"' && !escaped;
@@ -88,6 +102,8 @@ mod tests {
             b"50%\r100%\r 2.5 \r\n\n",
             &b"{\"co\xfbt\": 25e-1}"[..],
             b"\xff\n+2.5",
+            b"  0.25000D+01",
+            "{\"a\": [Inf, -Inf, NA, 1e999, True], \"b\": 1.0-100, \"coût\": .25d1}".as_bytes(),
             &utf16,
             extra.as_bytes(),
         ] {

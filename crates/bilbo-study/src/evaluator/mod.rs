@@ -2,6 +2,8 @@
 
 mod answer;
 mod process;
+mod system;
+mod tail;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,9 +11,17 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+use process::Ending;
+
 use crate::error::Error;
 use crate::file::{Command, StudyFile};
-use crate::value::{Outcome, Query};
+use crate::value::{Outcome, Query, assignments};
+
+/// How long a program that ran for `duration` must have been over, with no shutdown in sight, before
+/// its ending is believed. A scheduler may signal it first, and it may then exit as if all were well.
+pub fn settling_time(duration: Duration) -> Duration {
+    (Duration::from_millis(100) + duration / 100).min(Duration::from_secs(2))
+}
 
 /// Carries out queries for [`Study::run`](crate::Study::run), several at a time if asked to.
 pub trait Evaluators {
@@ -24,6 +34,18 @@ pub trait Evaluators {
     /// The id and outcome of one finished evaluation, waiting up to `patience` for it. Values that
     /// the study does not name are kept beside the answer.
     fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)>;
+
+    /// How many of `wanted` evaluations can be under way at once.
+    fn room_for(&mut self, wanted: usize) -> usize {
+        wanted
+    }
+
+    /// Begins a shutdown. What is under way is ended or left to itself, and from now on
+    /// [`finished`](Self::finished) must give only what the shutdown cannot have touched. It may
+    /// return things that the user should hear of.
+    fn stop(&mut self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 /// Runs a study file's commands, one process for each evaluation. Dropping it ends those that are
@@ -31,14 +53,15 @@ pub trait Evaluators {
 pub struct Commands {
     file: StudyFile,
     cancelled: Arc<AtomicBool>,
-    watchers: Vec<JoinHandle<()>>,
+    /// Each ends with what to say of an answer that was not believed.
+    watchers: Vec<JoinHandle<Option<String>>>,
     sender: Sender<(u64, Outcome)>,
     receiver: Receiver<(u64, Outcome)>,
 }
 
 impl Commands {
     /// The commands of `file`. Setting `cancelled`, from a signal handler say, ends every running
-    /// evaluation at once and without an outcome. Dropping this sets it too.
+    /// evaluation without an outcome: by SIGTERM, and 3 s later by SIGKILL. Dropping this sets it too.
     pub fn new(file: &StudyFile, cancelled: Arc<AtomicBool>) -> Self {
         let (sender, receiver) = channel();
         Self { file: file.clone(), cancelled, watchers: Vec::new(), sender, receiver }
@@ -61,23 +84,42 @@ impl Evaluators for Commands {
         let process = process::Process::start(command, &self.file.folder, query)?;
         let (sender, cancelled, query) =
             (self.sender.clone(), self.cancelled.clone(), query.clone());
-        self.watchers.retain(|watcher| !watcher.is_finished());
-        self.watchers.push(std::thread::spawn(move || {
-            if let Some(outcome) = process.outcome(&query.outputs, &cancelled) {
-                let _ = sender.send((query.id, outcome));
+        let stopping = self.cancelled.load(Ordering::SeqCst);
+        self.watchers.retain(|watcher| stopping || !watcher.is_finished());
+        let watcher = std::thread::Builder::new().spawn(move || {
+            match process.ending(&query.outputs, &cancelled) {
+                Ending::Believed(outcome) => drop(sender.send((query.id, outcome))),
+                Ending::Doubted(Outcome::Values(values)) => {
+                    return Some(format!(
+                        "query {} ended as the run was stopped, so it stays pending; if its answer is whole, tell: {}",
+                        query.id,
+                        assignments(&values)
+                    ));
+                }
+                _ => {}
             }
-        }));
-        Ok(())
+            None
+        });
+        let failed = |error| Error::Evaluator(format!("cannot watch an evaluator: {error}"));
+        watcher.map(|watcher| self.watchers.push(watcher)).map_err(failed)
     }
 
     fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)> {
         self.receiver.recv_timeout(patience).ok()
     }
+
+    fn room_for(&mut self, wanted: usize) -> usize {
+        system::room_for(wanted)
+    }
+
+    fn stop(&mut self) -> Vec<String> {
+        self.cancelled.store(true, Ordering::SeqCst);
+        self.watchers.drain(..).filter_map(|watcher| watcher.join().ok()?).collect()
+    }
 }
 
 impl Drop for Commands {
     fn drop(&mut self) {
-        self.cancelled.store(true, Ordering::SeqCst);
-        self.watchers.drain(..).for_each(|watcher| drop(watcher.join()));
+        self.stop();
     }
 }

@@ -1,25 +1,35 @@
 //! One evaluator process, from its start to its outcome.
 
-use std::collections::VecDeque;
-use std::io::{ErrorKind, Read, Write};
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::{Child, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::{self, JoinHandle};
+use std::thread;
 use std::time::{Duration, Instant};
 
-use super::answer;
+use super::tail::Tail;
+use super::{answer, settling_time, system};
 use crate::error::Error;
 use crate::file::Command;
 use crate::text;
-use crate::value::{Outcome, Point, Query};
+use crate::value::{Outcome, Point, Query, Value};
 
 /// Only the end of each stream is kept, so that a chatty evaluator cannot fill the memory.
 const STDOUT_BYTES: usize = 4 << 20;
 const STDERR_BYTES: usize = 2000;
 /// How long a stream may stay open after the process has gone, as when it left a helper running.
 const LINGER: Duration = Duration::from_secs(1);
+
+/// How much longer to wait for a shutdown when an evaluator has died as if of one.
+const AFTER_A_SIGNAL: Duration = Duration::from_secs(1);
+
+/// How a process ended.
+pub(super) enum Ending {
+    Believed(Outcome),
+    /// It ended as a shutdown began, which may have cut it short.
+    Doubted(Outcome),
+    Cancelled,
+}
 
 pub(super) struct Process {
     child: Child,
@@ -63,60 +73,109 @@ impl Process {
             Error::Evaluator(format!("cannot start the evaluator `{}`: {error}{hint}", words[0]))
         })?;
         let line = serde_json::to_string(query).unwrap_or_default() + "\n";
-        if let Some(mut stdin) = child.stdin.take() {
-            // The program is free to ignore its input, so this must neither block nor fail.
-            thread::spawn(move || stdin.write_all(line.as_bytes()));
-        }
-        let (stdout, stderr) = (
-            Tail::of(child.stdout.take(), STDOUT_BYTES),
-            Tail::of(child.stderr.take(), STDERR_BYTES),
-        );
+        let mut watch = || {
+            if let Some(mut stdin) = child.stdin.take() {
+                // The program is free to ignore its input, so this must neither block nor fail.
+                let line = line.clone();
+                thread::Builder::new().spawn(move || stdin.write_all(line.as_bytes()))?;
+            }
+            let stdout = Tail::of(child.stdout.take(), STDOUT_BYTES)?;
+            Ok::<_, std::io::Error>((stdout, Tail::of(child.stderr.take(), STDERR_BYTES)?))
+        };
+        let (stdout, stderr) = watch().map_err(|error| {
+            system::end(&mut child);
+            Error::Evaluator(format!("cannot watch the evaluator `{}`: {error}", words[0]))
+        })?;
         Ok(Self { child, started: Instant::now(), timeout: command.timeout, stdout, stderr })
     }
 
-    /// Waits for the process to end. There is no outcome if it is cancelled first.
-    pub(super) fn outcome(mut self, outputs: &[String], cancelled: &AtomicBool) -> Option<Outcome> {
-        let ending = loop {
+    /// Waits for the process to end, and then for long enough to know that no shutdown ended it.
+    pub(super) fn ending(mut self, outputs: &[String], cancelled: &AtomicBool) -> Ending {
+        let is_cancelled = || cancelled.load(Ordering::SeqCst);
+        let mut doubt = Duration::ZERO;
+        let exit = loop {
             match self.child.try_wait() {
-                Ok(Some(status)) if status.success() => break Ok(()),
-                _ if cancelled.load(Ordering::SeqCst) => {
-                    self.kill();
-                    return None;
+                Ok(Some(status)) => {
+                    let further =
+                        if system::was_signalled(status) { AFTER_A_SIGNAL } else { doubt };
+                    doubt = settling_time(self.started.elapsed()) + further;
+                    break if status.success() {
+                        Ok(())
+                    } else {
+                        Err(format!("it ended with {status}"))
+                    };
                 }
-                Ok(Some(status)) => break Err(format!("it ended with {status}")),
+                _ if is_cancelled() => {
+                    system::end(&mut self.child);
+                    return Ending::Cancelled;
+                }
                 Err(error) => break Err(format!("it could not be waited for: {error}")),
                 Ok(None) => {}
             }
-            if let Some(limit) = self.timeout.filter(|limit| self.started.elapsed() > *limit) {
-                self.kill();
-                break Err(format!("it timed out after {} s", limit.as_secs_f64()));
+            if let Some(cause) = self.fault() {
+                system::end(&mut self.child);
+                break Err(cause);
             }
-            thread::sleep(
-                (self.started.elapsed() / 20)
-                    .clamp(Duration::from_micros(200), Duration::from_millis(10)),
-            );
+            let pause = self.started.elapsed() / 20;
+            thread::sleep(pause.clamp(Duration::from_micros(200), Duration::from_millis(10)));
         };
-        Some(match ending.and_then(|()| answer::read(&self.stdout.finish(), outputs)) {
+        let ended = Instant::now();
+        // Until its stream ends, some part of the evaluator may still be at work.
+        let stream = if exit.is_ok() { &self.stdout } else { &self.stderr };
+        while !stream.has_ended() && ended.elapsed() < LINGER {
+            thread::sleep(Duration::from_micros(200));
+        }
+        let settled = Instant::now() + doubt;
+        while Instant::now() < settled && !is_cancelled() {
+            thread::sleep(Duration::from_millis(2));
+        }
+        let outcome = self.outcome(exit, outputs);
+        if is_cancelled() {
+            system::end(&mut self.child);
+            return Ending::Doubted(outcome);
+        }
+        Ending::Believed(outcome)
+    }
+
+    /// Why a process that is still running will never answer.
+    fn fault(&self) -> Option<String> {
+        if system::wants_terminal(&self.child) {
+            return Some("it tried to prompt on the terminal, which an evaluator cannot do; for ssh, use a key and BatchMode=yes".into());
+        }
+        let limit = self.timeout.filter(|limit| self.started.elapsed() > *limit)?;
+        Some(format!("it timed out after {} s", limit.as_secs_f64()))
+    }
+
+    fn outcome(&self, exit: Result<(), String>, outputs: &[String]) -> Outcome {
+        match exit.and_then(|()| answer::read(&self.stdout.take(), outputs)) {
             Ok(values) => Outcome::Values(values),
             Err(cause) => {
-                let bytes = self.stderr.finish();
+                let bytes = self.stderr.take();
                 // The tail may begin in the middle of a character.
                 let whole =
                     bytes.iter().take(3).take_while(|byte| (0x80..0xc0).contains(*byte)).count();
                 let stderr = text::readings(&bytes[whole..]).next().unwrap_or_default();
                 Outcome::Failed(format!("{cause}\n{}", stderr.trim()).trim_end().to_owned())
             }
-        })
+        }
     }
+}
 
-    fn kill(&mut self) {
-        #[cfg(unix)]
-        let _ = rustix::process::kill_process_group(
-            rustix::process::Pid::from_child(&self.child),
-            rustix::process::Signal::KILL,
-        );
-        let _ = self.child.kill();
-        let _ = self.child.wait();
+impl Drop for Process {
+    /// However its watcher ends, a process is never left running.
+    fn drop(&mut self) {
+        if matches!(self.child.try_wait(), Ok(None)) {
+            system::end(&mut self.child);
+        }
+    }
+}
+
+/// A negative number with an exponent would be taken for a flag, by Python's argparse for one.
+fn as_argument(value: &Value) -> String {
+    match value {
+        Value::Real(number) if *number < 0.0 && number.fract() == 0.0 => format!("{number}.0"),
+        Value::Real(number) if *number < 0.0 => number.to_string(),
+        other => other.to_string(),
     }
 }
 
@@ -127,54 +186,16 @@ fn substituted(word: &str, point: &Point) -> String {
     for piece in pieces {
         result +=
             &match piece.split_once('}').and_then(|(name, rest)| Some((point.get(name)?, rest))) {
-                Some((value, rest)) => format!("{value}{rest}"),
+                Some((value, rest)) => as_argument(value) + rest,
                 None => format!("{{{piece}"),
             };
     }
     result
 }
 
-/// The end of a stream, which a thread keeps draining.
-struct Tail {
-    bytes: Arc<Mutex<VecDeque<u8>>>,
-    reader: JoinHandle<()>,
-}
-
-impl Tail {
-    fn of(stream: Option<impl Read + Send + 'static>, limit: usize) -> Self {
-        let bytes = Arc::new(Mutex::new(VecDeque::new()));
-        let kept = bytes.clone();
-        let reader = thread::spawn(move || {
-            let (Some(mut stream), mut buffer) = (stream, vec![0; 1 << 16]) else { return };
-            loop {
-                let count = match stream.read(&mut buffer) {
-                    Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                    Ok(0) | Err(_) => return,
-                    Ok(count) => count,
-                };
-                let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
-                kept.extend(&buffer[..count]);
-                // An even number goes, which keeps UTF-16 in step.
-                let excess = kept.len().saturating_sub(limit) & !1;
-                kept.drain(..excess);
-            }
-        });
-        Self { bytes, reader }
-    }
-
-    fn finish(&self) -> Vec<u8> {
-        let start = Instant::now();
-        while !self.reader.is_finished() && start.elapsed() < LINGER {
-            thread::sleep(Duration::from_micros(200));
-        }
-        std::mem::take(&mut *self.bytes.lock().unwrap_or_else(PoisonError::into_inner)).into()
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::value::Value;
 
     #[test]
     fn only_variables_are_substituted_and_only_once() {

@@ -6,6 +6,7 @@ mod definition;
 mod evaluators;
 mod node;
 mod parse;
+mod source;
 mod texts;
 mod variable;
 
@@ -14,7 +15,8 @@ use std::time::Duration;
 
 pub(crate) use constraint::{Bound, Constraint};
 pub(crate) use definition::{Definition, Evaluator, Level, Method, OutputHints};
-use texts::Reading;
+pub(crate) use source::Portable;
+use source::Source;
 pub(crate) use variable::Variable;
 
 use crate::error::Error;
@@ -38,22 +40,6 @@ pub struct StudyFile {
     /// Things that its user should hear of.
     pub(crate) notices: Vec<String>,
     source: Source,
-}
-
-/// What a file was read from, for reading it again. Two files that mean the same are equal.
-#[derive(Debug, Clone, Default)]
-struct Source {
-    text: String,
-    path: Option<PathBuf>,
-    /// Texts that have been declared to be outputs, and the groups that have been joined.
-    outputs: Vec<String>,
-    joined: Vec<Vec<String>>,
-}
-
-impl PartialEq for Source {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -94,34 +80,6 @@ impl StudyFile {
         Ok(Self { folder: absolute.with_file_name(""), ..self })
     }
 
-    /// Declares that `outputs` are names of outputs, even any that read as formulas, such as `x + z`.
-    /// That matters only in a file that lists no evaluators. A study does it for its journal's outputs.
-    pub fn with_outputs(self, outputs: &[String]) -> Result<Self, Error> {
-        let definition = &self.definition;
-        let is_text = |name: &&String| {
-            let bounded =
-                |c: &Constraint| Bound::parse(&c.text()).is_some_and(|b| b.output == **name);
-            let mut levels = definition.levels().map(|(_, level)| level);
-            levels.any(|level| level.objective == **name || level.constraints.iter().any(bounded))
-        };
-        let is_news = |name: &&String| {
-            (self.doubt.is_some() || !definition.is_output(name))
-                && !self.source.outputs.contains(name)
-        };
-        let news: Vec<String> = outputs.iter().filter(is_text).filter(is_news).cloned().collect();
-        if news.is_empty() {
-            return Ok(self);
-        }
-        let Self { budget, folder, seed_override, source, .. } = self;
-        let located =
-            |error: Error| source.path.iter().fold(error, |error, path| error.in_file(path));
-        let mut file =
-            Self::understood(&source.text, [source.outputs, news].concat()).map_err(located)?;
-        file.source.path = source.path;
-        let file = Self { budget, folder, seed_override, ..file };
-        source.joined.iter().try_fold(file, |file, outputs| file.with_joint_outputs(outputs))
-    }
-
     /// Refuses a bad formula that nothing has declared to be an output. Every use of a study does this.
     pub fn check(&self) -> Result<(), Error> {
         self.doubt.as_ref().map_or(Ok(()), |(line, message)| {
@@ -160,20 +118,6 @@ impl StudyFile {
         Self::understood(text, Vec::new())
     }
 
-    /// A text that is no sound formula may be an output's name, which only the journal or the caller
-    /// can tell. So if the file is sound with every text a name, the fault is held back.
-    fn understood(text: &str, outputs: Vec<String>) -> Result<Self, Error> {
-        let file = parse::study(text, Reading::Formulas(&outputs)).or_else(|error| {
-            match (&error, parse::study(text, Reading::Names)) {
-                (Error::At { line, message, .. }, Ok(file)) => {
-                    Ok(Self { doubt: Some((*line, message.clone())), ..file })
-                }
-                _ => Err(error),
-            }
-        })?;
-        Ok(Self { source: Source { text: text.to_owned(), outputs, ..Source::default() }, ..file })
-    }
-
     /// The evaluations that the study may hold.
     pub fn budget(&self) -> usize {
         self.budget
@@ -196,6 +140,14 @@ impl StudyFile {
     pub fn variables(&self) -> [Vec<&str>; 2] {
         let Definition { upper, .. } = &self.definition;
         [upper.names().collect(), self.definition.followers().flat_map(Level::names).collect()]
+    }
+
+    /// The labels that `variable` can take; none if its values are numbers.
+    pub fn labels(&self, variable: &str) -> &[String] {
+        match self.definition.variables().find(|(name, _)| name == variable) {
+            Some((_, Variable::Labels { values })) => values,
+            _ => &[],
+        }
     }
 
     /// The outputs of each evaluator.

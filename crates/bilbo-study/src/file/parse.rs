@@ -22,7 +22,8 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     let table = DeTable::parse(text).map_err(|error| {
         let line = line_at(text, error.span().map_or(0, |span| span.start));
         let content = excerpt(text.lines().nth(line - 1).unwrap_or_default().trim());
-        Error::at(line, format!("{} in `{content}`", error.message()))
+        let odd = odd_character(text.lines().nth(line - 1).unwrap_or_default());
+        Error::at(line, format!("{} in `{content}`{}", error.message(), odd.unwrap_or_default()))
     })?;
     let table = DeValue::Table(table.into_inner());
     let root = Node::root(text, &table);
@@ -113,6 +114,27 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
         doubt: None,
         source: Source::default(),
     })
+}
+
+/// Names a character that looks like part of TOML and is not, as pasted text often holds.
+fn odd_character(line: &str) -> Option<String> {
+    let name = |c: char| match c {
+        '\u{a0}' | '\u{202f}' => Some(("a no-break space", "an ordinary one")),
+        '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' | '\u{ad}' => {
+            Some(("invisible", "nothing"))
+        }
+        '“' | '”' | '„' | '‘' | '’' => Some(("a curly quote", "a straight one")),
+        '−' | '–' | '—' => Some(("a dash", "a hyphen")),
+        _ => {
+            (c.is_whitespace() && !c.is_ascii()).then_some(("an unusual space", "an ordinary one"))
+        }
+    };
+    let (c, column, (what, plain)) =
+        line.chars().zip(1..).find_map(|(c, i)| Some((c, i, name(c)?)))?;
+    Some(format!(
+        "; the character at column {column} is {what} (U+{:04X}): replace it with {plain}",
+        u32::from(c)
+    ))
 }
 
 fn draft<'a>(

@@ -119,7 +119,7 @@ impl<'a> Names<'a> {
         let is_declared = self.declared.iter().any(|output| output == text);
         let is_word = |formula: Formula| formula.names().iter().any(|name| name.text() == text);
         // Words with no arithmetic in them, such as `travel time`, were never meant as a formula.
-        let is_prose = || !text.contains(|c| "+-*/^`−×·÷".contains(c)) && !self.has_call(text);
+        let is_prose = || !text.contains(|c| "+-*/^`−–×·÷".contains(c)) && !self.has_call(text);
         match self.reading {
             _ if self.is_known(text) => false,
             _ if self.closed || is_declared => is_declared,

@@ -1,21 +1,20 @@
 //! The journal file: JSON Lines, append-only, locked while in use, and synced after each write.
 
 mod history;
+mod lock;
 mod record;
 
-use std::fs::{File, OpenOptions, TryLockError};
+use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 pub(crate) use history::{Event, History};
+use lock::{Claim, Writer};
 pub(crate) use record::Record;
 use record::VERSION;
 
 use crate::error::Error;
 
-/// How long a writer waits for its turn.
-const PATIENCE: Duration = Duration::from_secs(60);
 const MAX_LINE_MEGABYTES: u64 = 256;
 
 pub(crate) struct Journal {
@@ -24,7 +23,7 @@ pub(crate) struct Journal {
     length: u64,
     lines: usize,
     /// The file, while this process holds its lock.
-    locked: Option<File>,
+    locked: Option<Writer>,
 }
 
 impl Journal {
@@ -38,25 +37,17 @@ impl Journal {
 
     /// Waits for the sole right to write.
     pub(crate) fn lock(&mut self) -> Result<(), Error> {
-        let file = locked(&self.path, PATIENCE)?
-            .ok_or_else(|| Error::Busy(format!("writing to {}", self.path.display())))?;
-        self.locked = Some(file);
+        self.locked = Some(Writer::wait_for(&self.path)?);
         Ok(())
     }
 
     pub(crate) fn unlock(&mut self) {
-        // Closing is not enough while a child that is being started still shares the descriptor.
-        if let Some(file) = self.locked.take() {
-            let _ = file.unlock();
-        }
+        self.locked = None;
     }
 
     /// The sole right to run evaluators, which lasts as long as the claim.
     pub(crate) fn claim_run(&self) -> Result<Claim, Error> {
-        // The lock of a run that was just killed can take a moment to go.
-        let file = locked(&self.path.with_extension("lock"), Duration::from_secs(1))?;
-        file.map(Claim)
-            .ok_or_else(|| Error::Busy(format!("running the study of {}", self.path.display())))
+        Claim::take(&self.path)
     }
 
     /// Applies the records that this process has not seen, and says whether there were any.
@@ -72,10 +63,6 @@ impl Journal {
             }
             file => file.map_err(Error::io("read", &path))?,
         };
-        // Where locks are mandatory, only the handle that holds the lock may read.
-        if let Some(locked) = &self.locked {
-            file = locked.try_clone().map_err(Error::io("read", &path))?;
-        }
         if file.metadata().map_err(Error::io("read", &path))?.len() < self.length {
             return Err(Error::Invalid(format!(
                 "{} has shrunk while the study was open",
@@ -131,16 +118,19 @@ impl Journal {
             self.path.display()
         );
         match &self.locked {
-            Some(file) => {
-                open_to_append(&aside)?
-                    .write_all(&[torn, b"\n"].concat())
+            Some(Writer { file, .. }) => {
+                OpenOptions::new()
+                    .append(true)
+                    .create(true)
+                    .open(&aside)
+                    .and_then(|mut file| file.write_all(&[torn, b"\n"].concat()))
                     .map_err(Error::io("write to", &aside))?;
                 file.set_len(self.length).map_err(Error::io("write to", &self.path))?;
                 notices.retain(|earlier| *earlier != notice);
                 notices.push(format!("{notice} in {}", aside.display()));
             }
             // It may just be that another process is in the middle of writing it.
-            None if File::open(&self.path).is_ok_and(|file| file.try_lock_shared().is_err()) => {}
+            None if Writer::is_at_work(&self.path) => {}
             None if notices.contains(&notice) => {}
             None => notices.push(notice),
         }
@@ -149,11 +139,11 @@ impl Journal {
 
     /// Writes `records` and returns once they are on the disk. After an error the file is as it was.
     pub(crate) fn append(&mut self, records: &[Record]) -> Result<(), Error> {
-        let mut file = self
+        let writer = self
             .locked
             .as_ref()
             .ok_or_else(|| Error::Invalid("the journal is not locked".into()))?;
-        let mut bytes = Vec::new();
+        let (mut file, mut bytes) = (&writer.file, Vec::new());
         let mut write = || -> std::io::Result<()> {
             if self.length > 0 {
                 let mut last = [0];
@@ -165,8 +155,9 @@ impl Journal {
                 serde_json::to_writer(&mut bytes, record)?;
                 bytes.push(b'\n');
             }
+            file.seek(SeekFrom::End(0))?;
             file.write_all(&bytes)?;
-            file.sync_data()
+            writer.sync()
         };
         if let Err(error) = write() {
             let _ = file.set_len(self.length);
@@ -185,41 +176,11 @@ impl Journal {
     }
 }
 
-pub(crate) struct Claim(File);
-
-impl Drop for Claim {
-    fn drop(&mut self) {
-        let _ = self.0.unlock();
-    }
-}
-
 /// What must come before this release's records, in a journal of this `version`.
 pub(crate) fn header(version: Option<u64>) -> Option<Record> {
     match version {
         None => Some(Record::Journal { version: VERSION }),
         Some(VERSION) => None,
         Some(_) => Some(Record::Upgrade { version: VERSION }),
-    }
-}
-
-fn open_to_append(path: &Path) -> Result<File, Error> {
-    OpenOptions::new()
-        .read(true)
-        .append(true)
-        .create(true)
-        .open(path)
-        .map_err(Error::io("write to", path))
-}
-
-/// The file at `path` with its lock held, unless another process keeps that for longer than `patience`.
-fn locked(path: &Path, patience: Duration) -> Result<Option<File>, Error> {
-    let (file, start) = (open_to_append(path)?, Instant::now());
-    loop {
-        match file.try_lock() {
-            Ok(()) => return Ok(Some(file)),
-            Err(TryLockError::WouldBlock) if start.elapsed() > patience => return Ok(None),
-            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(2)),
-            Err(TryLockError::Error(error)) => return Err(Error::io("lock", path)(error)),
-        }
     }
 }

@@ -26,6 +26,10 @@ impl From<bilbo_report::Error> for Error {
 impl Study {
     /// One self-contained HTML page about the study, for a reader who did not run it.
     pub fn report(&mut self, title: &str) -> Result<String, Error> {
+        crate::threads::compute(|| self.page(title))
+    }
+
+    fn page(&mut self, title: &str) -> Result<String, Error> {
         let status = self.status()?;
         let mut page = Page::new(title).text(&self.task()).text(&standing(&status));
         let mut optimiser = self.spare_optimiser()?;

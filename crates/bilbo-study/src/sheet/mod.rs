@@ -3,6 +3,8 @@
 mod header;
 mod number;
 mod rows;
+#[cfg(feature = "workbooks")]
+mod workbook;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -18,8 +20,15 @@ pub(crate) struct Sheet {
 /// Nothing marks a code page or a delimiter, but the column names are known. The reading that finds
 /// most of them is the right one; among code pages that tie, the first whose labels all make sense.
 pub(crate) fn read(bytes: &[u8], definition: &Definition) -> Result<Sheet, Error> {
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(Error::Invalid("this is a workbook; save the sheet as CSV".into()));
+    let is_zipped = bytes.starts_with(b"PK\x03\x04");
+    #[cfg(feature = "workbooks")]
+    if is_zipped {
+        return workbook::read(bytes, definition);
+    }
+    if is_zipped || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return Err(Error::Invalid(
+            "this kind of workbook cannot be read; save the sheet as CSV".into(),
+        ));
     }
     let mut best: Option<(usize, Result<Sheet, Error>)> = None;
     for text in crate::text::readings(bytes) {

@@ -10,6 +10,8 @@ pub(super) struct Readings {
 impl Readings {
     pub(super) fn of(cell: &str) -> Self {
         let text = cell.trim().trim_matches('"').trim_start_matches('\'').replace(['−', '–'], "-");
+        // Fortran's exponent. It needs its sign, or a name such as `3D2` would pass.
+        let text = text.replace("D+", "E+").replace("D-", "E-");
         Self { point: with_marks(&text, '.', ','), comma: with_marks(&text, ',', '.') }
     }
 }

@@ -48,13 +48,17 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
     }
     let numbers = Numbers { evidence, comma_separated: header.delimiter == b',' };
 
-    let (mut observations, mut unmeasured) = (Vec::new(), 0);
+    let (mut observations, mut unmeasured, mut units) = (Vec::new(), 0, None);
     for (line, row) in rows() {
         let cell = |column: &Column| row.get(column.index).unwrap_or_default();
         let repeats_header = columns.iter().all(|column| {
             cell(column).trim_start_matches('\u{feff}') == header.columns[column.index].0
         });
         if repeats_header || columns.iter().all(|column| cell(column).trim().is_empty()) {
+            continue;
+        }
+        if observations.is_empty() && units.is_none() && is_units(&columns, cell) {
+            units = Some(line);
             continue;
         }
         check_shape(&row, header, shortest)
@@ -93,6 +97,7 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
     let ignored: Vec<String> =
         ignored.map(|(heading, _)| format!("`{}`", excerpt(heading.trim()))).collect();
     let notices = [
+        units.map(|line| format!("row {line} was taken for units, and passed over")),
         (!ignored.is_empty()).then(|| {
             format!("columns that name no variable or output were ignored: {}", ignored.join(", "))
         }),
@@ -100,6 +105,18 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
             .then(|| format!("rows with no measured output were passed over: {unmeasured}")),
     ];
     Ok(Sheet { observations, notices: notices.into_iter().flatten().collect() })
+}
+
+/// Whether a row holds no value at all, not even one with a unit after it, such as `5 kg`.
+fn is_units<'a>(columns: &[Column], cell: impl Fn(&Column) -> &'a str) -> bool {
+    let numbers = Numbers { evidence: (true, false), comma_separated: true };
+    columns.iter().all(|column| {
+        let text = cell(column).trim();
+        let is_value =
+            column.variable.is_some_and(|own| variable_value(text, own, numbers).is_ok());
+        let unsigned = text.trim_start_matches(['-', '−', '+', '.']);
+        !is_value && (!unsigned.starts_with(|c: char| c.is_ascii_digit()) || text.starts_with("1/"))
+    })
 }
 
 fn columns<'a>(header: &Header, definition: &'a Definition) -> Result<Vec<Column<'a>>, Error> {
@@ -212,10 +229,8 @@ fn variable_value(cell: &str, variable: &Variable, numbers: Numbers) -> Result<V
         _ => numbers.read(cell)?,
     };
     let value = variable.typed(&Value::Real(number));
-    let (min, max) = variable.ends().unwrap_or_default();
-    if variable.holds(&value) {
-        Ok(value)
-    } else {
-        Err(format!("is outside the bounds {min:?} to {max:?}; widen them to use this row"))
+    match variable.coordinate(&value) {
+        Some(_) => Ok(value),
+        None => Err("has no place on a logarithmic scale".into()),
     }
 }

@@ -32,20 +32,35 @@ impl Study {
 
     /// Adds measurements made elsewhere: all of them, or on an error none.
     ///
-    /// A point may lie between grid values, but not out of bounds. A value that the study already
+    /// A point may lie between grid values. Out of bounds, it informs the models with a notice, unless
+    /// it is so far out that it looks like a slip: more than 5 times the range. A value that the study already
     /// holds at the same point is passed over, so adding the same data twice changes nothing. One
     /// that is what a pending query asks for answers that query.
-    pub fn add_observations(
+    pub fn add_observations(&mut self, observations: Vec<Observation>) -> Result<Imported, Error> {
+        self.add_within(observations, 5.0)
+    }
+
+    /// `reach` is how many times its range a new value may lie beyond a variable's bounds.
+    fn add_within(
         &mut self,
         mut observations: Vec<Observation>,
+        reach: f64,
     ) -> Result<Imported, Error> {
-        let definition = &self.file.definition;
+        self.catch_up()?;
+        let (definition, mut outside) = (&self.file.definition, (0, String::new()));
         for (observation, number) in observations.iter_mut().zip(1..) {
             let complaint =
                 |cause: String| Error::Invalid(format!("observation {number}: {cause}"));
-            definition
-                .to_unit_within_bounds(&observation.point)
-                .map_err(|error| complaint(error.to_string()))?;
+            let unit =
+                definition.to_unit(&observation.point).map_err(|e| complaint(e.to_string()))?;
+            if let Err(cause) = definition.to_unit_within_bounds(&observation.point) {
+                let is_place = same_place(&observation.point);
+                let is_far = unit.coordinates().iter().any(|c| (c - 0.5).abs() > 0.5 + reach);
+                if is_far && !self.history.observations().any(|seen| is_place(&seen.point)) {
+                    return Err(complaint(format!("{cause}; widen them to use it")));
+                }
+                outside = (outside.0 + 1, cause.to_string());
+            }
             let unfit = |(name, value): &(&String, &f64)| {
                 !value.is_finite() || !definition.output_names().any(|known| known == *name)
             };
@@ -60,6 +75,12 @@ impl Study {
                 .map(|(name, variable)| (name.clone(), variable.typed(&observation.point[name])))
                 .collect();
         }
+        self.notices.extend((outside.0 > 0).then(|| {
+            format!(
+                "rows out of bounds, which only inform the models: {}; in the last, {}",
+                outside.0, outside.1
+            )
+        }));
         observations.retain(|observation| !observation.values.is_empty());
         self.transaction(|study| {
             let offered = observations.len();
@@ -128,13 +149,14 @@ impl Study {
         answers
     }
 
-    /// [Adds](Self::add_observations) the rows of a CSV file, read as spreadsheets save them.
+    /// [Adds](Self::add_observations) the rows of a CSV file, read as spreadsheets save them, or with
+    /// the `workbooks` feature those of an .xlsx file. They may lie well out of bounds.
     pub fn import_csv(&mut self, path: impl AsRef<Path>) -> Result<Imported, Error> {
         let bytes = text::read(path.as_ref(), MAX_SHEET_MEGABYTES)?;
         let sheet = sheet::read(&bytes, &self.file.definition)
             .map_err(|error| error.in_file(path.as_ref()))?;
         self.notices.extend(sheet.notices);
-        self.add_observations(sheet.observations)
+        self.add_within(sheet.observations, 1e6)
     }
 
     /// The observations as CSV: a column for each variable and output, empty where not measured.

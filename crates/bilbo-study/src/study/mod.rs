@@ -3,6 +3,7 @@
 mod estimates;
 mod exchange;
 mod optimiser;
+mod portable;
 mod run;
 mod status;
 pub(crate) mod warnings;
@@ -22,7 +23,8 @@ use crate::error::{Error, excerpt};
 use crate::file::StudyFile;
 use crate::journal::{Event, History, Journal, Record, header};
 use crate::state::State;
-use crate::value::{Outcome, Query, Values};
+use crate::threads::compute;
+use crate::value::{Outcome, Query, Values, assignments};
 
 /// The most that is kept of a failure's message: its end.
 const MAX_ERROR_CHARS: usize = 4000;
@@ -34,6 +36,8 @@ const MAX_ERROR_CHARS: usize = 4000;
 pub struct Study {
     pub(crate) file: StudyFile,
     journal: Option<Journal>,
+    /// The records of a study that has no journal.
+    unwritten: Vec<Record>,
     pub(crate) history: History,
     /// Built on demand, and dropped whenever the history changes behind its back.
     optimiser: Option<Optimiser>,
@@ -79,6 +83,7 @@ impl Study {
             notices: file.notices.clone(),
             file,
             journal: None,
+            unwritten: Vec::new(),
             history: History::default(),
             optimiser: None,
             domain: OnceLock::new(),
@@ -131,6 +136,10 @@ impl Study {
     /// There is none when the budget is taken up, when the study has reached a verdict, or when
     /// nothing more is worth asking until a pending query is answered.
     pub fn ask(&mut self) -> Result<Option<Query>, Error> {
+        compute(|| self.next_query())
+    }
+
+    fn next_query(&mut self) -> Result<Option<Query>, Error> {
         self.transaction(|study| {
             let pending = study.standing_queries();
             if study.verdict().is_some()
@@ -307,7 +316,10 @@ impl Study {
             definition: Box::new(self.file.definition.clone()),
         });
         let records: Vec<Record> = header.into_iter().chain(study).chain([record]).collect();
-        self.journal.as_mut().map_or(Ok(()), |journal| journal.append(&records))?;
+        match &mut self.journal {
+            Some(journal) => journal.append(&records)?,
+            None => self.keep_unwritten(&records),
+        }
         records
             .into_iter()
             .try_for_each(|record| self.history.apply(record))
@@ -347,9 +359,4 @@ fn in_order_asked(query: &Query, values: &Values) -> Result<Values, Error> {
             .ok_or_else(|| complaint(format!("`{name}` is missing")))
     };
     query.outputs.iter().map(value).collect()
-}
-
-/// `a=1 b=2`, as `bilbo tell` takes them.
-fn assignments(values: &Values) -> String {
-    values.iter().map(|(name, value)| format!("{name}={value:?}")).collect::<Vec<_>>().join(" ")
 }

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use super::{Study, assignments};
+use super::Study;
 use crate::error::Error;
 use crate::evaluator::Evaluators;
 use crate::journal::{Event, Record};
-use crate::value::{Observation, Outcome, Query, Values};
+use crate::value::{Observation, Outcome, Query, Values, assignments};
 
 const MAX_WORKERS: usize = 1024;
 /// Failures in a row after which an evaluator counts as broken: if it has never worked, and if it has.
@@ -42,8 +42,8 @@ impl Study {
     /// Keeps up to `workers` evaluations going until the budget is spent or a verdict is reached.
     /// Queries left pending by an earlier run go first.
     ///
-    /// `observe` is called many times a second. If it breaks, finished evaluations are recorded,
-    /// the rest stay pending, and the result is [`Error::Interrupted`].
+    /// `observe` is called many times a second. If it breaks, the evaluators are
+    /// [stopped](Evaluators::stop): what had finished is recorded, the rest stay pending, and the result is [`Error::Interrupted`].
     pub fn run(
         &mut self,
         evaluators: &mut dyn Evaluators,
@@ -64,11 +64,18 @@ impl Study {
         }
         let _claim = self.journal.as_ref().map(|journal| journal.claim_run()).transpose()?;
         self.transaction(|_| Ok(()))?;
-        let mut run = Run::default();
+        let (wanted, workers) = (workers, evaluators.room_for(workers).clamp(1, workers));
+        self.notices.extend((workers < wanted).then(|| {
+            format!("the limit on open files allows only {workers} of the {wanted} workers; raise it with `ulimit -n`")
+        }));
+        let (mut run, mut interrupted) = (Run::default(), false);
         let ending = loop {
             let (evaluations, failed) = (self.history.evaluations, self.history.failures().count());
-            let interrupted =
-                observe(Progress { evaluations, failed, running: run.running.len() }).is_break();
+            let progress = Progress { evaluations, failed, running: run.running.len() };
+            if !interrupted && observe(progress).is_break() {
+                interrupted = true;
+                self.notices.extend(evaluators.stop());
+            }
             // Once something is wrong nothing new starts, but what is under way has been paid for.
             let held_back =
                 run.nothing_to_ask || run.suspect || run.trouble.is_some() || interrupted;

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{Optimiser, Study, Warning};
 use crate::error::Error;
 use crate::state::State;
+use crate::threads::compute;
 use crate::units::Layout;
 use crate::value::{Point, Query};
 
@@ -96,8 +97,7 @@ impl Study {
         });
         let (recommendation, warnings) = match state {
             State::Infeasible => (None, self.warnings_without_answer()),
-            _ => self
-                .answer()?
+            _ => compute(|| self.answer())?
                 .map_or((None, Vec::new()), |(answer, warnings)| (Some(answer), warnings)),
         };
         let (failed, pending) = (self.history.failures().count(), pending_queries.len());

@@ -1,0 +1,83 @@
+"""Calling the user's functions for one query, on whichever worker that falls to."""
+
+import inspect
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from ._results import Query
+from ._values import number, text
+
+Function = Callable[..., Any]
+Functions = dict[tuple[str, ...], Function]
+# Each output's value, or why there is none.
+Answer = list[tuple[str, float]] | str
+
+
+class Ending(NamedTuple):
+    answer: Answer
+    seconds: float
+    # It ran another program, which a signal may have cut short without a word.
+    ran_program: bool
+
+
+def _programs_run() -> object:
+    """Changes whenever a child of this process has ended and been waited for."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_CHILDREN)
+
+
+def evaluate(functions: Functions, query: Query) -> Ending:
+    """Runs on the worker, so that a traceback is taken where it arose."""
+    start, programs = time.monotonic(), _programs_run()
+    answer: Answer
+    try:
+        values: dict[str, Any] = {}
+        for names, function in functions.items():
+            values.update(_named(names, function(**query.point)))
+        answer = [(name, number(name, values.get(name))) for name in query.outputs]
+        for name in (name for name in values if name not in query.outputs):
+            with suppress(TypeError):
+                answer.append((name, number(name, values[name])))
+    except (Exception, SystemExit):
+        answer = text(traceback.format_exc())
+    return Ending(answer, time.monotonic() - start, _programs_run() != programs)
+
+
+def with_own_arguments(function: Function, variables: list[str]) -> Function:
+    """`function`, taking every variable but passing on only those that it names."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some compiled functions do not tell
+        return function
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    wanted = [name for name in variables if takes_any or name in signature.parameters]
+    try:
+        signature.bind(**dict.fromkeys(wanted))
+    except TypeError as error:
+        name = getattr(function, "__name__", function)
+        raise TypeError(
+            f"{name} is called with the variables {variables} by name: {error}"
+        ) from None
+    return function if wanted == variables else partial(_call_with, function, wanted)
+
+
+def _call_with(function: Function, wanted: list[str], /, **point: Any) -> Any:
+    return function(**{name: point[name] for name in wanted})
+
+
+def _named(names: tuple[str, ...], returned: Any) -> Mapping[str, Any]:
+    if hasattr(returned, "keys"):
+        return {name: returned[name] for name in names}
+    if len(names) == 1 and not isinstance(returned, tuple | list):
+        return {names[0]: returned}
+    if not hasattr(returned, "__len__") or len(returned) != len(names):
+        raise TypeError(f"the function must return a value for each of {names}, not {returned!r}")
+    return dict(zip(names, returned, strict=True))
