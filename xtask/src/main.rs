@@ -28,6 +28,11 @@ enum Task {
     },
     /// The real outcome on the library's problems, as studies
     Library(measure::library::Options),
+    /// The real outcome with unkind, worst-case and several followers
+    Kinds {
+        #[arg(long, default_value_t = 0)]
+        first_seed: u64,
+    },
     /// What each part of bilbo-plus buys
     Ablate,
     /// How often `infeasible` and `converged` are right
@@ -73,6 +78,7 @@ fn main() -> anyhow::Result<()> {
         Task::Reproduce(options) => reproduce::reproduce(&options),
         Task::Compare { only } => measure::compare::compare(only),
         Task::Library(options) => measure::library::library(&options),
+        Task::Kinds { first_seed } => measure::kinds::kinds(first_seed),
         Task::Ablate => measure::ablate::ablate(),
         Task::Verdicts => measure::verdicts::verdicts(),
         Task::Audit => measure::audit::audit(),

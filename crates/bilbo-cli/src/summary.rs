@@ -19,19 +19,19 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
     match &status.recommendation {
         Some(answer) => {
             let mut rows = Vec::new();
-            for (who, names) in ["leader's choice", "follower's likeliest response"]
-                .into_iter()
-                .zip(file.variables())
+            for (what, names) in ["choice", "likeliest response"].into_iter().zip(file.variables())
             {
                 let shown = |name: &str| match &answer.point[name] {
                     Value::Real(number) => significant(*number, 7),
                     other => other.to_string(),
                 };
-                rows.extend(
-                    names
-                        .into_iter()
-                        .map(|name| vec![format!("  {name}"), shown(name), who.to_owned()]),
-                );
+                rows.extend(names.into_iter().map(|name| {
+                    vec![
+                        format!("  {name}"),
+                        shown(name),
+                        format!("{}'s {what}", file.describe_chooser(name)),
+                    ]
+                }));
             }
             let outputs = answer.outputs.iter();
             rows.extend(outputs.map(|(name, e)| {

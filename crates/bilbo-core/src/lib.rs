@@ -32,7 +32,7 @@ pub use model::Surrogate;
 /// The arrays in this crate's interface.
 pub use ndarray;
 pub use problem::{
-    Description, EvaluatorId, Formula, Function, MAX_CONSTRAINTS, Problem, Quantity,
+    Description, EvaluatorId, Formula, Function, MAX_CONSTRAINTS, Player, Problem, Quantity, Ties,
 };
 pub use run::{Summary, run};
 #[cfg(feature = "unstable-ablation")]

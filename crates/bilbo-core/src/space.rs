@@ -239,11 +239,11 @@ impl Space {
     }
 }
 
-fn size(axes: &[Axis]) -> Option<usize> {
+pub(crate) fn size(axes: &[Axis]) -> Option<usize> {
     axes.iter().try_fold(1_usize, |size, axis| size.checked_mul(axis.levels()?.try_into().ok()?))
 }
 
-fn nth(axes: &[Axis], index: usize) -> Vec<f64> {
+pub(crate) fn nth(axes: &[Axis], index: usize) -> Vec<f64> {
     let mut rest = index as u64;
     let mut coordinates = vec![0.0; axes.len()];
     for (coordinate, axis) in coordinates.iter_mut().zip(axes).rev() {

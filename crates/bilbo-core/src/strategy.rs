@@ -100,6 +100,8 @@ pub struct Outcome {
     /// The chance that the follower has no feasible response, or that its response breaks a
     /// constraint of the leader's.
     pub risk: f64,
+    /// With a warning of [ties](Warning::Ties), the value to expect if they go against the leader.
+    pub unkind: Option<f64>,
 }
 
 /// A reason for caution about a recommendation.
@@ -112,6 +114,8 @@ pub enum Warning {
     Ties,
     /// Points that were given up on after failures could change it.
     Failures,
+    /// Several followers seem to have no equilibrium in pure strategies there.
+    NoEquilibrium,
 }
 
 impl Recommendation {

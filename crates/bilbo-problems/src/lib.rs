@@ -6,6 +6,7 @@ mod definition;
 mod formulas;
 mod noisy;
 mod referee;
+mod scenario;
 mod solve;
 mod truth;
 
@@ -15,6 +16,7 @@ pub use definition::{PaperSetup, Resolution};
 pub use formulas::drawn::GpDraw;
 pub use formulas::library::{Statement, library};
 pub use noisy::{NOISE_SD, Noisy, Outputs};
+pub use scenario::{Kind, Scenario};
 pub use truth::{RealOutcome, Regret, Truth};
 
 /// Why a problem could not be made or evaluated.

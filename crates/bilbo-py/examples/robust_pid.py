@@ -1,7 +1,7 @@
 """Tunes a PID controller against the worst of a range of plants: python robust_pid.py [SEED].
 
-The cost passes 1e20 where the loop is unstable, and is given to BILBO as it is. The least
-worst-case cost is 2.28422.
+The cost passes 1e20 where the loop is unstable, and is given to BILBO as it is. A robust constraint
+keeps the loop stable for every plant. The least worst-case cost is 2.28422.
 """
 
 import sys
@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import expm
 
 
-def squared_error(kp: float, ki: float, kd: float, gain: float, delay: float) -> float:
-    """The integrated squared error over 40 s of a unit step.
+def simulate(kp: float, ki: float, kd: float, gain: float, delay: float) -> dict[str, float]:
+    """The integrated squared error over 40 s of a unit step, and the loop's rightmost pole.
 
     The plant is gain / ((2s + 1)(s + 1)) behind a first-order Padé delay, and the derivative
     is filtered at 0.1 s.
@@ -30,23 +30,29 @@ def squared_error(kp: float, ki: float, kd: float, gain: float, delay: float) ->
     cost = step.T @ both[:6, 6:]
     for _ in range(10):
         cost, step = cost + step.T @ cost @ step, step @ step
-    return float(cost[5, 5])
+    return {"J": float(cost[5, 5]), "pole": float(np.linalg.eigvals(system[:5, :5]).real.max())}
 
 
 def main(seed: int) -> None:
     gains = {"kp": bilbo.Real(0.1, 5), "ki": bilbo.Real(0.01, 2), "kd": bilbo.Real(0, 4)}
     plants = {"gain": bilbo.Real(0.7, 1.5), "delay": bilbo.Real(0.5, 1.5)}
     study = bilbo.Study(
-        bilbo.Level(gains, minimize="J"), bilbo.Level(plants, maximize="J"), seed=seed
+        bilbo.Level(gains, minimize="J", robust_constraints=["pole <= 0"]),
+        bilbo.Level(plants, maximize="J"),
+        seed=seed,
     )
-    result = study.optimize({"J": squared_error}, budget=200)
-    kp, ki, kd = (result.point[name] for name in gains)
-    worst = max(
-        squared_error(kp, ki, kd, gain, delay)
-        for gain in np.linspace(0.7, 1.5, 21)
-        for delay in np.linspace(0.5, 1.5, 21)
-    )
-    print(f"kp {kp:.4f}, ki {ki:.4f}, kd {kd:.4f}: the real worst case is {worst:.4f}")
+    for budget in range(60, 201, 20):
+        result = study.optimize({("J", "pole"): simulate}, budget=budget)
+        kp, ki, kd = (result.point[name] for name in gains)
+        real = [
+            simulate(kp, ki, kd, gain, delay)
+            for gain in np.linspace(0.7, 1.5, 21)
+            for delay in np.linspace(0.5, 1.5, 21)
+        ]
+        cost, pole = (max(plant[name] for plant in real) for name in ("J", "pole"))
+        print(
+            f"{budget}: kp {kp:.4f}, ki {ki:.4f}, kd {kd:.4f}; worst J {cost:.4f}, pole {pole:.3f}"
+        )
     print(result.outcome)
 
 

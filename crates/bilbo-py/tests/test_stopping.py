@@ -45,7 +45,7 @@ def test_ctrl_c_reaches_the_programs_that_functions_run(folder_of, trap):
     run = folder.python("study.optimize({'F': script}, workers=4)")
     folder.await_lines("began", 4)
     time.sleep(0.1)
-    os.killpg(run.pid, signal.SIGINT)
+    signal_tree(run, signal.SIGINT, head_start=0.02)
     assert_all_pending(folder, run)
 
 

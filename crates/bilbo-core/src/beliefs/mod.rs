@@ -12,7 +12,7 @@ use crate::domain::Domain;
 use crate::error::{Error, at_most, require};
 use crate::failures::Failures;
 use crate::model::{Model, ModelState, Modelling, Policy, Surrogate};
-use crate::problem::{Description, Entry, EvaluatorId, Function, Link, Origin, Quantity};
+use crate::problem::{Description, Entry, EvaluatorId, Function, Link, Origin, Player, Quantity};
 use crate::settings::{Fitting, Settings};
 use crate::space::{Point, distance};
 use crate::strategy::{MAX_OBSERVATIONS, Query};
@@ -47,7 +47,8 @@ impl Beliefs {
             let constraint = quantity.is_constraint();
             let raw = modelling.compress_raw && units.scale.is_none();
             // f has no model of its own in a min-max problem, whose leader would prize a penalty.
-            let may_hold_penalties = modelling.cliffs && quantity == Function::Lower.into();
+            let may_hold_penalties =
+                modelling.cliffs && quantity == Function::Lower.into() && !description.is_game();
             let policy = Policy {
                 units,
                 constraint,
@@ -119,8 +120,8 @@ impl Beliefs {
 
     /// The evaluators that the follower's problem rests on, some more than once.
     fn followers_evaluators(&self) -> impl Iterator<Item = EvaluatorId> {
-        let own = self.description.functions().iter().filter(|function| function.is_lower_level());
-        own.flat_map(|function| self.models_of(*function)).map(|(_, evaluator)| evaluator)
+        let own = self.description.followers_quantities();
+        own.flat_map(|quantity| self.models_of(quantity)).map(|(_, evaluator)| evaluator)
     }
 
     /// Whether the follower is given wholly by known formulas.
@@ -149,8 +150,10 @@ impl Beliefs {
         &self,
         function: Function,
     ) -> Result<impl Iterator<Item = View<'_>>, Error> {
-        let (view, space) = (self.view(function)?, self.description.space());
-        if !self.description.entry(function.into())?.equality {
+        let (mut view, space) = (self.view(function)?, self.description.space());
+        let entry = self.description.entry(function.into())?;
+        view.robust = entry.robust;
+        if !entry.equality {
             return Ok([view; 2].into_iter().take(1));
         }
         let axes = if function.is_lower_level() { space.lower() } else { space.upper() };
@@ -165,6 +168,15 @@ impl Beliefs {
             if function.is_constraint() && function.is_lower_level() == lower_level {
                 views.extend(self.sides(function)?);
             }
+        }
+        Ok(views)
+    }
+
+    /// The same for one follower.
+    pub(crate) fn constraints_of(&self, player: &Player) -> Result<Vec<View<'_>>, Error> {
+        let mut views = Vec::new();
+        for number in player.constraints.clone() {
+            views.extend(self.sides(Function::LowerConstraint(number))?);
         }
         Ok(views)
     }

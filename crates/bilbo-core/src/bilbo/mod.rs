@@ -115,6 +115,7 @@ impl Bilbo {
             "the refit growth must lie from 0 to 1",
         )?;
         let rule = rule::of(&settings)?;
+        rule.check(&description)?;
         let beliefs = Beliefs::new(description, &settings, rule.modelling(), surrogate)?;
         Ok(Self {
             settings,

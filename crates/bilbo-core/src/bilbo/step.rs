@@ -103,7 +103,7 @@ impl Bilbo {
                 let Choice { query, found: Found { best, memory, .. }, wish, width } = *choice;
                 let Wish { function, priority, .. } = wish;
                 let (query_point, z_bar) = (best.place.point(), best.place.leads.z_bar);
-                rule.note(&beliefs, &query_point, &wish)?;
+                rule.note(&query_point, &wish)?;
                 self.memory = memory;
                 let upper_bound = best.score;
                 (

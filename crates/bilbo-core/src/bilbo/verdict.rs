@@ -4,7 +4,7 @@ use super::Bilbo;
 use super::step::{Move, Proposal, Turn};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::problem::{EvaluatorId, Function};
+use crate::problem::{EvaluatorId, Function, Quantity};
 use crate::rule::Wish;
 use crate::search::{Exhaustive, Finding, Row, Searches};
 use crate::space::Point;
@@ -29,7 +29,7 @@ impl Bilbo {
             _ => {
                 let (stop, witnesses) = match &proposal {
                     Proposal::NothingTrusted(miss) => blocking(beliefs, miss)?,
-                    _ => (Stop::Converged, beliefs.description.functions().to_vec()),
+                    _ => (Stop::Converged, all_quantities(beliefs)),
                 };
                 if let Some(probe) = self.more_evidence(turn, stop, &witnesses)? {
                     return Ok(Move::Probe(probe));
@@ -72,11 +72,11 @@ impl Bilbo {
         &self,
         turn: &Turn,
         stop: Stop,
-        witnesses: &[Function],
+        witnesses: &[Quantity],
     ) -> Result<Option<Query>, Error> {
         let (beliefs, description) = (turn.searches.beliefs, self.description());
         let (enough, mut due) = (10 + 5 * description.space().dimensions(), Vec::new());
-        for (model, evaluator) in witnesses.iter().flat_map(|function| beliefs.models_of(*function))
+        for (model, evaluator) in witnesses.iter().flat_map(|quantity| beliefs.models_of(*quantity))
         {
             let seen = model.distinct_points();
             due.extend((seen < enough).then_some((seen, evaluator)));
@@ -136,8 +136,9 @@ impl Bilbo {
         // skipped while the query point itself is plainly too uncertain.
         let (beliefs, space) = (turn.searches.beliefs, self.description().space());
         let enough = (4 + 3 * space.dimensions()).min(space.size().unwrap_or(usize::MAX));
+        let followers = self.description().players().iter().map(|player| player.objective);
         let mut models =
-            beliefs.models_of(Function::Upper).chain(beliefs.models_of(Function::Lower));
+            followers.chain([Function::Upper.into()]).flat_map(|own| beliefs.models_of(own));
         if wish.sd > 2.0 * tolerance || models.any(|(model, _)| model.values().len() < enough) {
             return Ok(None);
         }
@@ -145,21 +146,28 @@ impl Bilbo {
     }
 }
 
-/// The constraints that rule out the nearest miss. If there is none, only failures do.
-fn blocking(beliefs: &Beliefs, miss: &Finding) -> Result<(Stop, Vec<Function>), Error> {
-    let Point { x, z } = miss.place.point();
+/// Every objective and constraint.
+fn all_quantities(beliefs: &Beliefs) -> Vec<Quantity> {
+    let others = beliefs.description.players()[1..].iter().map(|player| player.objective);
+    beliefs.description.functions().iter().map(|&function| function.into()).chain(others).collect()
+}
+
+/// What rules out the nearest miss: constraints, or the lack of an equilibrium. If nothing does,
+/// only failures do.
+fn blocking(beliefs: &Beliefs, miss: &Finding) -> Result<(Stop, Vec<Quantity>), Error> {
+    let (Point { x, z }, description) = (miss.place.point(), &beliefs.description);
     let mut broken = Vec::new();
-    for &function in beliefs.description.functions().iter().filter(|f| f.is_constraint()) {
+    for &function in description.functions().iter().filter(|f| f.is_constraint()) {
         for side in beliefs.sides(function)? {
             if Row::new(beliefs, &x, &z).column_of(side, &[0])?.mean[0] < 0.0 {
-                broken.push(function);
+                broken.push(function.into());
                 // A known constraint is beyond doubt, but the response that breaks it is not.
-                let followers =
-                    beliefs.description.functions().iter().filter(|f| f.is_lower_level());
-                broken.extend(followers.filter(|_| side.is_known()));
+                broken.extend(description.followers_quantities().filter(|_| side.is_known()));
             }
         }
     }
     let fails = beliefs.failures.iter().any(|failures| failures.any());
-    Ok((if broken.is_empty() && fails { Stop::Failing } else { Stop::Infeasible }, broken))
+    let stop = if broken.is_empty() && fails { Stop::Failing } else { Stop::Infeasible };
+    broken.extend(description.followers_quantities().filter(|_| description.is_game()));
+    Ok((stop, broken))
 }

@@ -4,21 +4,30 @@
 //! - [`possible`]: which z cannot be ruled out, under confidence bounds;
 //! - [`likeliest`]: its response if the means are right, with [`ties`] going to the leader;
 //! - [`prospect`]: what the leader gets from its response, over draws from the posterior.
+//!
+//! Every kind of follower is made of that one. In a [`game`], each player is a follower who moves
+//! only its own part of z. A robust constraint has an *adversary*, a follower who would break it.
 
+mod game;
 mod likeliest;
 mod possible;
 mod prospect;
 mod ties;
 
+use std::ops::Range;
+
+pub(crate) use game::Regret;
 pub(crate) use likeliest::{Breadth, Response, THOROUGH};
-pub(crate) use possible::{Responses, epsilon, nearest_miss, no_response, rival};
+pub(crate) use possible::{Responses, epsilon, nearest_miss, no_response, rival, rival_among};
 pub(crate) use prospect::{Prospect, Sampler};
+pub(crate) use ties::FLATNESS;
 
 use crate::beliefs::Beliefs;
 use crate::error::Error;
+use crate::problem::Ties;
 use crate::random::{sobol, stream};
-use crate::search::{every_z, scatter};
-use crate::space::Axis;
+use crate::search::{Place, scatter, snapped};
+use crate::space::{Axis, Point, nth, size};
 use crate::world::Worlds;
 
 /// Names this module's random streams.
@@ -26,29 +35,82 @@ const FOLLOWER: usize = usize::MAX - 2;
 /// With no more z than this, the follower weighs every one.
 const LISTED: usize = 1024;
 
+#[derive(Clone)]
 pub(crate) struct Follower<'a> {
     pub worlds: Worlds<'a>,
     seed: u64,
-    /// Where its search starts, at any x: every z, or else a spread of them.
+    /// The axes of z that it chooses along.
+    own: Range<usize>,
+    /// Where its search starts, at any x: each of its own choices, or else a spread of them.
     starts: Vec<f64>,
     listed: bool,
+    /// `None` for a player or an adversary, whose ties are not for it to break.
+    ties: Option<Ties>,
+    /// Empty unless there are several.
+    players: Vec<Self>,
+    /// Each with the number of its constraint among the leader's terms.
+    adversaries: Vec<(usize, Self)>,
 }
 
 impl<'a> Follower<'a> {
     pub(crate) fn new(beliefs: &'a Beliefs, seed: u64) -> Result<Self, Error> {
-        let space = beliefs.description.space();
-        let listed = space.lower_size().is_some_and(|size| size <= LISTED);
-        let mut starts = if listed { every_z(space) } else { Vec::new() };
-        let mut rng = stream(seed, [FOLLOWER, 0, 0]);
-        for index in 0..if listed { 0 } else { 16 * space.lower().len().min(3) - 2 } {
-            starts.extend(sobol(space.lower(), index, seed as u32));
-            scatter(space.lower(), &mut rng, &mut starts);
+        let (worlds, description) = (Worlds::new(beliefs)?, &beliefs.description);
+        let (all, mut players) = (0..description.space().lower().len(), Vec::new());
+        for player in description.players().iter().filter(|_| description.is_game()) {
+            players.push(Self::choosing(worlds.of_player(player)?, player.axes.clone(), seed));
         }
-        Ok(Self { worlds: Worlds::new(beliefs)?, seed, starts, listed })
+        let adversary = |(term, worlds)| (term, Self::choosing(worlds, all.clone(), seed));
+        let (adversaries, ties) =
+            (worlds.of_adversaries().map(adversary).collect(), description.ties());
+        Ok(Self { ties: Some(ties), players, adversaries, ..Self::choosing(worlds, all, seed) })
     }
 
+    /// One whose starts change as the data grow, so that its queries do not keep to a few z.
+    pub(crate) fn scouting(beliefs: &'a Beliefs) -> Result<Self, Error> {
+        Self::new(beliefs, beliefs.models.iter().map(|model| model.values().len() as u64).sum())
+    }
+
+    fn choosing(worlds: Worlds<'a>, own: Range<usize>, seed: u64) -> Self {
+        let axes = &worlds.beliefs.description.space().lower()[own.clone()];
+        let count = size(axes).filter(|size| *size <= LISTED);
+        let mut starts: Vec<f64> = (0..count.unwrap_or(0)).flat_map(|i| nth(axes, i)).collect();
+        let (listed, mut rng) = (count.is_some(), stream(seed, [FOLLOWER, 0, 0]));
+        for index in 0..if listed { 0 } else { 16 * axes.len().min(3) - 2 } {
+            starts.extend(sobol(axes, index, seed as u32));
+            scatter(axes, &mut rng, &mut starts);
+        }
+        let (players, adversaries) = (Vec::new(), Vec::new());
+        Self { worlds, seed, own, starts, listed, ties: None, players, adversaries }
+    }
+
+    /// The same follower, with every tie going against the leader.
+    pub(crate) fn unkind(&self) -> Self {
+        Self { ties: Some(Ties::Worst), ..self.clone() }
+    }
+
+    pub(crate) fn is_unkind(&self) -> bool {
+        self.ties == Some(Ties::Worst)
+    }
+
+    /// Whether it, or any player, will settle for less than its best.
+    pub(crate) fn is_lax(&self) -> bool {
+        self.worlds.epsilon > 0.0 || self.players.iter().any(Self::is_lax)
+    }
+
+    pub(crate) fn is_game(&self) -> bool {
+        !self.players.is_empty()
+    }
+
+    /// All of z's.
     fn axes(&self) -> &'a [Axis] {
         self.worlds.beliefs.description.space().lower()
+    }
+
+    /// `z` with each of `parts` in turn as its own, one after another.
+    fn with_own(&self, z: &[f64], parts: &[f64]) -> Vec<f64> {
+        let (before, after) = (&z[..self.own.start], &z[self.own.end..]);
+        let each = parts.chunks_exact(self.own.len()).flat_map(|part| [before, part, after]);
+        each.flatten().copied().collect()
     }
 
     /// Whether z can move continuously, so that a response is solved for and not picked from a list.
@@ -60,5 +122,57 @@ impl<'a> Follower<'a> {
     pub(crate) fn is_smooth(&self) -> bool {
         let is_absent = self.starts.len() == self.axes().len();
         self.glides() || (is_absent && !self.worlds.free_x.is_empty())
+    }
+
+    /// The response at `x`. `hints` are z worth starting from.
+    pub(crate) fn respond(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        breadth: Breadth,
+    ) -> Result<Response, Error> {
+        let mut response = match self.is_game() {
+            true => self.equilibrium(x, hints, breadth)?,
+            false => self.best_response(x, hints, breadth)?,
+        };
+        for (term, adversary) in &self.adversaries {
+            let breadth = if breadth == Breadth::Local { Breadth::Starts(2) } else { breadth };
+            let attack = adversary.best_response(x, &[], breadth)?;
+            if attack.choice.is_feasible() {
+                response.leader[*term] = response.leader[*term].min(attack.leader[0]);
+            }
+            response.attacks.push(attack);
+        }
+        Ok(response)
+    }
+
+    /// `point` with the z that the follower would take, starting from there and ignoring the leader.
+    pub(crate) fn own_response(&self, point: &Point) -> Result<Point, Error> {
+        let hints = std::slice::from_ref(&point.z);
+        let z = match self.is_game() {
+            true => self.equilibrium(&point.x, hints, Breadth::Starts(2))?.choice.z,
+            false => self.modes(&point.x, hints, THOROUGH)?.0.swap_remove(0).z,
+        };
+        Ok(Point::new(&point.x, &snapped(self.axes(), &z)))
+    }
+
+    /// The z at which an unkind follower or an adversary would hurt the leader at `place`.
+    pub(crate) fn landmarks(&self, place: &Place) -> Result<Vec<f64>, Error> {
+        if self.worlds.beliefs.description.has_kind_follower() {
+            return Ok(Vec::new());
+        }
+        let hints = [place.leads.anchor.clone(), place.leads.pick.clone()];
+        Ok(self.respond(&place.x, &hints, Breadth::Starts(2))?.landmarks(self.axes()))
+    }
+
+    /// For each robust constraint, by its number among the leader's terms, the z that are most
+    /// likely to break it at `x`: the one that is expected to, then the most doubtful.
+    pub(crate) fn weak_spots(&self, x: &[f64]) -> Result<Vec<(usize, Vec<f64>)>, Error> {
+        let spots = |(term, adversary): &(usize, Self)| {
+            let attack = adversary.best_response(x, &[], THOROUGH)?;
+            let others = attack.modes.iter().take(2).chain(attack.contenders.iter().take(2));
+            Ok((*term, others.flat_map(|choice| snapped(self.axes(), &choice.z)).collect()))
+        };
+        self.adversaries.iter().map(spots).collect()
     }
 }

@@ -4,7 +4,7 @@ use bilbo_sets::feasible;
 
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::problem::Function;
+use crate::problem::Player;
 use crate::search::{Finding, Leads, Place, Row, Searcher, Tier, Verdict, bounds, greatest};
 
 /// The z of a row that may be the follower's response.
@@ -14,48 +14,47 @@ pub(crate) struct Responses {
     pub anchor: usize,
 }
 
-/// The follower's ε in standard units.
-pub(crate) fn epsilon(beliefs: &Beliefs) -> Result<f64, Error> {
-    Ok(beliefs.description.epsilon() / beliefs.scale(Function::Lower)?)
+/// A follower's ε in standard units.
+pub(crate) fn epsilon(beliefs: &Beliefs, player: &Player) -> Result<f64, Error> {
+    Ok(player.epsilon / beliefs.view(player.objective)?.scale())
 }
 
 /// The z of S⁺_lo that may beat the pick of `place` by most. Its score bounds the follower's regret.
 pub(crate) fn rival(search: &dyn Searcher, place: &Place, width: f64) -> Result<Finding, Error> {
-    search.row(place, &|row| {
-        // A sampled row need not include the pick, which is then appended to it.
-        let choices = row.indices();
-        let (zs, extended);
-        let (joint, pick) = match choices.iter().find(|&&z| row.z(z) == place.leads.pick) {
-            Some(&pick) => (row, pick),
-            None => {
-                zs = choices
-                    .iter()
-                    .flat_map(|&z| row.z(z))
-                    .chain(&place.leads.pick)
-                    .copied()
-                    .collect::<Vec<_>>();
-                extended = Row::new(row.beliefs, row.x, &zs);
-                (&extended, choices.len())
-            }
-        };
-        let s_lo = feasible(choices.len(), &bounds(&row.constraints(true, &choices)?, width)?)?;
-        let f = joint.column(Function::Lower, &joint.indices())?;
-        let may_beat = |&z: &usize| f.at(z, width) >= f.at(pick, -width);
-        let contenders: Vec<usize> = s_lo.iter().copied().filter(may_beat).collect();
-        let sds = joint.difference_sds(&f, &contenders, pick)?;
-        let gains =
-            contenders.iter().zip(sds).map(|(&z, sd)| (z, f.mean[z] - f.mean[pick] + width * sd));
-        let fallback = greatest(s_lo.iter().map(|&z| (z, f.at(z, width) - f.at(pick, -width))));
-        let (Some((rival, score)), Some((z_bar, _))) = (greatest(gains).or(fallback), fallback)
-        else {
-            return no_response(row, width);
-        };
-        Ok(Verdict {
-            tier: Tier::Trusted,
-            score,
-            leads: Leads { pick: rival, z_bar, anchor: rival },
-        })
-    })
+    let player = &search.beliefs().description.players()[0];
+    search.row(place, &|row| rival_among(row, player, &place.leads.pick, width))
+}
+
+/// The same for any follower, among the z of `row`.
+pub(crate) fn rival_among(
+    row: &Row,
+    player: &Player,
+    pick: &[f64],
+    width: f64,
+) -> Result<Verdict, Error> {
+    // A sampled row need not include the pick, which is then appended to it.
+    let choices = row.indices();
+    let (zs, extended);
+    let (joint, pick) = match choices.iter().find(|&&z| row.z(z) == pick) {
+        Some(&pick) => (row, pick),
+        None => {
+            zs = choices.iter().flat_map(|&z| row.z(z)).chain(pick).copied().collect::<Vec<_>>();
+            extended = Row::new(row.beliefs, row.x, &zs);
+            (&extended, choices.len())
+        }
+    };
+    let s_lo = feasible(choices.len(), &bounds(&row.constraints_of(player, &choices)?, width)?)?;
+    let f = joint.column(player.objective, &joint.indices())?;
+    let may_beat = |&z: &usize| f.at(z, width) >= f.at(pick, -width);
+    let contenders: Vec<usize> = s_lo.iter().copied().filter(may_beat).collect();
+    let sds = joint.difference_sds(player, &f, &contenders, pick)?;
+    let gains =
+        contenders.iter().zip(sds).map(|(&z, sd)| (z, f.mean[z] - f.mean[pick] + width * sd));
+    let fallback = greatest(s_lo.iter().map(|&z| (z, f.at(z, width) - f.at(pick, -width))));
+    let (Some((rival, score)), Some((z_bar, _))) = (greatest(gains).or(fallback), fallback) else {
+        return no_response(row, width);
+    };
+    Ok(Verdict { tier: Tier::Trusted, score, leads: Leads { pick: rival, z_bar, anchor: rival } })
 }
 
 pub(crate) fn no_response(row: &Row, width: f64) -> Result<Verdict, Error> {

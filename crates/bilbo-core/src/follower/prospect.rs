@@ -3,16 +3,15 @@
 use ndarray::Array2;
 
 use super::likeliest::CONTENDING_SDS;
-use super::ties::Tie;
+use super::ties::{Threat, Tie, keep_least};
 use super::{Follower, Response};
 use crate::error::Error;
-use crate::problem::Function;
 use crate::search::{Column, Row};
 use crate::space::distance;
 use crate::view::SLACK;
-use crate::world::{Aim, Choice, Deviation, Draws, Term, normals, worth};
+use crate::world::{Aim, Choice, Deviation, Draws, Motive, ROUNDING, Term, normals, worth};
 
-const MAX_SITES: usize = 64;
+pub(super) const MAX_SITES: usize = 64;
 /// Sites stand this far from a continuous response, so that draws vary in slope and curvature too.
 const STENCIL: f64 = 0.1;
 /// Contenders among the sites, where z is continuous.
@@ -56,14 +55,22 @@ impl Prospect {
 }
 
 /// One level's means at the sites.
-struct AtSites<'a> {
+pub(super) struct AtSites<'a> {
     row: &'a Row<'a>,
     terms: &'a [Term<'a>],
     columns: Vec<Column>,
 }
 
-impl AtSites<'_> {
-    fn values(&self, site: usize, deviation: Deviation) -> Vec<f64> {
+impl<'a> AtSites<'a> {
+    pub(super) fn new(
+        follower: &Follower,
+        terms: &'a [Term<'a>],
+        row: &'a Row<'a>,
+    ) -> Result<Self, Error> {
+        Ok(Self { row, terms, columns: follower.worlds.columns(terms, row)? })
+    }
+
+    pub(super) fn values(&self, site: usize, deviation: Deviation) -> Vec<f64> {
         let value = |(term, column): (&Term, &Column)| match term.view() {
             Some(view) if column.sd[site] > 0.0 => {
                 view.given([self.row.x, self.row.z(site)], |output| deviation.at_site(output, site))
@@ -85,30 +92,56 @@ impl Follower<'_> {
         response: &Response,
         sampler: &Sampler,
     ) -> Result<Prospect, Error> {
+        let mut cases = match self.is_game() {
+            true => self.games(response, sampler)?,
+            false => self.cases(response, sampler)?,
+        };
+        for case in &mut cases {
+            case.leader.iter_mut().zip(&self.worlds.upper).for_each(|(v, term)| *v += term.band());
+        }
+        for ((term, adversary), attack) in self.adversaries.iter().zip(&response.attacks) {
+            let attacked = cases.iter_mut().zip(adversary.prospect(attack, sampler)?.0);
+            for (case, attack) in attacked.filter(|(_, attack)| attack.responds) {
+                case.leader[*term] = case.leader[*term].min(attack.leader[0]);
+            }
+        }
+        Ok(Prospect(cases))
+    }
+
+    pub(super) fn draws(
+        &self,
+        x: &[f64],
+        sites: Vec<Vec<f64>>,
+        sampler: &Sampler,
+    ) -> Result<Draws, Error> {
+        Draws::new(self.worlds.beliefs, x, sites, &sampler.normals, sampler.inflation)
+    }
+
+    /// Each draw's case, for one follower.
+    fn cases(&self, response: &Response, sampler: &Sampler) -> Result<Vec<Case>, Error> {
         let (beliefs, x) = (self.worlds.beliefs, &response.x[..]);
         let starts = self.live_modes(response)?;
         // The response may be the leader's favourite by luck alone, among others that tie with it.
         let dreaded = self.dreaded(response)?;
         let tie = response.tie.or(dreaded.as_ref().map(|(_, tie)| *tie));
         let dreaded = dreaded.map(|(choice, _)| choice.z);
-        let sites = self.sites(response, starts.iter().chain(&dreaded));
-        let dreaded =
-            dreaded.and_then(|z| sites.iter().position(|site| distance(site, &z) <= self.close()));
+        let threats = response.threats.iter().map(|threat| &threat.choice.z);
+        let sites = self.sites(response, starts.iter().chain(&dreaded).chain(threats));
+        let site_of = |z: &[f64]| sites.iter().position(|site| distance(site, z) <= self.close());
+        let dreaded = dreaded.and_then(|z| site_of(&z));
+        let tied: Vec<(usize, Tie)> = match self.is_unkind() {
+            true => {
+                response.threats.iter().filter_map(|t| site_of(&t.choice.z).zip(t.tie)).collect()
+            }
+            false => tie.map(|tie| (0, tie)).into_iter().collect(),
+        };
         let zs = sites.concat();
         let row = Row::new(beliefs, x, &zs);
-        let level = |objective: Function, terms| {
-            let (all, mut level) =
-                (row.indices(), AtSites { row: &row, terms, columns: Vec::new() });
-            level.columns.push(row.column(objective, &all)?);
-            level.columns.extend(row.constraints(objective.is_lower_level(), &all)?);
-            self.worlds.settle_boundaries(&row, &level.terms[1..], &mut level.columns[1..])?;
-            Ok::<_, Error>(level)
-        };
-        let (upper, lower) = (
-            level(Function::Upper, &self.worlds.upper)?,
-            level(Function::Lower, &self.worlds.lower)?,
-        );
-        let draws = Draws::new(beliefs, x, sites, &sampler.normals, sampler.inflation)?;
+        let upper = AtSites::new(self, &self.worlds.upper, &row)?;
+        let lower = AtSites::new(self, &self.worlds.lower, &row)?;
+        let sharing =
+            tie.filter(|_| self.glides()).map(|tie| self.sharing(&row, &lower.columns[0], tie));
+        let (sharing, draws) = (sharing.transpose()?, self.draws(x, sites, sampler)?);
         let case = |deviation| {
             let at_site = |site: usize| Choice::new(Vec::new(), &lower.values(site, deviation));
             let choices: Vec<Choice> = (0..draws.sites().len()).map(at_site).collect();
@@ -116,17 +149,17 @@ impl Follower<'_> {
                 (0..choices.len()).min_by(|a, b| choices[*a].order(&choices[*b])).unwrap_or(0);
             let mut case = match self.glides() {
                 true => {
+                    let tie = tie.zip(sharing.as_ref().map(|sharing| sharing[top]));
                     let top = Choice { z: draws.sites()[top].clone(), ..choices[top].clone() };
                     self.solved_case(response, tie, &starts, &top, deviation)?
                 }
-                false => self.listed_case(tie, &choices, top, |s| upper.values(s, deviation))?,
+                false => self.listed_case(&tied, &choices, top, |s| upper.values(s, deviation)),
             };
             case.untied = dreaded
                 .map_or(case.untied, |site| case.untied.min(upper.values(site, deviation)[0]));
-            case.leader.iter_mut().zip(&self.worlds.upper).for_each(|(v, term)| *v += term.band());
-            Ok::<_, Error>(case)
+            Ok(case)
         };
-        draws.each().map(case).collect::<Result<_, _>>().map(Prospect)
+        draws.each().map(case).collect()
     }
 
     /// The local solutions that some draw may make the response.
@@ -145,8 +178,8 @@ impl Follower<'_> {
         };
         for mode in &response.modes[1..] {
             let (doubt, give) = doubts(mode)?;
-            let may_win = mode.objective + doubt + doubts(best)?.0
-                >= self.worlds.satisfying(best.objective)?;
+            let may_win =
+                mode.objective + doubt + doubts(best)?.0 >= self.worlds.satisfying(best.objective);
             // The best may lose its feasibility, and then any other can win.
             let best_is_hemmed = best.multipliers.iter().any(|multiplier| *multiplier > 0.0);
             if mode.shortfall <= give && (may_win || best_is_hemmed) {
@@ -157,12 +190,12 @@ impl Follower<'_> {
     }
 
     /// Two z this near are one site.
-    fn close(&self) -> f64 {
+    pub(super) fn close(&self) -> f64 {
         if self.glides() { 0.2 * STENCIL } else { 0.0 }
     }
 
     /// The response comes first.
-    fn sites<'a>(
+    pub(super) fn sites<'a>(
         &self,
         response: &Response,
         modes: impl Iterator<Item = &'a Vec<f64>>,
@@ -187,7 +220,7 @@ impl Follower<'_> {
         }
         modes.for_each(|mode| _ = add(mode, close));
         // Where a lax follower will not go quite as far as the response, it stops just short.
-        if !self.glides() && self.worlds.beliefs.description.epsilon() > 0.0 {
+        if !self.glides() && self.is_lax() {
             let mut near: Vec<&Choice> = response.contenders.iter().collect();
             near.sort_by(|a, b| distance(&a.z, z).total_cmp(&distance(&b.z, z)));
             near.into_iter().take(MAX_SITES / 2).for_each(|other| _ = add(&other.z, close));
@@ -200,31 +233,39 @@ impl Follower<'_> {
         sites
     }
 
-    /// One draw, where z is picked from the sites. `top` is the follower's best.
+    /// One draw, where z is picked from the sites. `top` is the follower's best, and `tied` are the
+    /// sites that a tie leads to.
     fn listed_case(
         &self,
-        tie: Option<Tie>,
+        tied: &[(usize, Tie)],
         choices: &[Choice],
         top: usize,
         leader: impl Fn(usize) -> Vec<f64>,
-    ) -> Result<Case, Error> {
-        let floor = self.worlds.satisfying(choices[top].objective)?;
+    ) -> Case {
+        let floor = self.worlds.satisfying(choices[top].objective);
         let reaches = |site: usize, floor: f64| {
             choices[site].is_feasible() && choices[site].objective >= floor
         };
         let satisfying = (0..choices.len()).filter(|&site| reaches(site, floor)).map(&leader);
+        let tied = tied.iter().filter(|(site, tie)| reaches(*site, floor - tie.allowance));
+        let (mut tied, responds) =
+            (tied.map(|(site, _)| leader(*site)), choices[top].is_feasible());
+        if self.is_unkind() {
+            let mut least = leader(top);
+            satisfying.chain(tied).for_each(|other| keep_least(&mut least, &other));
+            return Case { untied: least[0], leader: least, responds };
+        }
         let own =
             satisfying.max_by(|a, b| worth(a).total_cmp(&worth(b))).unwrap_or_else(|| leader(top));
-        let tied = tie.is_some_and(|tie| reaches(0, floor - tie.allowance));
-        let responds = choices[top].is_feasible();
-        Ok(Case { untied: own[0], leader: if tied { leader(0) } else { own }, responds })
+        Case { untied: own[0], leader: tied.next().unwrap_or(own), responds }
     }
 
-    /// One draw, where z is solved for. `top` is the best of the sites.
+    /// One draw, where z is solved for. `top` is the best of the sites, and `tie` says whether that
+    /// shares it. Between the sites a draw is too rough to judge a tie that is known closely.
     fn solved_case(
         &self,
         response: &Response,
-        tie: Option<Tie>,
+        tie: Option<(Tie, bool)>,
         starts: &[Vec<f64>],
         top: &Choice,
         deviation: Deviation,
@@ -233,32 +274,54 @@ impl Follower<'_> {
         let solve = |z: &[f64], aim| worlds.solve([x, z], aim, Some(deviation));
         let leader =
             |choice: &Choice| worlds.values(&worlds.upper, [x, &choice.z], Some(deviation));
-        let mut best = solve(&starts[0], Aim::Own)?;
-        for start in &starts[1..] {
-            best = std::cmp::min_by(best, solve(start, Aim::Own)?, Choice::order);
+        let mut modes = starts.iter().map(|z| solve(z, Aim::Own)).collect::<Result<Vec<_>, _>>()?;
+        if top.is_feasible() && modes.iter().all(|mode| top.order(mode).is_lt()) {
+            modes.push(solve(&top.z, Aim::Own)?);
         }
-        if top.is_feasible() && top.order(&best).is_lt() {
-            best = std::cmp::min_by(best, solve(&top.z, Aim::Own)?, Choice::order);
-        }
-        let (floor, responds) = (worlds.satisfying(best.objective)?, best.is_feasible());
-        let mut own = leader(&best)?;
-        let offer = |own: &mut Vec<f64>, favourite: &Choice, least: f64| {
-            if responds && favourite.is_feasible() && favourite.objective >= least {
-                let values = leader(favourite)?;
-                if worth(&values) > worth(own) {
+        modes.sort_by(Choice::order);
+        let best = &modes[0];
+        let (floor, responds) = (worlds.satisfying(best.objective), best.is_feasible());
+        let (lax, mut own) = (floor < best.objective, leader(best)?);
+        let offer = |own: &mut Vec<f64>, other: &Choice, least: f64| {
+            if responds && other.is_feasible() && other.objective >= least {
+                let values = leader(other)?;
+                if self.is_unkind() {
+                    keep_least(own, &values);
+                } else if worth(&values) > worth(own) {
                     *own = values;
                 }
             }
             Ok::<_, Error>(())
         };
-        if floor < best.objective {
-            offer(&mut own, &solve(&response.choice.z, Aim::Satisficing(floor))?, floor - SLACK)?;
+        if self.is_unkind() {
+            let satisfying = |z, motive| solve(z, Aim::Satisficing(motive, floor));
+            // A draw may bring another local solution within ε.
+            for mode in modes.iter().filter(|mode| lax && mode.objective >= floor) {
+                for motive in self.motives() {
+                    offer(&mut own, &satisfying(&mode.z, motive)?, floor - 10.0 * ROUNDING)?;
+                }
+            }
+            for Threat { motive, choice, tie } in &response.threats {
+                if lax {
+                    offer(&mut own, &satisfying(&choice.z, *motive)?, floor - 10.0 * ROUNDING)?;
+                } else if let Some(tie) = tie {
+                    let tilted = solve(&choice.z, Aim::Tilted(*motive, tie.tilt))?;
+                    offer(&mut own, &tilted, f64::NEG_INFINITY)?;
+                }
+            }
+            return Ok(Case { untied: own[0], leader: own, responds });
+        }
+        if lax {
+            let favourite = solve(&response.choice.z, Aim::Satisficing(Motive::Help, floor))?;
+            offer(&mut own, &favourite, floor - SLACK)?;
         }
         let untied = own[0];
-        if let Some(tie) = tie {
+        if let Some((tie, is_shared)) = tie {
             // A tie among some z is no help when a draw jumps to another.
-            let favourite = solve(&response.choice.z, Aim::Tilted(tie.tilt))?;
-            if self.stay_tied(x, [&best, &favourite], tie)? {
+            let favourite = solve(&response.choice.z, Aim::Tilted(Motive::Help, tie.tilt))?;
+            if is_shared && !lax {
+                offer(&mut own, &favourite, f64::NEG_INFINITY)?;
+            } else if self.stay_tied(x, [best, &favourite], tie)? {
                 offer(&mut own, &favourite, floor - tie.allowance)?;
             }
         }

@@ -1,7 +1,7 @@
 //! What the leader will get at one x, summed up for its user.
 
 use crate::error::Error;
-use crate::follower::{Follower, Response};
+use crate::follower::{Follower, Response, THOROUGH};
 use crate::problem::Function;
 use crate::strategy::{Outcome, Warning};
 
@@ -20,8 +20,10 @@ pub(crate) struct Assessment {
     /// How far the leader's constraints may be broken at 95%, plus the chance of no response.
     pub danger: f64,
     pub risk: f64,
-    /// The follower seems indifferent, and the leader is not.
-    tie_matters: bool,
+    /// What an unkind follower would leave, if it seems indifferent and the leader is not.
+    unkind: Option<f64>,
+    /// Several followers seem to have no equilibrium.
+    pub unsettled: bool,
 }
 
 fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
@@ -39,17 +41,28 @@ impl Assessment {
         let column = |index: usize| prospect.0.iter().map(|case| case.leader[index]).collect();
         let untied = || prospect.0.iter().map(|case| case.untied).collect();
         let [low, floor, high] = [0.025, 0.05, 0.975].map(|share| quantile(column(0), share));
-        let unkind = quantile(untied(), 0.025);
+        let untied = quantile(untied(), 0.025);
         let violations =
             (1..response.leader.len()).map(|index| -quantile(column(index), 0.05).min(0.0));
+        let matters = |value: &f64| low - value > (high - low).max(0.01);
+        let mut unkind = None;
+        if !follower.is_unkind()
+            && response.choice.is_feasible()
+            && (follower.is_lax() || matters(&untied))
+        {
+            let worst =
+                follower.unkind().respond(&response.x, &response.hints(), THOROUGH)?.leader[0];
+            unkind = [worst, untied].into_iter().find(matters);
+        }
         Ok(Self {
             mean: prospect.moments(0).0.clamp(low, high),
-            low: low.min(unkind),
+            low: low.min(untied),
             high,
             floor,
             danger: violations.sum::<f64>() + silent,
             risk,
-            tie_matters: low - unkind > (high - low).max(0.01),
+            unkind,
+            unsettled: follower.is_game() && response.lacks_equilibrium(),
         })
     }
 
@@ -58,11 +71,17 @@ impl Assessment {
         let view = follower.worlds.beliefs.view(Function::Upper)?;
         let [mean, low, high, floor, hope] = [self.mean, self.low, self.high, self.floor, hope]
             .map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
-        Ok(Outcome { mean, low, high, gap: (hope - floor).clamp(0.0, f64::MAX), risk: self.risk })
+        let (gap, unkind) =
+            ((hope - floor).clamp(0.0, f64::MAX), self.unkind.map(|own| view.original(own)));
+        Ok(Outcome { mean, low, high, gap, risk: self.risk, unkind })
     }
 
     pub(crate) fn warnings(&self) -> Vec<Warning> {
-        let raised = [(self.risk > RISKY, Warning::Risky), (self.tie_matters, Warning::Ties)];
+        let raised = [
+            (self.unsettled, Warning::NoEquilibrium),
+            (self.risk > RISKY, Warning::Risky),
+            (self.unkind.is_some(), Warning::Ties),
+        ];
         raised.into_iter().filter_map(|(holds, warning)| holds.then_some(warning)).collect()
     }
 }

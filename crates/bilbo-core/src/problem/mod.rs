@@ -1,12 +1,14 @@
 //! What a strategy may know of a problem, and the trait that evaluates one.
 
 mod formula;
+mod kind;
 mod quantity;
 
 use std::sync::Arc;
 
 pub use formula::Formula;
 pub(crate) use formula::Shared;
+pub use kind::{Player, Ties};
 pub(crate) use quantity::{Entry, Link, Origin, Units};
 pub use quantity::{EvaluatorId, Function, Quantity};
 
@@ -42,7 +44,8 @@ pub struct Description {
     /// The functions, then the extra quantities.
     entries: Vec<Entry>,
     groups: Vec<Group>,
-    epsilon: f64,
+    players: Vec<Player>,
+    ties: Ties,
 }
 
 impl Description {
@@ -59,7 +62,9 @@ impl Description {
         functions.extend((0..lower_constraints).map(Function::LowerConstraint));
         let quantities: Vec<_> = functions.iter().copied().map(Quantity::from).collect();
         let (entries, groups) = (Vec::new(), Vec::new());
-        Ok(Self { space, functions, entries, groups, epsilon: 0.0 }.with_measured(quantities))
+        let follower = Player::new(Function::Lower.into(), 0..space.lower().len());
+        let (players, ties) = (vec![follower.with_constraints(0..lower_constraints)], Ties::Best);
+        Ok(Self { space, functions, entries, groups, players, ties }.with_measured(quantities))
     }
 
     fn with_measured(mut self, quantities: impl IntoIterator<Item = Quantity>) -> Self {
@@ -143,12 +148,12 @@ impl Description {
     /// earlier one's noise and scale, and a value told for either counts for both.
     pub fn with_same_output(
         mut self,
-        function: Function,
-        earlier: Function,
+        function: impl Into<Quantity>,
+        earlier: impl Into<Quantity>,
         negated: bool,
         offset: f64,
     ) -> Result<Self, Error> {
-        let (index, earlier) = (self.index(function)?, self.index(earlier)?);
+        let (index, earlier) = (self.position(function.into())?, self.position(earlier.into())?);
         require(earlier < index, "a function can only repeat one that comes before it")?;
         require(offset.is_finite(), "an offset must be finite")?;
         let measured = [index, earlier].iter().all(|i| self.entries[*i].formula().is_none());
@@ -184,10 +189,12 @@ impl Description {
         Ok(self)
     }
 
-    /// Lets the follower fall short of its best by `epsilon`, in its objective's units.
-    pub fn with_epsilon(self, epsilon: f64) -> Result<Self, Error> {
+    /// Lets the follower, or the first of several, fall short of its best by `epsilon`, in its
+    /// objective's units.
+    pub fn with_epsilon(mut self, epsilon: f64) -> Result<Self, Error> {
         require(epsilon.is_finite() && epsilon >= 0.0, "epsilon must be 0 or more")?;
-        Ok(Self { epsilon, ..self })
+        self.players[0].epsilon = epsilon;
+        Ok(self)
     }
 
     /// The variables.
@@ -236,7 +243,7 @@ impl Description {
 
     /// How far the follower may fall short of its best.
     pub fn epsilon(&self) -> f64 {
-        self.epsilon
+        self.players[0].epsilon
     }
 
     /// Whether this is the paper's kind of problem: every function is measured, and each constraint

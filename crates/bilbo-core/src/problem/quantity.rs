@@ -84,11 +84,19 @@ pub(crate) struct Entry {
     pub units: Units,
     /// It is a constraint that must be exactly 0.
     pub equality: bool,
+    /// It is a constraint that must hold at every z open to the follower.
+    pub robust: bool,
 }
 
 impl Entry {
     pub(super) fn measured(quantity: Quantity) -> Self {
-        Self { quantity, origin: Origin::Measured, units: Units::default(), equality: false }
+        Self {
+            quantity,
+            origin: Origin::Measured,
+            units: Units::default(),
+            equality: false,
+            robust: false,
+        }
     }
 
     pub(crate) fn formula(&self) -> Option<&Shared> {

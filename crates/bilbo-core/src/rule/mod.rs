@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
 use crate::error::Error;
-use crate::follower::{Follower, Responses, epsilon, nearest_miss, no_response, rival};
+use crate::follower::{
+    Follower, Responses, epsilon, nearest_miss, no_response, rival, rival_among,
+};
 use crate::leader::Assessment;
 use crate::model::Modelling;
 use crate::problem::{Description, EvaluatorId, Function};
@@ -27,11 +29,14 @@ pub(crate) const WIDTH: f64 = 2.0;
 /// An evaluation that a rule would like.
 #[derive(Debug, Clone)]
 pub(crate) struct Wish {
+    /// Any follower's objective counts as f.
     pub function: Function,
     pub evaluator: EvaluatorId,
     pub point: Point,
     /// The sd of the function there that this evaluator could reduce, in standard units.
     pub sd: f64,
+    /// The function's usual noise.
+    pub noise_sd: f64,
     /// Greater is sooner.
     pub priority: f64,
 }
@@ -67,6 +72,11 @@ pub(crate) fn of(settings: &Settings) -> Result<Box<dyn Rule>, Error> {
 }
 
 pub(crate) trait Rule: DynClone + Send + Sync {
+    /// Refuses a problem that it cannot solve.
+    fn check(&self, _description: &Description) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// How the outputs are modelled.
     fn modelling(&self) -> Modelling;
 
@@ -105,7 +115,7 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     ) -> Result<Vec<Wish>, Error>;
 
     /// Takes note that `wish`, made at `query_point`, has become a query.
-    fn note(&mut self, beliefs: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error>;
+    fn note(&mut self, query_point: &Point, wish: &Wish) -> Result<(), Error>;
 
     /// The best answer so far, if any point is trusted.
     fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error>;
@@ -151,7 +161,19 @@ fn shortfalls(
     counts: impl Fn(&Function) -> bool,
 ) -> Result<f64, Error> {
     let row = Row::new(beliefs, &place.x, &place.leads.pick);
-    let mut sum = (rival(search, place, reach)?.score - epsilon(beliefs)?).max(0.0);
+    let (description, mut sum) = (&beliefs.description, 0.0);
+    let game = description.is_game().then(|| Follower::scouting(beliefs)).transpose()?;
+    for (number, player) in description.players().iter().enumerate() {
+        let gain = match &game {
+            Some(game) => {
+                let zs = game.choices(number, &place.x, &place.leads.pick)?;
+                rival_among(&Row::new(beliefs, &place.x, &zs), player, &place.leads.pick, reach)?
+                    .score
+            }
+            None => rival(search, place, reach)?.score,
+        };
+        sum += (gain - epsilon(beliefs, player)?).max(0.0);
+    }
     for &function in beliefs.description.functions().iter().filter(|f| counts(f)) {
         for side in beliefs.sides(function)? {
             sum -= row.column_of(side, &[0])?.at(0, -width).min(0.0);

@@ -27,6 +27,10 @@ pub(super) struct Paper {
 }
 
 impl Rule for Paper {
+    fn check(&self, description: &Description) -> Result<(), Error> {
+        description.require_kind_follower("bilbo")
+    }
+
     fn modelling(&self) -> Modelling {
         Modelling::PLAIN
     }
@@ -78,6 +82,7 @@ impl Rule for Paper {
                     evaluator,
                     point,
                     sd,
+                    noise_sd: column.noise_sd,
                     priority: 2.0 * width * sd,
                 }))
             };
@@ -101,7 +106,7 @@ impl Rule for Paper {
         Ok(wishes)
     }
 
-    fn note(&mut self, _: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error> {
+    fn note(&mut self, query_point: &Point, wish: &Wish) -> Result<(), Error> {
         self.steps = self.steps.saturating_add(1);
         if self.options.estimator == Estimator::LeastRegret
             && self.least_regret.as_ref().is_none_or(|(_, least)| wish.priority < *least)
@@ -152,7 +157,9 @@ impl Rule for Paper {
             self.options.threshold,
         )?;
         let trusted = match self.options.set {
-            TrustedSet::PPlus => sets.p_epsilon(epsilon(row.beliefs)?),
+            TrustedSet::PPlus => {
+                sets.p_epsilon(epsilon(row.beliefs, &row.beliefs.description.players()[0])?)
+            }
             TrustedSet::PBar => sets.p_bar(),
         };
         Ok(sets.z_bar().map(|z_bar| Responses {

@@ -16,10 +16,11 @@ use super::moves::{extend, scatter, snapped, step};
 use super::{Finding, Found, Judge, Leads, Place, RUNNERS_UP, Row, Searcher, Searches};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
+use crate::follower::Follower;
 use crate::problem::Function;
 use crate::random::{sobol, stream};
 use crate::space::{Axis, Key, distance, key};
-use crate::world::{Aim, Worlds};
+use crate::world::Aim;
 
 /// Choices of z judged at a time: one block of the Gaussian process's vector code.
 const BATCH: usize = 32;
@@ -27,12 +28,14 @@ const BATCH: usize = 32;
 const SHORT_ROW: usize = 2 * BATCH;
 /// With no more z than this, the winning rows are judged in full.
 const LONG_ROW: usize = 20_000;
+/// The same as [`SHORT_ROW`] for a game, where a sampled z is dear: each follower must be asked.
+const SHORT_GAME: usize = 256;
 /// Rows carried to the next step.
 const MEMORY: usize = 4;
 
 pub(crate) struct Adaptive<'a> {
     beliefs: &'a Beliefs,
-    worlds: Worlds<'a>,
+    follower: Follower<'a>,
     memory: &'a [Place],
     seed: u64,
     step: usize,
@@ -49,6 +52,8 @@ struct Climber {
     finding: Finding,
     /// Where each lead was before it last moved, and how far to step from it.
     trail: [(Vec<f64>, f64); 3],
+    /// The z that it must always be judged with, since no lead would climb to them.
+    landmarks: Vec<f64>,
     rounds: usize,
     settled: bool,
     rng: ChaCha8Rng,
@@ -58,10 +63,11 @@ impl<'a> Adaptive<'a> {
     pub(crate) fn new(searches: &Searches<'a>, effort: usize) -> Result<Self, Error> {
         let Searches { beliefs, memory, seed, step, assisted, .. } = *searches;
         let space = beliefs.description.space();
-        let all_z = space.lower_size().filter(|size| *size <= LONG_ROW).map(|_| every_z(space));
-        let worlds = Worlds::new(beliefs)?;
-        let light = assisted && worlds.free_z.len() == space.lower().len();
-        Ok(Self { beliefs, worlds, memory, seed, step, effort, light, all_z })
+        let most = if beliefs.description.is_game() { SHORT_GAME } else { LONG_ROW };
+        let all_z = space.lower_size().filter(|size| *size <= most).map(|_| every_z(space));
+        let follower = Follower::new(beliefs, seed)?;
+        let light = assisted && follower.worlds.free_z.len() == space.lower().len();
+        Ok(Self { beliefs, follower, memory, seed, step, effort, light, all_z })
     }
 
     fn upper(&self) -> &[Axis] {
@@ -77,7 +83,8 @@ impl<'a> Adaptive<'a> {
         if self.light { 2 } else { 2 + self.lower().len() }
     }
 
-    /// Starts a row from its given leads, the z observed nearest to its x, and scattered ones.
+    /// Judges a row for the first time. A game's is not climbed, since random steps hardly ever find
+    /// a z that suits every follower.
     fn start(
         &self,
         place: &Place,
@@ -86,32 +93,48 @@ impl<'a> Adaptive<'a> {
         judge: Judge,
     ) -> Result<Climber, Error> {
         let mut rng = stream(self.seed, [self.step, 1, number]);
-        let short = self.all_z.as_ref().filter(|all| all.len() <= SHORT_ROW * self.lower().len());
+        let (x, description) = (&place.x, &self.beliefs.description);
+        let is_short =
+            |all: &&Vec<f64>| description.is_game() || all.len() <= SHORT_ROW * self.lower().len();
+        let (mut landmarks, mut settled) = (Vec::new(), true);
+        let finding = match self.all_z.as_ref().filter(is_short) {
+            Some(all) => Finding::of(&Row::whole(self.beliefs, x, all), judge)?,
+            None if description.is_game() => {
+                let zs = self.follower.near_equilibria(place, &mut rng)?;
+                Finding::of(&Row::new(self.beliefs, x, &zs), judge)?
+            }
+            None => {
+                (landmarks, settled) = (self.follower.landmarks(place)?, false);
+                let zs = [self.first_choices(place, &mut rng), landmarks.clone()].concat();
+                Finding::of(&Row::new(self.beliefs, x, &zs), judge)?
+            }
+        };
+        let trail = finding.place.leads.each().map(|lead| (lead.clone(), radius));
+        Ok(Climber { finding, trail, landmarks, rounds: 0, settled, rng })
+    }
+
+    /// The given leads, the z observed nearest to their x, and scattered ones.
+    fn first_choices(&self, place: &Place, rng: &mut ChaCha8Rng) -> Vec<f64> {
         let mut models =
             [Function::Lower, Function::Upper].into_iter().flat_map(|f| self.beliefs.models_of(f));
         let observed = models.next().map_or(&[][..], |(model, _)| model.inputs());
-        let zs = short.cloned().unwrap_or_else(|| {
-            let remembered = self.memory.iter().map(|other| &other.leads.anchor);
-            let mut zs: Vec<f64> =
-                place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
-            let mut near: Vec<_> =
-                observed.iter().map(|point| (distance(&place.x, point), point)).collect();
-            let count = near.len().min(8);
-            if count > 0 {
-                near.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
-            }
-            near[..count]
-                .iter()
-                .for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[place.x.len()..])));
-            while zs.len() < BATCH * self.lower().len() {
-                scatter(self.lower(), &mut rng, &mut zs);
-            }
-            self.beliefs.domain.confine_zs(&place.x, &mut zs);
-            zs
-        });
-        let finding = Finding::of(&Row::new(self.beliefs, &place.x, &zs), judge)?;
-        let trail = finding.place.leads.each().map(|lead| (lead.clone(), radius));
-        Ok(Climber { finding, trail, rounds: 0, settled: short.is_some(), rng })
+        let remembered = self.memory.iter().map(|other| &other.leads.anchor);
+        let mut zs: Vec<f64> =
+            place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
+        let mut near: Vec<_> =
+            observed.iter().map(|point| (distance(&place.x, point), point)).collect();
+        let count = near.len().min(8);
+        if count > 0 {
+            near.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
+        }
+        near[..count]
+            .iter()
+            .for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[place.x.len()..])));
+        while zs.len() < BATCH * self.lower().len() {
+            scatter(self.lower(), rng, &mut zs);
+        }
+        self.beliefs.domain.confine_zs(&place.x, &mut zs);
+        zs
     }
 
     /// Judges a row's leads against steps from them, `rounds` times.
@@ -122,8 +145,11 @@ impl<'a> Adaptive<'a> {
             let leads = leads.each();
             let mut zs: Vec<f64> = leads.into_iter().flatten().copied().collect();
             // Steps alone reach neither a sharp optimum of f nor a thin feasible set.
-            if round == 0 && !self.worlds.free_z.is_empty() {
-                zs.extend(snapped(axes, &self.worlds.solve([x, leads[2]], Aim::Own, None)?.z));
+            if round == 0 && !self.follower.worlds.free_z.is_empty() {
+                zs.extend(snapped(
+                    axes,
+                    &self.follower.worlds.solve([x, leads[2]], Aim::Own, None)?.z,
+                ));
             }
             if self.beliefs.domain.has_soft_limits() {
                 zs.extend(self.beliefs.domain.pleasing_z(x, leads[0]));
@@ -140,6 +166,7 @@ impl<'a> Adaptive<'a> {
                 step(axes, leads[which], row.trail[which].1, &mut row.rng, &mut zs);
             }
             self.beliefs.domain.confine_zs(x, &mut zs[placed..]);
+            zs.extend(&row.landmarks);
             let next = Finding::of(&Row::new(self.beliefs, x, &zs), judge)?;
             for ((old, new), (behind, radius)) in
                 leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail)
@@ -228,10 +255,11 @@ impl<'a> Adaptive<'a> {
             };
             let row = begin(place)?;
             // Every other row that is not trusted gets a second chance, nearby.
-            if row.finding.is_trusted() || self.worlds.free_x.is_empty() || index % 2 == 1 {
+            if row.finding.is_trusted() || self.follower.worlds.free_x.is_empty() || index % 2 == 1
+            {
                 return Ok(row);
             }
-            let point = self.worlds.repaired(&row.finding.place.point())?;
+            let point = self.follower.worlds.repaired(&row.finding.place.point())?;
             begin(&Place { x: point.x, leads: Leads::all(point.z) })
         });
         pool.rows.extend(started.collect::<Result<Vec<_>, _>>()?);
@@ -280,6 +308,10 @@ impl Pool {
 }
 
 impl Searcher for Adaptive<'_> {
+    fn beliefs(&self) -> &Beliefs {
+        self.beliefs
+    }
+
     fn best(&self, judge: Judge) -> Result<Found, Error> {
         let mut rng = stream(self.seed, [self.step, 0, 0]);
         let climb = |row: &mut Climber| self.climb(row, self.climb_rounds(), judge);

@@ -38,6 +38,10 @@ impl<'a> Exhaustive<'a> {
 }
 
 impl Searcher for Exhaustive<'_> {
+    fn beliefs(&self) -> &Beliefs {
+        self.beliefs
+    }
+
     fn best(&self, judge: Judge) -> Result<Found, Error> {
         let space = self.beliefs.description.space();
         let (count, to_beat) =
@@ -45,7 +49,7 @@ impl Searcher for Exhaustive<'_> {
         let judge_row = |number: usize| {
             let (x, known) = (space.upper_at(number), f64::from_bits(to_beat.load(Relaxed)));
             let finding = Finding::of(
-                &Row::new(self.beliefs, &x, &self.zs).with_tables(self.tables, number, known),
+                &Row::whole(self.beliefs, &x, &self.zs).with_tables(self.tables, number, known),
                 judge,
             )?;
             // A lost race only leaves the bar lower than it could be.
@@ -80,7 +84,7 @@ impl Searcher for Exhaustive<'_> {
 
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {
         let (space, row) =
-            (self.beliefs.description.space(), Row::new(self.beliefs, &place.x, &self.zs));
+            (self.beliefs.description.space(), Row::whole(self.beliefs, &place.x, &self.zs));
         let number = space.upper_index(&place.x);
         let on_grid = space.upper_at(number) == place.x;
         Finding::of(

@@ -12,7 +12,7 @@ mod tables;
 use serde::{Deserialize, Serialize};
 
 use adaptive::Adaptive;
-pub(crate) use exhaustive::{Exhaustive, every_z};
+pub(crate) use exhaustive::Exhaustive;
 pub(crate) use moves::{extend, scatter, snapped, step};
 pub(crate) use row::{Column, Row, bounds};
 pub(crate) use tables::Tables;
@@ -132,6 +132,8 @@ pub(crate) struct Found {
 const RUNNERS_UP: usize = 7;
 
 pub(crate) trait Searcher {
+    fn beliefs(&self) -> &Beliefs;
+
     /// The best row under `judge`.
     fn best(&self, judge: Judge) -> Result<Found, Error>;
 

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::Tables;
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::problem::Function;
+use crate::problem::{Player, Quantity};
 use crate::view::{SLACK, View};
 
 /// One function's means and sds at some of a row's z, in standard units.
@@ -41,11 +41,29 @@ pub(crate) struct Row<'a> {
     pub to_beat: f64,
     /// Stored predictions, and this row's number in them.
     stored: Option<(&'a Tables, usize)>,
+    /// Which of `zs` it holds: the first, the step between them, and how many.
+    span: [usize; 3],
+    /// It holds every z, in the order of their numbers.
+    pub is_whole: bool,
 }
 
 impl<'a> Row<'a> {
     pub(crate) fn new(beliefs: &'a Beliefs, x: &'a [f64], zs: &'a [f64]) -> Self {
-        Self { beliefs, x, zs, to_beat: f64::NEG_INFINITY, stored: None }
+        let span = [0, 1, zs.len() / beliefs.description.space().lower().len()];
+        Self { beliefs, x, zs, to_beat: f64::NEG_INFINITY, stored: None, span, is_whole: false }
+    }
+
+    pub(crate) fn whole(beliefs: &'a Beliefs, x: &'a [f64], every_z: &'a [f64]) -> Self {
+        Self { is_whole: true, ..Self::new(beliefs, x, every_z) }
+    }
+
+    /// `count` of a whole row's z, from the one numbered `first` and `step` apart.
+    pub(crate) fn part(&self, first: usize, step: usize, count: usize) -> Self {
+        Self { span: [first, step, count], is_whole: false, ..*self }
+    }
+
+    fn number(&self, index: usize) -> usize {
+        self.span[0] + index * self.span[1]
     }
 
     pub(super) fn with_tables(self, tables: &'a Tables, number: usize, to_beat: f64) -> Self {
@@ -57,11 +75,11 @@ impl<'a> Row<'a> {
     }
 
     pub(crate) fn indices(&self) -> Vec<usize> {
-        (0..self.zs.len() / self.z_len()).collect()
+        (0..self.span[2]).collect()
     }
 
     pub(crate) fn z(&self, index: usize) -> &'a [f64] {
-        &self.zs[index * self.z_len()..][..self.z_len()]
+        &self.zs[self.number(index) * self.z_len()..][..self.z_len()]
     }
 
     pub(crate) fn points(&self, at: &[usize]) -> Array2<f64> {
@@ -73,8 +91,12 @@ impl<'a> Row<'a> {
         Array2::from_shape_vec((at.len(), width), flat).expect("each point has x and z")
     }
 
-    pub(crate) fn column(&self, function: Function, at: &[usize]) -> Result<Column, Error> {
-        self.column_of(self.beliefs.view(function)?, at)
+    pub(crate) fn column(
+        &self,
+        quantity: impl Into<Quantity>,
+        at: &[usize],
+    ) -> Result<Column, Error> {
+        self.column_of(self.beliefs.view(quantity)?, at)
     }
 
     /// One output's standard values, from the tables if they hold them.
@@ -82,8 +104,11 @@ impl<'a> Row<'a> {
         let model = &self.beliefs.models[output];
         match self.stored.and_then(|(tables, row)| tables.row(output, model, row)) {
             Some(stored) => {
-                let (mean, variance) =
-                    at.iter().map(|&z| (stored.mean[z], stored.variance[z])).unzip();
+                let (mean, variance) = at
+                    .iter()
+                    .map(|&z| self.number(z))
+                    .map(|z| (stored.mean[z], stored.variance[z]))
+                    .unzip();
                 Ok(Prediction { mean, variance })
             }
             None if at.is_empty() => Ok(Prediction::default()),
@@ -111,9 +136,26 @@ impl<'a> Row<'a> {
         lower_level: bool,
         at: &[usize],
     ) -> Result<Vec<Column>, Error> {
-        let own = self.beliefs.constraints(lower_level)?.into_iter();
+        self.limits(self.beliefs.constraints(lower_level)?, lower_level, at)
+    }
+
+    /// The same for one follower.
+    pub(crate) fn constraints_of(
+        &self,
+        player: &Player,
+        at: &[usize],
+    ) -> Result<Vec<Column>, Error> {
+        self.limits(self.beliefs.constraints_of(player)?, true, at)
+    }
+
+    fn limits(
+        &self,
+        own: Vec<View>,
+        lower_level: bool,
+        at: &[usize],
+    ) -> Result<Vec<Column>, Error> {
         let mut columns =
-            own.map(|view| self.column_of(view, at)).collect::<Result<Vec<_>, _>>()?;
+            own.into_iter().map(|view| self.column_of(view, at)).collect::<Result<Vec<_>, _>>()?;
         if let Some(cliff) = self.beliefs.cliff().filter(|_| lower_level) {
             columns.push(self.column_of(cliff, at)?);
         }
@@ -125,9 +167,10 @@ impl<'a> Row<'a> {
     }
 
     /// s(z, reference): the sd of f(x, z) - f(x, reference), for each z in `at`. `objective` is
-    /// f's column over the whole row.
+    /// the column of the `player`'s f over all of the row.
     pub(crate) fn difference_sds(
         &self,
+        player: &Player,
         objective: &Column,
         at: &[usize],
         reference: usize,
@@ -137,7 +180,7 @@ impl<'a> Row<'a> {
         }
         let other = [self.x, self.z(reference)].concat();
         let covariances =
-            self.beliefs.view(Function::Lower)?.covariance_with(self.points(at).view(), &other)?;
+            self.beliefs.view(player.objective)?.covariance_with(self.points(at).view(), &other)?;
         let sd = |(&z, covariance): (&usize, f64)| match self.z(z) == self.z(reference) {
             true => 0.0,
             false => (objective.sd[z].powi(2) + objective.sd[reference].powi(2) - 2.0 * covariance)

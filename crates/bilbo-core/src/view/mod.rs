@@ -34,6 +34,8 @@ pub(crate) struct View<'a> {
     pub is_constraint: bool,
     /// It is one side of an equality.
     pub equality: bool,
+    /// It must hold at every z open to the follower.
+    pub robust: bool,
 }
 
 /// What one evaluator could teach about a quantity at one point, in standard units.
@@ -58,7 +60,20 @@ impl<'a> View<'a> {
             Source::Output(link) => (link.sign, 0.0),
             Source::Formula(_) => (1.0, 0.0),
         };
-        Self { source, models, sign, origin, is_constraint: constraint, equality: false }
+        Self {
+            source,
+            models,
+            sign,
+            origin,
+            is_constraint: constraint,
+            equality: false,
+            robust: false,
+        }
+    }
+
+    /// The objective of an adversary who would break this constraint.
+    pub(crate) fn opposed(self) -> Self {
+        Self { sign: -self.sign, is_constraint: false, ..self }
     }
 
     /// This constraint as an equality: two opposed constraints, each with `slack`.

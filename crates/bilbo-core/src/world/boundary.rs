@@ -51,7 +51,7 @@ impl Worlds<'_> {
     }
 
     /// Makes each of a row's constraints exactly 0, for certain, where z lies on its boundary.
-    pub(crate) fn settle_boundaries(
+    pub(super) fn settle_boundaries(
         &self,
         row: &Row,
         constraints: &[Term],

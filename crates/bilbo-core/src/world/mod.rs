@@ -13,7 +13,8 @@ pub(crate) use draws::{Deviation, Draws, normals};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::failures::Failures;
-use crate::problem::Function;
+use crate::problem::{Function, Player};
+use crate::search::{Column, Row};
 use crate::solver::{Ascent, Local};
 use crate::space::Point;
 use crate::view::{SLACK, View};
@@ -96,15 +97,34 @@ impl<'a> Term<'a> {
     }
 }
 
+/// What a choice among the follower's good z is to do for the leader.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Motive {
+    /// Raise its worth.
+    Help,
+    /// Lower its term with this number.
+    Harm(usize),
+}
+
+impl Motive {
+    /// How well it is served, given F and then the leader's constraints.
+    pub(crate) fn served(self, leader: &[f64]) -> f64 {
+        match self {
+            Self::Help => worth(leader),
+            Self::Harm(term) => -leader[term],
+        }
+    }
+}
+
 /// What the follower's z is chosen for.
 #[derive(Clone, Copy)]
 pub(crate) enum Aim {
     /// Its own objective.
     Own,
-    /// That, plus this share of the leader's worth.
-    Tilted(f64),
-    /// The leader's worth, so long as its own objective reaches this.
-    Satisficing(f64),
+    /// That, plus this share of the motive.
+    Tilted(Motive, f64),
+    /// The motive, so long as its own objective reaches this.
+    Satisficing(Motive, f64),
 }
 
 /// A z, as the follower sees it in some world.
@@ -143,6 +163,7 @@ pub(crate) fn worth(leader: &[f64]) -> f64 {
     leader[0] + PRICE * leader[1..].iter().map(|value| (value + SLACK).min(0.0)).sum::<f64>()
 }
 
+#[derive(Clone)]
 pub(crate) struct Worlds<'a> {
     pub beliefs: &'a Beliefs,
     /// Each level's objective, then its constraints in the order of a row's.
@@ -151,6 +172,8 @@ pub(crate) struct Worlds<'a> {
     /// The continuous axes of each level, numbered within it.
     pub free_x: Vec<usize>,
     pub free_z: Vec<usize>,
+    /// How far the follower may fall short of its best, in its objective's units.
+    pub epsilon: f64,
 }
 
 impl<'a> Worlds<'a> {
@@ -167,12 +190,56 @@ impl<'a> Worlds<'a> {
         let space = beliefs.description.space();
         let [free_x, free_z] = [space.upper(), space.lower()]
             .map(|axes| (0..axes.len()).filter(|&axis| axes[axis].levels().is_none()).collect());
-        Ok(Self { beliefs, upper: level(false)?, lower: level(true)?, free_x, free_z })
+        let epsilon = beliefs.description.epsilon();
+        Ok(Self { beliefs, upper: level(false)?, lower: level(true)?, free_x, free_z, epsilon })
+    }
+
+    /// As one of several followers sees them, who can move only its own part of z.
+    pub(crate) fn of_player(&self, player: &Player) -> Result<Self, Error> {
+        let beliefs = self.beliefs;
+        let mut lower = vec![Term::Modelled(beliefs.view(player.objective)?)];
+        let own = beliefs.constraints_of(player)?.into_iter();
+        lower.extend(own.map(|view| Term::constraint(beliefs, view)));
+        lower.extend(beliefs.failing(true).map(Term::Working));
+        let free_z = self.free_z.iter().copied().filter(|axis| player.axes.contains(axis));
+        Ok(Self { lower, free_z: free_z.collect(), epsilon: player.epsilon, ..self.clone() })
+    }
+
+    /// For each robust constraint, its number among the leader's terms and the worlds of a follower
+    /// who wants only to break it. That constraint is all that the leader has there.
+    pub(crate) fn of_adversaries(&self) -> impl Iterator<Item = (usize, Self)> {
+        self.upper.iter().enumerate().filter_map(|(number, term)| {
+            let view = term.view().filter(|view| view.robust)?;
+            let lower = [&[Term::Modelled(view.opposed())], &self.lower[1..]].concat();
+            Some((number, Self { upper: vec![*term], lower, epsilon: 0.0, ..self.clone() }))
+        })
     }
 
     /// The least f that the follower will settle for, when its best is `best`.
-    pub(crate) fn satisfying(&self, best: f64) -> Result<f64, Error> {
-        Ok(self.beliefs.view(Function::Lower)?.lowered(best, self.beliefs.description.epsilon()))
+    pub(crate) fn satisfying(&self, best: f64) -> f64 {
+        self.lower[0].view().map_or(best, |f| f.lowered(best, self.epsilon))
+    }
+
+    /// The means and sds of one level's `terms` over all of `row`.
+    pub(crate) fn columns(&self, terms: &[Term], row: &Row) -> Result<Vec<Column>, Error> {
+        let all = row.indices();
+        let column = |term: &Term| match term {
+            Term::Modelled(view) | Term::Touching(view) => row.column_of(*view, &all),
+            Term::Working(failures) => {
+                let mean = failures.margins(row.points(&all).view())?;
+                Ok(Column { mean, sd: vec![0.0; all.len()], noise_sd: 0.0 })
+            }
+        };
+        let mut columns = terms.iter().map(column).collect::<Result<Vec<_>, _>>()?;
+        self.settle_boundaries(row, terms, &mut columns).map(|()| columns)
+    }
+
+    /// The leader's terms that `motive` bears on, and the sign with which it weighs the first.
+    pub(crate) fn moved_by(&self, motive: Motive) -> (&[Term<'a>], f64) {
+        match motive {
+            Motive::Help => (&self.upper, 1.0),
+            Motive::Harm(term) => (&self.upper[term..=term], -1.0),
+        }
     }
 
     /// The values of `terms` at (x, z): the means, or else with a draw's deviation.
@@ -196,12 +263,12 @@ impl<'a> Worlds<'a> {
     ) -> Result<Choice, Error> {
         let (mut point, own) = ([x, z].concat(), self.lower.len());
         let axes: Vec<usize> = self.free_z.iter().map(|axis| x.len() + axis).collect();
-        let (weights, floor) = match aim {
-            Aim::Own => ([1.0, 0.0], f64::NEG_INFINITY),
-            Aim::Tilted(share) => ([1.0, share], f64::NEG_INFINITY),
-            Aim::Satisficing(floor) => ([0.0, 1.0], floor),
+        let ((upper, sign), weights, floor) = match aim {
+            Aim::Own => ((&[][..], 0.0), [1.0, 0.0], f64::NEG_INFINITY),
+            Aim::Tilted(motive, share) => (self.moved_by(motive), [1.0, share], f64::NEG_INFINITY),
+            Aim::Satisficing(motive, floor) => (self.moved_by(motive), [0.0, 1.0], floor),
         };
-        let upper = if weights[1] != 0.0 { &self.upper[..] } else { &[] };
+        let weights = [weights[0], sign * weights[1]];
         let mut prices = vec![FOLLOWERS_PRICE; own - 1];
         // F's place among the values goes to the floor under f, which holds trivially if there is none.
         prices.extend(upper.iter().take(1).map(|_| FOLLOWERS_PRICE));

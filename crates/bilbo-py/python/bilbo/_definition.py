@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ._native import to_toml
 from ._values import text
@@ -53,7 +53,10 @@ class Level:
     """The leader's or the follower's problem.
 
     Give one output or formula to `maximize` or to `minimize`. Each constraint joins two formulas
-    by <=, >= or ==. `epsilon`, for the follower, is how far it may fall short of its best.
+    by <=, >= or ==. The leader's `robust_constraints` must hold whatever the follower chooses.
+
+    For a follower, `epsilon` is how far it may fall short of its best, `ties="worst"` has it choose
+    against the leader among such responses, and `name` tells it from other followers.
     """
 
     variables: Mapping[str, Real | Integer | Choice]
@@ -62,6 +65,9 @@ class Level:
     minimize: str | None = None
     constraints: Sequence[str] = ()
     epsilon: float | None = None
+    robust_constraints: Sequence[str] | None = None
+    ties: Literal["best", "worst"] | None = None
+    name: str | None = None
 
     def __post_init__(self) -> None:
         for name, variable in self.variables.items():

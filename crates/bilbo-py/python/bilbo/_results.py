@@ -35,6 +35,7 @@ class Outcome:
 
     `low` to `high` is a 95% interval. `gap` is the most, at 95%, by which the best choice beats
     this one. `risk` is the chance of no feasible response, or of a broken leader's constraint.
+    With a warning of ties, `unkind` is the value to expect if they go against the leader.
     """
 
     mean: float
@@ -42,6 +43,7 @@ class Outcome:
     high: float
     gap: float
     risk: float
+    unkind: float | None = None
 
 
 @dataclass(frozen=True)

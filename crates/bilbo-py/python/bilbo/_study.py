@@ -36,7 +36,8 @@ EXECUTOR_WORKERS = 4
 class Study:
     """A bilevel optimisation: `upper` is the leader's problem and `lower` the follower's.
 
-    Leave `lower` out if the functions play the follower themselves.
+    Leave `lower` out if the functions play the follower themselves, and give a list for several
+    followers in Nash equilibrium.
 
     The keyword arguments are the study file's keys. With `path`, such as "study.toml", the study
     file is written there and every result goes to its journal, so that running the same script
@@ -53,7 +54,7 @@ class Study:
     def __init__(
         self,
         upper: Level,
-        lower: Level | None = None,
+        lower: Level | Sequence[Level] | None = None,
         *,
         budget: int | None = None,
         seed: int = 0,

@@ -28,7 +28,12 @@ impl Definition {
             }
         }
         let tables = ["upper"].into_iter().chain(std::iter::repeat("lower"));
-        for (level, ((_, now), (_, before))) in tables.zip(self.levels().zip(earlier.levels())) {
+        for (level, (_, now)) in tables.zip(self.levels()) {
+            // Followers may be listed in any order, and each is known by its variables.
+            let is_same = |own: &Level| own.names().any(|name| now.names().next() == Some(name));
+            let Some((_, before)) = earlier.levels().find(|(_, own)| is_same(own)) else {
+                continue;
+            };
             let goal = |level: &Level| {
                 let verb = if level.maximize { "maximize" } else { "minimize" };
                 format!("{verb} `{}`", level.objective)

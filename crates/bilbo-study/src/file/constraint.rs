@@ -28,7 +28,8 @@ impl Bound {
             Some((text.split_once(sign)?, at_least, sign == "=="))
         };
         let ((output, bound), at_least, equal) = signs.iter().find_map(split)?;
-        let bound = bound.trim().replace(['−', '–'], "-").parse().ok().filter(|b: &f64| b.is_finite())?;
+        let bound =
+            bound.trim().replace(['−', '–'], "-").parse().ok().filter(|b: &f64| b.is_finite())?;
         Some(Self { output: output.trim().to_owned(), at_least, bound, equal })
     }
 

@@ -15,6 +15,11 @@ pub(crate) struct Definition {
     /// `None` if the evaluators play the follower themselves.
     pub lower: Option<Level>,
     pub epsilon: f64,
+    /// Any followers after the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub others: Vec<OtherFollower>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub worst_ties: bool,
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub formulas: IndexMap<String, String>,
     pub outputs: IndexMap<String, OutputHints>,
@@ -29,11 +34,21 @@ pub(crate) enum Method {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct OtherFollower {
+    pub level: Level,
+    pub epsilon: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Level {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     /// An output if an evaluator yields one of this name, and otherwise a formula.
     pub objective: String,
     pub maximize: bool,
     pub constraints: Vec<Constraint>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub robust_constraints: Vec<Constraint>,
     /// A list, since their order matters and maps compare without it.
     pub variables: Vec<(String, Variable)>,
 }
@@ -51,6 +66,11 @@ pub(crate) struct Evaluator {
 }
 
 impl Level {
+    /// The robust ones come last.
+    pub(crate) fn all_constraints(&self) -> impl Iterator<Item = &Constraint> {
+        self.constraints.iter().chain(&self.robust_constraints)
+    }
+
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.variables.iter().map(|(name, _)| name.as_str())
     }
@@ -58,12 +78,20 @@ impl Level {
 
 impl Definition {
     pub(crate) fn followers(&self) -> impl Iterator<Item = &Level> {
-        self.lower.iter()
+        self.lower.iter().chain(self.others.iter().map(|other| &other.level))
+    }
+
+    pub(crate) fn is_game(&self) -> bool {
+        !self.others.is_empty()
     }
 
     /// Each level, with what it is called in a sentence.
     pub(crate) fn levels(&self) -> impl Iterator<Item = (String, &Level)> {
-        let followers = self.followers().map(|level| ("follower".to_owned(), level));
+        let followers = self.followers().zip(1..).map(|(level, number)| {
+            let usual =
+                if self.is_game() { format!("follower {number}") } else { "follower".into() };
+            (level.name.clone().unwrap_or(usual), level)
+        });
         [("leader".to_owned(), &self.upper)].into_iter().chain(followers)
     }
 

@@ -4,6 +4,7 @@ mod changes;
 mod constraint;
 mod definition;
 mod evaluators;
+mod levels;
 mod node;
 mod parse;
 mod source;
@@ -14,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub(crate) use constraint::{Bound, Constraint};
-pub(crate) use definition::{Definition, Evaluator, Level, Method, OutputHints};
+pub(crate) use definition::{Definition, Evaluator, Level, Method, OtherFollower, OutputHints};
 pub(crate) use source::Portable;
 use source::Source;
 pub(crate) use variable::Variable;
@@ -136,10 +137,19 @@ impl StudyFile {
         Self { seed_override: Some(seed), ..self }
     }
 
-    /// The leader's variables and the follower's, if there is one.
+    /// The leader's variables and the followers', if there are any.
     pub fn variables(&self) -> [Vec<&str>; 2] {
         let Definition { upper, .. } = &self.definition;
         [upper.names().collect(), self.definition.followers().flat_map(Level::names).collect()]
+    }
+
+    /// Who chooses `variable`, for a person: "leader", "follower", or one of several by its name.
+    pub fn describe_chooser(&self, variable: &str) -> String {
+        let mut levels = self.definition.levels();
+        levels
+            .find(|(_, level)| level.names().any(|name| name == variable))
+            .map(|own| own.0)
+            .unwrap_or_default()
     }
 
     /// The labels that `variable` can take; none if its values are numbers.
@@ -161,9 +171,11 @@ impl StudyFile {
         for (who, level) in self.definition.levels() {
             let verb = if level.maximize { "maximises" } else { "minimises" };
             roles.extend((level.objective == output).then(|| format!("{who} {verb}")));
-            let bounds = level.constraints.iter().filter_map(|c| Bound::parse(&c.text()));
-            let own = bounds.filter(|bound| bound.output == output);
-            roles.extend(own.map(|bound| format!("{who} needs {}", bound.condition())));
+            for (list, when) in [(&level.constraints, ""), (&level.robust_constraints, "always ")] {
+                let bounds = list.iter().filter_map(|c| Bound::parse(&c.text()));
+                let own = bounds.filter(|bound| bound.output == output);
+                roles.extend(own.map(|bound| format!("{who} {when}needs {}", bound.condition())));
+            }
         }
         roles.join("; ")
     }

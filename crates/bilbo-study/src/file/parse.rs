@@ -1,22 +1,14 @@
 //! From TOML text to a checked study file.
 
-use bilbo_core::{MAX_CONSTRAINTS, MAX_DIMENSIONS};
+use bilbo_core::MAX_DIMENSIONS;
 use indexmap::IndexMap;
 use toml::de::{DeTable, DeValue};
 
 use super::evaluators::{self, MAX_OUTPUTS};
 use super::node::{Node, line_at};
-use super::texts::{Names, Reading, checked_name};
-use super::{Definition, Evaluator, Level, MAX_BUDGET, Method, Source, StudyFile, Variable};
+use super::texts::{Names, Reading};
+use super::{Definition, Evaluator, MAX_BUDGET, Method, OtherFollower, Source, StudyFile, levels};
 use crate::error::{Error, excerpt};
-
-/// A level's table, before its texts are understood.
-struct Draft<'a> {
-    goal: Node<'a>,
-    maximize: bool,
-    constraints: Vec<Node<'a>>,
-    variables: Vec<(String, Variable)>,
-}
 
 pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     let table = DeTable::parse(text).map_err(|error| {
@@ -42,17 +34,13 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
 
     let mut names = Names::new(reading);
     let leader = root.needs(upper, "an [upper] table")?;
-    let fields = leader.fields(["maximize", "minimize", "constraints", "variables"])?;
-    let (upper, mut epsilon) = (draft(leader, fields, &mut names)?, 0.0);
-    let follower = |table| {
-        let [fields @ .., own] =
-            Node::fields(&table, ["maximize", "minimize", "constraints", "variables", "epsilon"])?;
-        epsilon = own.map_or(Ok(0.0), |epsilon| epsilon.non_negative())?;
-        draft(table, fields, &mut names)
-    };
-    let lower = lower.map(follower).transpose()?;
+    let upper = levels::leader(leader, &mut names)?;
+    let (followers, worst_ties) = levels::followers(lower, &mut names)?;
+    if let Some(node) = upper.robust().filter(|_| followers.is_empty()) {
+        return Err(node.error("a robust constraint holds whatever a follower chooses, and there is no [lower]; list it under `constraints`"));
+    }
     // The optimiser gives an absent follower one variable of its own.
-    if lower.is_none() && names.variables.len() == MAX_DIMENSIONS {
+    if followers.is_empty() && names.variables.len() == MAX_DIMENSIONS {
         let most = MAX_DIMENSIONS - 1;
         return Err(
             leader.error(format!("a study with no follower may have at most {most} variables"))
@@ -64,8 +52,12 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     names.declare(listed.as_ref().map(|(evaluators, ..)| &evaluators[..]), &hinted);
     names.check_formulas()?;
 
-    let (upper, lower) =
-        (level(upper, &mut names)?, lower.map(|draft| level(draft, &mut names)).transpose()?);
+    let upper = upper.level(&mut names)?;
+    let mut others = Vec::new();
+    for draft in followers {
+        others.push(OtherFollower { epsilon: draft.epsilon, level: draft.level(&mut names)? });
+    }
+    let first = (!others.is_empty()).then(|| others.remove(0));
     let formulas = names.formulas()?;
     let (evaluators, commands) = match listed {
         Some((evaluators, commands, tables)) => {
@@ -94,12 +86,18 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
         seed: seed.map_or(Ok(0), |seed| seed.whole(0, i64::MAX as u64))?,
         tolerance: tolerance.map(|tolerance| tolerance.positive()).transpose()?,
         outputs: outputs.map_or(Ok(IndexMap::new()), |t| evaluators::hints(t, &evaluators))?,
-        epsilon,
+        epsilon: first.as_ref().map_or(0.0, |first| first.epsilon),
         formulas,
         upper,
-        lower,
+        lower: first.map(|first| first.level),
+        others,
+        worst_ties,
         evaluators,
     };
+    if let Some(node) = method.filter(|_| definition.method == Method::Bilbo) {
+        let refusal = definition.layout()?.description.require_kind_follower("bilbo");
+        refusal.map_err(|error| node.error(error.to_string()))?;
+    }
     let budget = root.needs(
         budget,
         "a `budget`, above the first table: the number of evaluations it may make",
@@ -135,55 +133,4 @@ fn odd_character(line: &str) -> Option<String> {
         "; the character at column {column} is {what} (U+{:04X}): replace it with {plain}",
         u32::from(c)
     ))
-}
-
-fn draft<'a>(
-    table: Node<'a>,
-    fields: [Option<Node<'a>>; 4],
-    names: &mut Names<'a>,
-) -> Result<Draft<'a>, Error> {
-    let [maximize, minimize, constraints, variables] = fields;
-    if let (Some(_), Some(second)) = (maximize, minimize) {
-        return Err(second.error("a level has either `maximize` or `minimize`, not both"));
-    }
-    let goal = "`maximize` or `minimize`, with an output or a formula";
-    let mut draft = Draft {
-        goal: table.needs(maximize.or(minimize), goal)?,
-        maximize: maximize.is_some(),
-        constraints: constraints
-            .map_or(Ok(Vec::new()), |list| list.items("a list such as [\"load <= 1\"]"))?,
-        variables: Vec::new(),
-    };
-    if let Some(node) = draft.constraints.get(MAX_CONSTRAINTS - names.constraints) {
-        return Err(node.error(format!("a study may have at most {MAX_CONSTRAINTS} constraints")));
-    }
-    names.constraints += draft.constraints.len();
-    for node in variables.map_or(Ok(Vec::new()), |variables| variables.entries())? {
-        let name = checked_name(node.name, node)?;
-        if names.variables.contains_key(&name) {
-            return Err(node.error(format!("`{name}` is a variable of both levels")));
-        }
-        if names.variables.len() == MAX_DIMENSIONS {
-            return Err(node.error(format!("a study may have at most {MAX_DIMENSIONS} variables")));
-        }
-        let variable = Variable::parse(node)?;
-        names.variables.insert(name.clone(), variable.ends().is_some());
-        draft.variables.push((name, variable));
-    }
-    if draft.variables.is_empty() {
-        return Err(table.error(format!("[{}.variables] needs at least one variable", table.name)));
-    }
-    Ok(draft)
-}
-
-fn level<'a>(draft: Draft<'a>, names: &mut Names<'a>) -> Result<Level, Error> {
-    let Draft { goal, maximize, constraints, variables } = draft;
-    let objective = names.objective(goal)?;
-    let constraints = constraints.into_iter().map(|node| names.constraint(node));
-    Ok(Level {
-        objective,
-        maximize,
-        constraints: constraints.collect::<Result<_, _>>()?,
-        variables,
-    })
 }

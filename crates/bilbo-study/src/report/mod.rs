@@ -51,13 +51,19 @@ impl Study {
                 level.objective
             )
         };
-        match (aim(&self.file.definition.upper), self.file.definition.lower.as_ref().map(aim)) {
-            (upper, None) => format!("The study chooses {upper}."),
-            (upper, Some(lower)) => {
-                format!(
-                    "The leader chooses {upper}, knowing that the follower will then choose {lower}."
-                )
-            }
+        let (definition, upper) = (&self.file.definition, aim(&self.file.definition.upper));
+        let each =
+            definition.levels().skip(1).map(|(who, level)| format!("{who} chooses {}", aim(level)));
+        match &definition.lower {
+            None => format!("The study chooses {upper}."),
+            Some(_) if definition.is_game() => format!(
+                "The leader chooses {upper}. Then each follower answers the others: {}.",
+                each.collect::<Vec<_>>().join("; ")
+            ),
+            Some(lower) => format!(
+                "The leader chooses {upper}, knowing that the follower will then choose {}.",
+                aim(lower)
+            ),
         }
     }
 
@@ -179,6 +185,11 @@ fn margins(optimiser: &mut Optimiser, point: bilbo_core::Point) -> Result<Vec<Ve
     let (beliefs, mut rows) = (optimiser.bilbo.beliefs()?, Vec::new());
     for limit in &optimiser.layout.constraints {
         let margin = beliefs.predict(limit.function, std::slice::from_ref(&point))?[0];
+        let text = if limit.robust {
+            format!("{} (robust; shown at the response)", limit.text)
+        } else {
+            limit.text.clone()
+        };
         let rounding = 1e-8 * beliefs.scale(limit.function)?;
         let doubt = 2.0 * margin.sd + rounding;
         let noise = 2.0 * beliefs.noise_sd(limit.function)?;
@@ -190,7 +201,7 @@ fn margins(optimiser: &mut Optimiser, point: bilbo_core::Point) -> Result<Vec<Ve
             _ => "at its limit, within the uncertainty",
         };
         let mean = if margin.mean.abs() <= rounding { 0.0 } else { margin.mean };
-        rows.push(vec![limit.text.clone(), with_uncertainty(mean, margin.sd), reading.into()]);
+        rows.push(vec![text, with_uncertainty(mean, margin.sd), reading.into()]);
     }
     Ok(rows)
 }

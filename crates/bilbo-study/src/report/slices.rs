@@ -12,17 +12,26 @@ use crate::units::Layout;
 /// Values drawn along one axis, and variables drawn for one level.
 const MAX_CELLS: u64 = 61;
 const MAX_VARIABLES: usize = 3;
+/// Followers' variables that get a slice too.
+const MAX_SLICES: usize = 5;
 
 /// One variable as a chart's axis. Charts count in cells, which suits every kind of variable.
 struct Sweep {
     name: String,
+    /// Its level's place among the study's, and its own in x or in z.
+    level: usize,
+    index: usize,
     axis: Axis,
     /// Each cell's unit coordinate.
     cells: Vec<f64>,
 }
 
 impl Sweep {
-    fn new((name, variable): &(String, Variable)) -> Result<Self, Error> {
+    fn new(
+        level: usize,
+        index: usize,
+        (name, variable): &(String, Variable),
+    ) -> Result<Self, Error> {
         let unit = variable.axis()?;
         let count = unit.levels().unwrap_or(MAX_CELLS).min(MAX_CELLS);
         let last = (count - 1).max(1);
@@ -44,7 +53,7 @@ impl Sweep {
             .step_by(stride as usize)
             .map(|(index, cell)| (index as f64, text(*cell)));
         let axis = Axis::linear(name).between(-0.5, count as f64 - 0.5).with_ticks(ticks.collect());
-        Ok(Self { name: name.clone(), axis, cells })
+        Ok(Self { name: name.clone(), level, index, axis, cells })
     }
 
     /// Where a unit coordinate lies among the cells; NaN if it is out of bounds.
@@ -76,8 +85,13 @@ pub(super) fn sections(
     answer: &Recommendation,
 ) -> Result<Page, Error> {
     let definition = &study.file.definition;
-    let upper = definition.upper.variables.iter().take(MAX_VARIABLES).map(Sweep::new);
-    let lower = definition.lower_variables().take(MAX_VARIABLES).map(Sweep::new);
+    let upper = definition.upper.variables.iter().take(MAX_VARIABLES).enumerate();
+    let upper = upper.map(|(index, variable)| Sweep::new(0, index, variable));
+    let lower = definition.followers().zip(1..).flat_map(|(own, level)| {
+        own.variables.iter().enumerate().map(move |(place, variable)| (level, place, variable))
+    });
+    let lower = lower.enumerate().filter(|(_, (_, place, _))| *place < MAX_VARIABLES);
+    let lower = lower.map(|(index, (level, _, variable))| Sweep::new(level, index, variable));
     let mut views = Views {
         study,
         bilbo,
@@ -102,11 +116,11 @@ pub(super) fn sections(
         );
         return Ok(page.heading("What the models believe").text(&note).charts(&responses)?);
     }
-    for pair in 0..views.upper.len().max(views.lower.len()) {
+    for pair in 0..views.upper.len().max(views.lower.len()).min(MAX_SLICES) {
         slices.extend(views.slices(pair % views.upper.len(), pair % views.lower.len())?);
     }
     Ok(page
-        .heading("How the follower responds")
+        .heading(if definition.is_game() { "How the followers respond" } else { "How the follower responds" })
         .text(&format!(
             "The models' best guess as one of the leader's variables moves and any others stay as recommended. It is surest \
              near the recommendation, where most evaluations go. A gap means that no response seems feasible.{limit}"
@@ -160,11 +174,15 @@ impl Views<'_> {
             Marker::Cross,
             &[(at(&self.best), best)],
         )];
-        for (up, choice) in self.lower.iter().enumerate() {
-            let place = |point: &Point| (at(point), choice.place(point.z[up]));
+        for choice in &self.lower {
+            let place = |point: &Point| (at(point), choice.place(point.z[choice.index]));
             charts.push(
                 Chart::new(
-                    &format!("The follower's {}", choice.name),
+                    &format!(
+                        "{} ({})",
+                        choice.name,
+                        self.study.file.describe_chooser(&choice.name)
+                    ),
                     sweep.axis.clone(),
                     choice.axis.clone(),
                 )
@@ -182,6 +200,7 @@ impl Views<'_> {
 
     fn slices(&mut self, across: usize, up: usize) -> Result<Vec<Chart>, Error> {
         let (columns, rows) = (&self.upper[across], &self.lower[up]);
+        let up = rows.index;
         let moved_z = |cell: &f64| [&self.best.z[..up], &[*cell], &self.best.z[up + 1..]].concat();
         let (mut points, mut trusted) = (Vec::new(), Vec::new());
         for &cell in &columns.cells {
@@ -210,8 +229,9 @@ impl Views<'_> {
             (columns.cells.len(), rows.cells.len(), &self.study.file.definition);
         let place = |point: &Point| (columns.place(point.x[across]), rows.place(point.z[up]));
         let mut charts = Vec::new();
-        for ((objective, role), (whose, _)) in
-            self.layout.objectives.iter().zip(definition.levels())
+        let levels = self.layout.objectives.iter().zip(definition.levels()).enumerate();
+        for (_, ((objective, role), (whose, _))) in
+            levels.filter(|(i, _)| [0, rows.level].contains(i))
         {
             let values = self.bilbo.beliefs()?.about(role.quantity).predict(&points)?;
             let outputs = self.layout.outputs_under(role.quantity);
@@ -234,7 +254,7 @@ impl Views<'_> {
                 .collect();
             charts.push(
                 Chart::new(
-                    &format!("The {whose}'s {objective}"),
+                    &format!("{objective} ({whose})"),
                     columns.axis.clone(),
                     rows.axis.clone(),
                 )

@@ -9,6 +9,9 @@ impl StudyFile {
     /// What an `infeasible` verdict means, for a person.
     pub fn describe_infeasible(&self) -> &'static str {
         match self.definition.lower {
+            Some(_) if self.definition.is_game() => {
+                "No choice of the leader leads to an equilibrium that meets the constraints."
+            }
             Some(_) => "No choice of the leader draws a response that meets the constraints.",
             None => "No choice meets the constraints.",
         }
@@ -16,16 +19,21 @@ impl StudyFile {
 
     /// Sentences for a person: what to expect, how much better another choice may be, and any risk.
     pub fn describe_outcome(&self, outcome: &RealOutcome) -> Vec<String> {
-        let RealOutcome { mean, low, high, gap, risk } = *outcome;
+        let RealOutcome { mean, low, high, gap, risk, .. } = *outcome;
         let (objective, size) = (&self.definition.upper.objective, low.abs().max(high.abs()));
         // Enough digits to tell the ends of the interval apart.
         let digits = (size.log10().floor() - (high - low).log10().floor() + 2.0).clamp(3.0, 9.0);
         let [mean, low, high] = [mean, low, high].map(|value| significant(value, digits as usize));
-        let opening = self
-            .definition
-            .lower
-            .as_ref()
-            .map_or("Expect", |_| "Once the follower responds, expect");
+        let definition = &self.definition;
+        let opening = match (definition.followers().count(), definition.worst_ties) {
+            (0, _) => "Expect",
+            (1, false) => "Once the follower responds, expect",
+            (1, true) => "Once the follower responds, with any tie against the leader, expect",
+            (_, false) => "Once the followers settle, expect",
+            (_, true) => {
+                "Once the followers settle, in the equilibrium worst for the leader, expect"
+            }
+        };
         let mut sentences = vec![
             format!("{opening} {objective} of about {mean} (95% interval: {low} to {high})."),
             format!(

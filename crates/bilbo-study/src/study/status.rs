@@ -4,7 +4,7 @@ use bilbo_core::Strategy;
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::{Optimiser, Study, Warning};
+use super::{Optimiser, Study, Warning, WarningKind};
 use crate::error::Error;
 use crate::state::State;
 use crate::threads::compute;
@@ -62,6 +62,9 @@ pub struct RealOutcome {
     /// The chance that the follower has no feasible response, or that its response breaks a
     /// constraint of the leader's.
     pub risk: f64,
+    /// With a warning of ties, the value to expect if they go against the leader.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unkind: Option<f64>,
 }
 
 /// What is believed of one output, in its own units.
@@ -96,7 +99,12 @@ impl Study {
             State::Running
         });
         let (recommendation, warnings) = match state {
-            State::Infeasible => (None, self.warnings_without_answer()),
+            State::Infeasible => {
+                let answer = self.file.definition.is_game().then(|| compute(|| self.answer()));
+                let mut warnings = answer.transpose()?.flatten().map_or(Vec::new(), |own| own.1);
+                warnings.retain(|warning| warning.kind == WarningKind::NoEquilibrium);
+                (None, [warnings, self.warnings_without_answer()].concat())
+            }
             _ => compute(|| self.answer())?
                 .map_or((None, Vec::new()), |(answer, warnings)| (Some(answer), warnings)),
         };
@@ -150,6 +158,7 @@ impl RealOutcome {
             high: one.max(other),
             gap: outcome.gap,
             risk: outcome.risk,
+            unkind: outcome.unkind.map(|value| objective.to_user(value)),
         }
     }
 }

@@ -38,6 +38,8 @@ pub enum WarningKind {
     Failures,
     /// One of the leader's variables lies on a bound that may be worth widening.
     AtBound,
+    /// The followers seem to have no equilibrium in pure strategies.
+    NoEquilibrium,
 }
 
 impl Warning {
@@ -109,6 +111,12 @@ impl Study {
                 let verdict =
                     if risk > 0.5 { "is likely to be infeasible" } else { "may be infeasible" };
                 let danger = match self.file.definition.lower {
+                    Some(_) if self.file.definition.is_game() => {
+                        "the followers have no feasible equilibrium, or that a constraint of the leader's is broken"
+                    }
+                    Some(_) if !upper.robust_constraints.is_empty() => {
+                        "the follower has no feasible response, or that a constraint of the leader's is broken"
+                    }
                     Some(_) => {
                         "the follower has no feasible response, or that its response breaks a constraint of the leader's"
                     }
@@ -121,12 +129,22 @@ impl Study {
                 Warning::new(WarningKind::Risky, message)
             }
             bilbo_core::Warning::Ties => {
+                let cause = match self.file.definition.is_game() {
+                    true => "The followers seem to have several equilibria",
+                    false => "The follower seems indifferent among responses",
+                };
                 let message = format!(
-                    "The follower seems indifferent among responses that differ in {}. The answer \
-                     takes it to pick the one best for the leader; the interval counts the others too.",
-                    upper.objective
+                    "{cause} that differ in {}. The answer takes the one best for the leader; the worst would \
+                     leave about {}. To plan for that, set ties = \"worst\".",
+                    upper.objective,
+                    rounded(answer.outcome?.unkind?)
                 );
                 Warning::new(WarningKind::Ties, message)
+            }
+            bilbo_core::Warning::NoEquilibrium => {
+                let message = "The followers seem to have no equilibrium in pure strategies: at every choice found, \
+                     one of them would gain by changing its own. An `epsilon` lets them settle for nearly their best.";
+                Warning::new(WarningKind::NoEquilibrium, message.into())
             }
             bilbo_core::Warning::Failures => {
                 let lower = self.file.definition.lower.as_ref();
@@ -139,6 +157,11 @@ impl Study {
             _ => return None,
         })
     }
+}
+
+/// `value` to four significant digits.
+fn rounded(value: f64) -> String {
+    format!("{:?}", format!("{value:.3e}").parse().unwrap_or(value))
 }
 
 /// The share of errors within 2 sds.

@@ -1,6 +1,6 @@
 //! Which of the optimiser's quantities stands for each of a study's outputs, formulas and constraints.
 
-use bilbo_core::{Description, Function, Quantity};
+use bilbo_core::{Description, Function, Player, Quantity, Ties};
 use bilbo_formula::{Comparison, Formula, Relation};
 use indexmap::IndexMap;
 
@@ -36,6 +36,7 @@ pub(crate) struct Limit {
     pub text: String,
     pub function: Function,
     pub equality: bool,
+    pub robust: bool,
 }
 
 pub(crate) struct Layout {
@@ -73,13 +74,14 @@ impl Definition {
         Ok(Role { text, reading, formula: formula.transpose()? })
     }
 
-    /// The objectives and then the constraints, in the order of the description's functions.
+    /// In the order of the description's quantities: two objectives, the constraints, and then any
+    /// further followers' objectives.
     fn roles(&self) -> Result<(Vec<Role<'_>>, Vec<Limit>), Error> {
         let (mut roles, mut limits) = (Vec::new(), Vec::new());
         for ((_, level), function) in self.levels().zip([Function::Upper, Function::Lower]) {
             roles.push(self.objective(level, function.into())?);
         }
-        let upper = self.upper.constraints.iter().zip((0..).map(Function::UpperConstraint));
+        let upper = self.upper.all_constraints().zip((0..).map(Function::UpperConstraint));
         let lower = self.followers().flat_map(|level| &level.constraints);
         for (constraint, function) in upper.chain(lower.zip((0..).map(Function::LowerConstraint))) {
             let (role, equality) = match constraint {
@@ -98,7 +100,11 @@ impl Definition {
                 }
             };
             roles.push(role);
-            limits.push(Limit { text: constraint.text(), function, equality });
+            let robust = !function.is_lower_level() && limits.len() >= self.upper.constraints.len();
+            limits.push(Limit { text: constraint.text(), function, equality, robust });
+        }
+        for (number, other) in self.others.iter().enumerate() {
+            roles.push(self.objective(&other.level, Quantity::Extra(number))?);
         }
         Ok((roles, limits))
     }
@@ -106,7 +112,9 @@ impl Definition {
     pub(crate) fn layout(&self) -> Result<Layout, Error> {
         let (roles, constraints) = self.roles()?;
         let lower = constraints.iter().filter(|limit| limit.function.is_lower_level()).count();
-        let objectives = roles.iter().take(roles.len() - constraints.len());
+        let is_limit =
+            |role: &&Role| constraints.iter().any(|c| role.reading.quantity == c.function.into());
+        let objectives = roles.iter().filter(|role| !is_limit(role));
         let mut layout = Layout {
             description: Description::new(self.space()?, constraints.len() - lower, lower)?,
             objectives: objectives.map(|role| (role.text.to_owned(), role.reading)).collect(),
@@ -126,7 +134,7 @@ impl Definition {
         for (name, text) in &self.formulas {
             named.insert(name.as_str(), Formula::parse(text).map_err(unsound(text))?);
         }
-        let mut extras = 0..;
+        let mut extras = self.others.len()..;
         let mut extra = || Reading::new(Quantity::Extra(extras.next().unwrap_or(0)), true, 0.0);
         layout.formulas = self.formulas.keys().map(|name| (name.clone(), extra())).collect();
         let own = self.formulas.values().zip(layout.formulas.values()).zip(named.values());
@@ -172,10 +180,16 @@ impl Definition {
 
 impl Layout {
     fn described(&self, definition: &Definition, extras: usize) -> Result<Description, Error> {
-        let mut description =
-            self.description.clone().with_extras(extras)?.with_epsilon(definition.epsilon)?;
-        if definition.lower.is_none() {
-            description = description.with_formula(Function::Lower.into(), |_: &[f64]| 0.0)?;
+        let mut description = self.description.clone().with_extras(extras)?;
+        description = match definition.lower {
+            Some(_) => description.with_players(self.players(definition))?,
+            None => description.with_formula(Function::Lower.into(), |_: &[f64]| 0.0)?,
+        };
+        if definition.worst_ties {
+            description = description.with_ties(Ties::Worst);
+        }
+        for limit in self.constraints.iter().filter(|limit| limit.robust) {
+            description = description.with_robust(limit.function)?;
         }
         for (_, quantity, arithmetic) in &self.arithmetic {
             description = description.with_formula(*quantity, arithmetic.clone())?;
@@ -185,12 +199,9 @@ impl Layout {
         }
         for (output, again) in &self.repeats {
             let first = self.outputs[output];
-            if let (Quantity::Function(function), Quantity::Function(earlier)) =
-                (again.quantity, first.quantity)
-            {
-                let (negated, offset) = (again.sign != first.sign, again.to_quantity(first.offset));
-                description = description.with_same_output(function, earlier, negated, offset)?;
-            }
+            let (negated, offset) = (again.sign != first.sign, again.to_quantity(first.offset));
+            description =
+                description.with_same_output(again.quantity, first.quantity, negated, offset)?;
         }
         for (output, reading) in &self.outputs {
             let hints = definition.outputs.get(output).copied().unwrap_or_default();
@@ -201,6 +212,20 @@ impl Layout {
             (own.map(|(_, reading)| reading.quantity).collect(), evaluator.cost)
         });
         Ok(description.with_yields(yields.collect())?)
+    }
+
+    fn players(&self, definition: &Definition) -> Vec<Player> {
+        let epsilons =
+            [definition.epsilon].into_iter().chain(definition.others.iter().map(|o| o.epsilon));
+        let (mut axes, mut limits) = (0..0, 0..0);
+        let player = |((level, epsilon), (_, objective)): ((&Level, f64), &(String, Reading))| {
+            axes = axes.end..axes.end + level.variables.len();
+            limits = limits.end..limits.end + level.constraints.len();
+            Player::new(objective.quantity, axes.clone())
+                .with_constraints(limits.clone())
+                .with_epsilon(epsilon)
+        };
+        definition.followers().zip(epsilons).zip(&self.objectives[1..]).map(player).collect()
     }
 
     fn measured(&self) -> impl Iterator<Item = (&String, &Reading)> {

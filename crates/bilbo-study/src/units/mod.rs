@@ -61,7 +61,7 @@ impl Definition {
     }
 
     pub(crate) fn to_user(&self, space: &Space, point: &bilbo_core::Point) -> Point {
-        let mut constraints = self.levels().flat_map(|(_, level)| &level.constraints);
+        let mut constraints = self.levels().flat_map(|(_, level)| level.all_constraints());
         let has_equality = constraints
             .any(|own| matches!(own, Constraint::Formula { formula } if formula.contains("==")));
         let places = self.variables().zip(space.axes()).zip(point.coordinates());

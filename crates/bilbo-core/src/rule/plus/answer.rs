@@ -38,7 +38,8 @@ impl Plus {
             )?,
         };
         let assessment = Assessment::of(&follower, &response)?;
-        if !trusted && assessment.risk == 1.0 {
+        // Followers who will not settle are worth hearing of, though nothing can be trusted.
+        if !trusted && assessment.risk == 1.0 && !assessment.unsettled {
             return Ok(None);
         }
         let point = Point::new(

@@ -3,7 +3,7 @@
 //! Optimism alone would leave the answer resting on whatever was never challenged. So some queries
 //! go to this row, to confirm its response and to shrink the margin that it needs.
 
-use super::shortlist;
+use super::shortlist::{self, WARINESS};
 use crate::error::Error;
 use crate::follower::{Breadth, Follower};
 use crate::leader::ascend;
@@ -17,7 +17,8 @@ const SEARCH_EVERY: usize = 4;
 /// expected to be feasible.
 pub(super) fn updated(last: Option<&Place>, searches: &Searches) -> Result<Option<Place>, Error> {
     let follower = Follower::new(searches.beliefs, searches.seed)?;
-    let (judge, mut found) = (|row: &Row| shortlist::judge(row, WIDTH), Vec::new());
+    let (game, mut found) = (follower.is_game().then_some(&follower), Vec::new());
+    let judge = |row: &Row| shortlist::judge(game, row, WIDTH, WARINESS);
     let starts = last.into_iter().chain(searches.memory.first());
     if follower.is_smooth() {
         for (number, place) in starts.enumerate() {
@@ -28,9 +29,13 @@ pub(super) fn updated(last: Option<&Place>, searches: &Searches) -> Result<Optio
                 let top = ascend(&follower, &response, None, 6)?;
                 response = if top.worth() > response.worth() { top } else { response };
             }
-            let z = snapped(searches.beliefs.description.space().lower(), &response.choice.z);
-            let row = Finding::of(&Row::new(searches.beliefs, &response.x, &z), &judge)?;
-            found.push(Finding { place: Place { x: response.x, leads: Leads::all(z) }, ..row });
+            let axes = searches.beliefs.description.space().lower();
+            let (z, zs) = (snapped(axes, &response.choice.z), response.landmarks(axes));
+            let row = Finding::of(&Row::new(searches.beliefs, &response.x, &zs), &judge)?;
+            let anchor =
+                if follower.is_unkind() { row.place.leads.anchor.clone() } else { z.clone() };
+            let leads = Leads { anchor, ..Leads::all(z) };
+            found.push(Finding { place: Place { x: response.x, leads }, ..row });
         }
     } else {
         let memory: Vec<Place> = starts.cloned().collect();

@@ -1,9 +1,12 @@
 //! `bilbo-plus`: bounds on differences of f, measured from a certified anchor.
 
 mod answer;
+mod game;
 mod incumbent;
 mod pace;
+mod robust;
 mod shortlist;
+mod unkind;
 mod wishes;
 
 use bilbo_sets::feasible;
@@ -14,10 +17,10 @@ use super::{Rule, RuleState, WIDTH, Wish, leader_choice};
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
 use crate::error::Error;
-use crate::follower::{Responses, epsilon};
+use crate::follower::{Follower, Responses, epsilon};
 use crate::model::Modelling;
-use crate::problem::{Description, Function};
-use crate::search::{Column, Found, Place, Row, Searcher, Searches, bounds, greatest};
+use crate::problem::{Description, Function, Player, Ties};
+use crate::search::{Column, Found, Place, Row, Searcher, Searches, Verdict, bounds, greatest};
 use crate::settings::Part;
 use crate::space::Point;
 use crate::strategy::Recommendation;
@@ -82,7 +85,8 @@ impl Rule for Plus {
 
     /// The trusted point with the greatest u_F.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        search.best(&|row| leader_choice(row, self.responses(row, width)?, width, width))
+        let game = game::followers(search.beliefs())?;
+        search.best(&|row| self.judge(game.as_ref(), row, width))
     }
 
     fn climbs(&self) -> bool {
@@ -113,9 +117,9 @@ impl Rule for Plus {
         Ok(wishes)
     }
 
-    fn note(&mut self, beliefs: &Beliefs, query_point: &Point, wish: &Wish) -> Result<(), Error> {
+    fn note(&mut self, query_point: &Point, wish: &Wish) -> Result<(), Error> {
         // Even this, the best wish, may already be known well within its noise.
-        let stalled = wish.sd < 0.5 * beliefs.view(wish.function)?.noise_sd() + 1e-4;
+        let stalled = wish.sd < 0.5 * wish.noise_sd + 1e-4;
         let challenge =
             (wish.point.x == query_point.x).then_some(stalled && self.has(Part::Widening));
         self.pace.note(wish.function, challenge);
@@ -138,15 +142,42 @@ impl Rule for Plus {
         (self.pace, self.incumbent) = (state.pace.clone(), state.incumbent.clone());
     }
 
-    /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
+        self.possible(game::followers(row.beliefs)?.as_ref(), row, width)
+    }
+}
+
+impl Plus {
+    fn possible(
+        &self,
+        game: Option<&Follower>,
+        row: &Row,
+        width: f64,
+    ) -> Result<Option<Responses>, Error> {
+        match game {
+            Some(game) => self.equilibria(game, row, width),
+            None => self.replies(row, &row.beliefs.description.players()[0], width),
+        }
+    }
+
+    /// The most that the leader may get at a row, and the z that this rests on.
+    fn judge(&self, game: Option<&Follower>, row: &Row, width: f64) -> Result<Verdict, Error> {
+        let verdict = match (self.possible(game, row, width)?, row.beliefs.description.ties()) {
+            (Some(responses), Ties::Worst) => unkind::judge(game, row, responses, width)?,
+            (responses, _) => leader_choice(row, responses, width, width)?,
+        };
+        robust::checked(row, verdict, width)
+    }
+
+    /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.
+    fn replies(&self, row: &Row, player: &Player, width: f64) -> Result<Option<Responses>, Error> {
         let all = row.indices();
-        let constraints = row.constraints(true, &all)?;
+        let constraints = row.constraints_of(player, &all)?;
         let mut trusted = feasible(all.len(), &bounds(&constraints, width)?)?;
         if trusted.is_empty() {
             return Ok(None);
         }
-        let f = row.column(Function::Lower, &all)?;
+        let f = row.column(player.objective, &all)?;
         let z_bar = greatest(trusted.iter().map(|&z| (z, f.at(z, width)))).map_or(0, |(z, _)| z);
         let certified = |z: &&usize| {
             !self.has(Part::Certification)
@@ -164,7 +195,7 @@ impl Rule for Plus {
             return Ok(Some(Responses { trusted, z_bar, anchor }));
         };
         // Without some room for rounding, a known f would have no ties.
-        let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs)? - 1e-12);
+        let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs, player)? - 1e-12);
         // Beside a cliff a smooth model invents peaks. So once the search has settled enough to widen, a
         // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
         // is what gets that anchor measured.
@@ -174,7 +205,7 @@ impl Rule for Plus {
         // s is at most the sum of the two sds, which rules most z out with no covariance at all.
         trusted.retain(|&z| f.mean[z] + k(z) * (f.sd[z] + f.sd[anchor]) >= threshold);
         if self.has(Part::Differences) && may_win(row, &trusted, width)? {
-            let with_sds = trusted.iter().zip(row.difference_sds(&f, &trusted, anchor)?);
+            let with_sds = trusted.iter().zip(row.difference_sds(player, &f, &trusted, anchor)?);
             trusted = with_sds
                 .filter(|(z, sd)| f.mean[**z] + k(**z) * sd >= threshold)
                 .map(|(z, _)| *z)

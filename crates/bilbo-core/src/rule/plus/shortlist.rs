@@ -3,9 +3,10 @@
 //! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
 //! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
 
+use super::{game, robust};
 use crate::error::Error;
-use crate::follower::{epsilon, nearest_miss, no_response};
-use crate::problem::Function;
+use crate::follower::{Follower, Regret, epsilon, nearest_miss, no_response};
+use crate::problem::{Function, Ties};
 use crate::search::{Column, Found, Leads, Row, Searcher, Tier, Verdict, greatest};
 
 /// A z is a candidate while it is within this many sds of the follower's best.
@@ -13,9 +14,12 @@ const PLAUSIBLE_SDS: f64 = 2.0;
 /// The weight of the follower's shortfall and of a likely violation. Above 1, since where the
 /// levels conflict, F rises by as much as f falls.
 const CAUTION: f64 = 4.0;
+/// The sds of F that a point forfeits.
+pub(super) const WARINESS: f64 = 0.5;
 
 pub(super) fn best(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-    search.best(&|row| judge(row, width))
+    let game = game::followers(search.beliefs())?;
+    search.best(&|row| judge(game.as_ref(), row, width, WARINESS))
 }
 
 /// E[max(0, Y)] for a normal Y.
@@ -39,6 +43,10 @@ struct Constraints {
 
 impl Constraints {
     fn of(row: &Row, lower_level: bool, at: &[usize]) -> Result<Self, Error> {
+        Ok(Self::new(row, lower_level, row.constraints(lower_level, at)?))
+    }
+
+    fn new(row: &Row, lower_level: bool, columns: Vec<Column>) -> Self {
         let on_a_grid = row.beliefs.description.space().axes().all(|axis| axis.levels().is_some());
         let grace = if on_a_grid {
             1.0
@@ -47,7 +55,7 @@ impl Constraints {
         } else {
             -1.0
         };
-        Ok(Self { columns: row.constraints(lower_level, at)?, grace })
+        Self { columns, grace }
     }
 
     fn may_hold(&self, index: usize, width: f64) -> bool {
@@ -63,40 +71,101 @@ impl Constraints {
     }
 }
 
-pub(super) fn judge(row: &Row, width: f64) -> Result<Verdict, Error> {
-    let all = row.indices();
-    let (f, lower) = (row.column(Function::Lower, &all)?, Constraints::of(row, true, &all)?);
-    let mut zs: Vec<usize> = all.into_iter().filter(|&z| lower.may_hold(z, width)).collect();
-    let best = |optimism: f64| {
-        greatest(zs.iter().map(|&z| (z, f.at(z, optimism) - CAUTION * lower.cost(z))))
-    };
-    let (Some((anchor, _)), Some((z_bar, _))) = (best(0.0), best(1.0)) else {
-        return no_response(row, width);
-    };
+/// A z that may be the response, and what choosing it would cost the follower.
+struct Candidate {
+    z: usize,
+    /// If the means are right.
+    gap: f64,
+    /// With the doubt about that.
+    shortfall: f64,
+}
 
-    let epsilon = epsilon(row.beliefs)?;
+/// One follower's candidates, with z̄ and the anchor.
+fn replies(
+    row: &Row,
+    lower: &Constraints,
+    mut zs: Vec<usize>,
+) -> Result<(Vec<Candidate>, [usize; 2]), Error> {
+    let (f, player) =
+        (row.column(Function::Lower, &row.indices())?, &row.beliefs.description.players()[0]);
+    let [anchor, z_bar] = [0.0, 1.0].map(|optimism| {
+        let merits = zs.iter().map(|&z| (z, f.at(z, optimism) - CAUTION * lower.cost(z)));
+        greatest(merits).map_or(0, |(z, _)| z)
+    });
+    let epsilon = epsilon(row.beliefs, player)?;
     let gap = |other: usize, z: usize| f.mean[other] - f.mean[z] - epsilon;
     zs.retain(|&z| gap(anchor, z) <= PLAUSIBLE_SDS * (f.sd[z] + f.sd[anchor]));
-    let from_anchor = zs.iter().copied().zip(row.difference_sds(&f, &zs, anchor)?);
+    let from_anchor = zs.iter().copied().zip(row.difference_sds(player, &f, &zs, anchor)?);
     let (zs, from_anchor): (Vec<usize>, Vec<f64>) =
         from_anchor.filter(|(z, sd)| gap(anchor, *z) <= PLAUSIBLE_SDS * sd).unzip();
-    let from_z_bar = row.difference_sds(&f, &zs, z_bar)?;
-
-    let (objective, upper) = (row.column(Function::Upper, &zs)?, Constraints::of(row, false, &zs)?);
+    let from_z_bar = row.difference_sds(player, &f, &zs, z_bar)?;
     let view = row.beliefs.view(Function::Lower)?;
-    let score = |(i, &z): (usize, &usize)| {
+    let candidate = |(i, &z): (usize, &usize)| {
         let shortfall = expected_excess(gap(anchor, z), from_anchor[i])
             .max(expected_excess(gap(z_bar, z), from_z_bar[i]));
         // Where f is compressed, its model can barely tell the follower's choices apart.
         let magnification = view.magnification(f.mean[z]);
         let shortfall = shortfall * magnification + (magnification - 1.0) * f.sd[z];
-        (z, objective.at(i, -0.5) - CAUTION * shortfall - lower.cost(z) - upper.cost(i))
+        Candidate { z, gap: gap(anchor, z).max(0.0), shortfall }
     };
-    let (tier, (pick, score)) =
-        match greatest(zs.iter().enumerate().filter(|(i, _)| upper.may_hold(*i, width)).map(score))
-        {
-            Some(best) => (Tier::Trusted, best),
-            None => (Tier::NoneFeasible, nearest_miss(row, false, &zs, width)?),
-        };
-    Ok(Verdict { tier, score, leads: Leads { pick, z_bar, anchor } })
+    Ok((zs.iter().enumerate().map(candidate).collect(), [z_bar, anchor]))
+}
+
+/// The same for several followers.
+fn equilibria(
+    game: &Follower,
+    row: &Row,
+    zs: Vec<usize>,
+) -> Result<(Vec<Candidate>, [usize; 2]), Error> {
+    let regrets = game.regrets(row)?;
+    let anchor = greatest(zs.iter().map(|&z| (z, -regrets[z].gain))).map_or(0, |(z, _)| z);
+    let candidate = |z: usize| {
+        let Regret { gain, sds, .. } = regrets[z];
+        (sds <= PLAUSIBLE_SDS).then_some(Candidate { z, gap: gain, shortfall: gain })
+    };
+    Ok((zs.into_iter().filter_map(candidate).collect(), [anchor; 2]))
+}
+
+/// `wariness` is the sds of F that a point forfeits.
+pub(super) fn judge(
+    game: Option<&Follower>,
+    row: &Row,
+    width: f64,
+    wariness: f64,
+) -> Result<Verdict, Error> {
+    let all = row.indices();
+    let lower = Constraints::of(row, true, &all)?;
+    let open: Vec<usize> = all.into_iter().filter(|&z| lower.may_hold(z, width)).collect();
+    let robust = Constraints::new(row, false, robust::columns(row)?);
+    let exposed = open.iter().filter(|&&z| !robust.columns.is_empty() && lower.may_hold(z, 0.0));
+    let exposure = exposed.map(|&z| robust.cost(z)).fold(0.0, f64::max);
+    let (candidates, [z_bar, anchor]) = match game {
+        Some(game) => equilibria(game, row, open)?,
+        None => replies(row, &lower, open)?,
+    };
+    if candidates.is_empty() {
+        return no_response(row, width);
+    }
+    let zs: Vec<usize> = candidates.iter().map(|candidate| candidate.z).collect();
+    let (objective, upper) = (row.column(Function::Upper, &zs)?, Constraints::of(row, false, &zs)?);
+    let value = |i: usize| objective.at(i, -wariness) - upper.cost(i);
+    let cost = |i: usize| CAUTION * candidates[i].shortfall + lower.cost(zs[i]);
+    let best = match row.beliefs.description.ties() {
+        Ties::Best => greatest(
+            (0..zs.len()).filter(|&i| upper.may_hold(i, width)).map(|i| (i, value(i) - cost(i))),
+        ),
+        Ties::Worst => {
+            let harm = |i: usize| -value(i) - CAUTION * (candidates[i].gap + lower.cost(zs[i]));
+            let least_cost = (0..zs.len()).map(cost).fold(f64::INFINITY, f64::min);
+            let worst = greatest((0..zs.len()).map(|i| (i, harm(i))));
+            worst
+                .filter(|(i, _)| upper.may_hold(*i, width))
+                .map(|(i, _)| (i, value(i) - least_cost))
+        }
+    };
+    let (tier, (pick, score)) = match best {
+        Some((i, score)) => (Tier::Trusted, (zs[i], score - exposure)),
+        None => (Tier::NoneFeasible, nearest_miss(row, false, &zs, width)?),
+    };
+    robust::checked(row, Verdict { tier, score, leads: Leads { pick, z_bar, anchor } }, width)
 }

@@ -1,15 +1,15 @@
 //! Which evaluation would teach most about one row.
 
-use super::{Plus, eta, is_certified};
+use super::{Plus, eta, game, is_certified, shortlist};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::follower::{epsilon, rival};
-use crate::problem::Function;
+use crate::follower::{Follower, Responses, epsilon, no_response, rival, rival_among};
+use crate::problem::{Function, Player, Ties};
 use crate::rule::{WIDTH, Wish};
-use crate::search::{Column, Leads, Place, Row, Searcher};
+use crate::search::{Column, Leads, Place, Row, Searcher, Tier, Verdict, greatest};
 use crate::settings::Part;
 use crate::space::Point;
-use crate::view::Doubt;
+use crate::view::{Doubt, View};
 
 /// With a smaller sd than this, a value that has no noise is known, and not worth measuring.
 const KNOWN: f64 = 2e-5;
@@ -36,8 +36,7 @@ impl Plus {
         0.75 * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0).max(verification)
     }
 
-    /// The leader's functions at the pick of `place`, and the follower's also at its rival and anchor,
-    /// each by how much an evaluation would teach.
+    /// What would settle the row of `place`, each by how much an evaluation would teach.
     pub(super) fn wishes(
         &self,
         beliefs: &Beliefs,
@@ -45,65 +44,204 @@ impl Plus {
         place: &Place,
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
-        let Leads { pick, z_bar, anchor } = &place.leads;
-        let rival = if self.has(Part::Rival) {
-            rival(search, place, width)?.place.leads.pick
-        } else {
-            z_bar.clone()
-        };
-        let zs = [&pick[..], &rival, anchor].concat();
-        let (row, description) = (Row::new(beliefs, &place.x, &zs), &beliefs.description);
-        let awaits_certificate = self.awaits_certificate(&row, width)?;
-        let (stake, mut wishes) = (stake(&row)?, Vec::new());
-        // The edge of a cliff is a constraint, which evaluations of f measure.
-        let mut subjects =
-            Vec::from_iter(beliefs.cliff().map(|view| (Function::Lower, view, true)));
-        for &function in description.functions() {
-            let sides = beliefs.sides(function)?.filter(|side| !side.is_known());
-            subjects.extend(sides.map(|side| (function, side, function.is_constraint())));
-        }
-        for (function, view, is_constraint) in subjects {
-            let at: &[usize] = if function.is_lower_level() { &[PICK, 1, ANCHOR] } else { &[PICK] };
-            let column = row.column_of(view, at)?;
-            let urgency = if self.has(Part::Turns) { self.pace.urgency(function) } else { 1.0 };
-            for (i, &sd) in column.sd.iter().enumerate() {
-                let certified = is_certified(&column, i, width);
-                let weight = match function {
-                    Function::Upper => 1.0,
-                    _ if !is_constraint && awaits_certificate => 0.0,
-                    _ if !is_constraint => {
-                        FOLLOWER_WEIGHT * (LEAST_INTEREST + stake / sd.max(1e-12)).min(1.0)
-                    }
-                    // Its labels are exact, so a side that is plain needs no second look.
-                    Function::Lower if column.mean[i].abs() > WIDTH * sd => continue,
-                    _ if certified && WIDTH * sd <= eta(&column, width) => continue,
-                    _ if awaits_certificate && i == ANCHOR && !certified => CERTIFICATE_WEIGHT,
-                    _ => self.doubt(column.mean[i] / sd.max(1e-12)),
-                };
-                let point = Point::new(&place.x, row.z(i));
-                for doubt in view.doubts(&point.coordinates(), column.mean[i], sd)? {
-                    let Doubt { evaluator, sd, noise_sd, deterministic } = doubt;
-                    // How far one more evaluation can be expected to move the mean.
-                    let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
-                    let handicap = description.relative_cost(evaluator).sqrt().min(MAX_HANDICAP);
-                    let priority = weight * lesson / handicap * urgency;
-                    let wish = Wish { function, evaluator, point: point.clone(), sd, priority };
-                    wishes.extend((sd >= KNOWN || !deterministic).then_some(wish));
-                }
+        let game = game::followers(beliefs)?;
+        let mut wishes = self.wishes_at_pick(game.as_ref(), beliefs, search, place, width)?;
+        if beliefs.description.ties() == Ties::Worst {
+            for threat in self.threats(game.as_ref(), search, place, width)? {
+                wishes.extend(self.wishes_at_pick(
+                    game.as_ref(),
+                    beliefs,
+                    search,
+                    &threat,
+                    width,
+                )?);
             }
+        }
+        if beliefs.description.has_robust_constraints() {
+            wishes.extend(self.robust_wishes(beliefs, &place.x, width)?);
         }
         Ok(wishes)
     }
 
+    /// The other possible responses at `place` that may be worst for F, or break a constraint.
+    fn threats(
+        &self,
+        game: Option<&Follower>,
+        search: &dyn Searcher,
+        place: &Place,
+        width: f64,
+    ) -> Result<Vec<Place>, Error> {
+        let mut threats =
+            vec![search.row(place, &|row| shortlist::judge(game, row, width, WIDTH))?.place];
+        for view in search.beliefs().constraints(false)?.into_iter().filter(|view| !view.robust) {
+            let weakest = search.row(place, &|row| {
+                let Some(Responses { trusted, z_bar, anchor }) = self.possible(game, row, width)?
+                else {
+                    return no_response(row, width);
+                };
+                let column = row.column_of(view, &trusted)?;
+                let violations =
+                    trusted.iter().enumerate().map(|(i, &z)| (z, -column.at(i, -WIDTH)));
+                let (pick, score) = greatest(violations).unwrap_or((anchor, 0.0));
+                Ok(Verdict { tier: Tier::Trusted, score, leads: Leads { pick, z_bar, anchor } })
+            })?;
+            threats.extend((weakest.score > 0.0).then_some(weakest.place));
+        }
+        threats.retain(|threat| threat.leads.pick != place.leads.pick);
+        Ok(threats)
+    }
+
+    /// The leader's functions at the pick, and each follower's also at its rival and its anchor.
+    fn wishes_at_pick(
+        &self,
+        game: Option<&Follower>,
+        beliefs: &Beliefs,
+        search: &dyn Searcher,
+        place: &Place,
+        width: f64,
+    ) -> Result<Vec<Wish>, Error> {
+        let (Place { x, leads: Leads { pick, z_bar, anchor } }, mut wishes) = (place, Vec::new());
+        let row = Row::new(beliefs, x, pick);
+        for &function in beliefs.description.functions().iter().filter(|f| !f.is_lower_level()) {
+            for view in beliefs.sides(function)? {
+                let weight = |column: &Column, i: usize| match function {
+                    Function::Upper => Some(1.0),
+                    _ => self.constraints_weight(column, i, width, false),
+                };
+                self.wish_for(function, view, &row, weight, &mut wishes)?;
+            }
+        }
+        for (number, player) in beliefs.description.players().iter().enumerate() {
+            let zs = match game {
+                Some(game) => {
+                    let zs = game.choices(number, x, pick)?;
+                    let row = Row::new(beliefs, x, &zs);
+                    let rival = rival_among(&row, player, pick, width)?.leads.pick;
+                    let anchor = self.replies(&row, player, width)?.map_or(0, |own| own.anchor);
+                    [pick, row.z(rival), row.z(anchor)].concat()
+                }
+                None if self.has(Part::Rival) => {
+                    [&pick[..], &rival(search, place, width)?.place.leads.pick, anchor].concat()
+                }
+                None => [&pick[..], z_bar, anchor].concat(),
+            };
+            self.followers_wishes(player, &Row::new(beliefs, x, &zs), width, &mut wishes)?;
+        }
+        Ok(wishes)
+    }
+
+    /// `row` holds the pick, the rival and the anchor.
+    fn followers_wishes(
+        &self,
+        player: &Player,
+        row: &Row,
+        width: f64,
+        wishes: &mut Vec<Wish>,
+    ) -> Result<(), Error> {
+        let (beliefs, stake) = (row.beliefs, stake(row)?);
+        let awaits_certificate = self.awaits_certificate(player, row, width)?;
+        let of_constraint = |column: &Column, i: usize| {
+            self.constraints_weight(column, i, width, awaits_certificate && i == ANCHOR)
+        };
+        // The edge of a cliff is a constraint, which evaluations of f measure. Its labels are exact,
+        // so a side that is plain needs no second look.
+        if let Some(cliff) = beliefs.cliff() {
+            let weight = |c: &Column, i: usize| {
+                of_constraint(c, i).filter(|_| c.mean[i].abs() <= WIDTH * c.sd[i])
+            };
+            self.wish_for(Function::Lower, cliff, row, weight, wishes)?;
+        }
+        let weight = |f: &Column, i: usize| {
+            let interest = (LEAST_INTEREST + stake / f.sd[i].max(1e-12)).min(1.0);
+            Some(if awaits_certificate { 0.0 } else { FOLLOWER_WEIGHT * interest })
+        };
+        self.wish_for(Function::Lower, beliefs.view(player.objective)?, row, weight, wishes)?;
+        for function in player.constraints.clone().map(Function::LowerConstraint) {
+            beliefs
+                .sides(function)?
+                .try_for_each(|side| self.wish_for(function, side, row, of_constraint, wishes))?;
+        }
+        Ok(())
+    }
+
+    /// Each robust constraint where it is most likely to break, and whether the follower can go there.
+    fn robust_wishes(&self, beliefs: &Beliefs, x: &[f64], width: f64) -> Result<Vec<Wish>, Error> {
+        let (mut leaders, mut followers, mut wishes) = (Vec::new(), Vec::new(), Vec::new());
+        for &function in beliefs.description.functions().iter().filter(|f| f.is_constraint()) {
+            let level = if function.is_lower_level() { &mut followers } else { &mut leaders };
+            level.extend(beliefs.sides(function)?.map(|side| (function, side)));
+        }
+        for (term, zs) in Follower::scouting(beliefs)?.weak_spots(x)? {
+            let (row, (function, view)) = (Row::new(beliefs, x, &zs), leaders[term - 1]);
+            let weight =
+                |column: &Column, i: usize| self.constraints_weight(column, i, width, false);
+            self.wish_for(function, view, &row, weight, &mut wishes)?;
+            let robust = row.column_of(view, &row.indices())?;
+            let weight = |column: &Column, i: usize| {
+                let is_decisive = robust.at(i, width) < 0.0;
+                self.constraints_weight(column, i, width, is_decisive)
+                    .filter(|_| robust.at(i, -WIDTH) < 0.0)
+            };
+            followers.iter().try_for_each(|&(function, view)| {
+                self.wish_for(function, view, &row, weight, &mut wishes)
+            })?;
+        }
+        Ok(wishes)
+    }
+
+    /// `None` if the constraint is known well enough there. It `is_decisive` if its certificate is all
+    /// that the query point's dismissal waits for.
+    fn constraints_weight(
+        &self,
+        column: &Column,
+        i: usize,
+        width: f64,
+        is_decisive: bool,
+    ) -> Option<f64> {
+        match is_certified(column, i, width) {
+            true if WIDTH * column.sd[i] <= eta(column, width) => None,
+            false if is_decisive => Some(CERTIFICATE_WEIGHT),
+            _ => Some(self.doubt(column.mean[i] / column.sd[i].max(1e-12))),
+        }
+    }
+
+    /// Adds the evaluations that would teach about `view` at each z of `row` that has a `weight`.
+    fn wish_for(
+        &self,
+        function: Function,
+        view: View,
+        row: &Row,
+        weight: impl Fn(&Column, usize) -> Option<f64>,
+        wishes: &mut Vec<Wish>,
+    ) -> Result<(), Error> {
+        let at = if view.is_known() { return Ok(()) } else { row.indices() };
+        let column = row.column_of(view, &at)?;
+        let urgency = if self.has(Part::Turns) { self.pace.urgency(function) } else { 1.0 };
+        for (i, weight) in at.into_iter().filter_map(|i| Some((i, weight(&column, i)?))) {
+            let point = Point::new(row.x, row.z(i));
+            for doubt in view.doubts(&point.coordinates(), column.mean[i], column.sd[i])? {
+                let Doubt { evaluator, sd, noise_sd, deterministic } = doubt;
+                // How far one more evaluation can be expected to move the mean.
+                let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
+                let cost = row.beliefs.description.relative_cost(evaluator);
+                let priority = weight * lesson / cost.sqrt().min(MAX_HANDICAP) * urgency;
+                let (point, noise_sd) = (point.clone(), column.noise_sd);
+                let wish = Wish { function, evaluator, point, sd, noise_sd, priority };
+                wishes.extend((sd >= KNOWN || !deterministic).then_some(wish));
+            }
+        }
+        Ok(())
+    }
+
     /// Whether the pick is clearly worse than its anchor, and is trusted only because that is not
     /// certified. No evaluation of f can change this.
-    fn awaits_certificate(&self, row: &Row, width: f64) -> Result<bool, Error> {
-        let constraints = row.constraints(true, &[ANCHOR])?;
+    fn awaits_certificate(&self, player: &Player, row: &Row, width: f64) -> Result<bool, Error> {
+        let constraints = row.constraints_of(player, &[ANCHOR])?;
         if !self.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width)) {
             return Ok(false);
         }
-        let f = row.column(Function::Lower, &[PICK, ANCHOR])?;
-        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.beliefs)?)
+        let f = row.column(player.objective, &[PICK, ANCHOR])?;
+        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.beliefs, player)?)
     }
 }
 

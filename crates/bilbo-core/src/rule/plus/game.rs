@@ -1,0 +1,36 @@
+//! Which joint z may be an equilibrium: those that no follower surely gains by leaving.
+
+use super::Plus;
+use crate::beliefs::Beliefs;
+use crate::error::Error;
+use crate::follower::{Follower, Responses};
+use crate::search::Row;
+
+/// The followers, if there are several.
+pub(super) fn followers(beliefs: &Beliefs) -> Result<Option<Follower<'_>>, Error> {
+    beliefs.description.is_game().then(|| Follower::scouting(beliefs)).transpose()
+}
+
+impl Plus {
+    pub(super) fn equilibria(
+        &self,
+        game: &Follower,
+        row: &Row,
+        width: f64,
+    ) -> Result<Option<Responses>, Error> {
+        let mut may_be = vec![true; row.indices().len()];
+        for (number, player) in row.beliefs.description.players().iter().enumerate() {
+            game.each_group(row, number, &may_be.clone(), |group, members| {
+                let replies =
+                    self.replies(group, player, width)?.map(|own| own.trusted).unwrap_or_default();
+                members
+                    .iter()
+                    .for_each(|(own, z)| may_be[*z] &= replies.binary_search(own).is_ok());
+                Ok(())
+            })?;
+        }
+        let trusted: Vec<usize> = row.indices().into_iter().filter(|&z| may_be[z]).collect();
+        // A sampled row starts with the likeliest equilibrium.
+        Ok(trusted.first().copied().map(|anchor| Responses { trusted, z_bar: anchor, anchor }))
+    }
+}

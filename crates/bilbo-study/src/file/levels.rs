@@ -1,0 +1,145 @@
+//! The tables of the leader and of each follower.
+
+use bilbo_core::{MAX_CONSTRAINTS, MAX_DIMENSIONS};
+
+use super::node::Node;
+use super::texts::{Names, checked_name};
+use super::{Level, Variable};
+use crate::error::Error;
+
+/// More followers than this would leave a draw too few points to tell their moves apart.
+const MAX_FOLLOWERS: usize = 32;
+
+/// A level's table, before its texts are understood.
+pub(super) struct Draft<'a> {
+    name: Option<String>,
+    goal: Node<'a>,
+    maximize: bool,
+    constraints: Vec<Node<'a>>,
+    robust_constraints: Vec<Node<'a>>,
+    variables: Vec<(String, Variable)>,
+    pub epsilon: f64,
+}
+
+pub(super) fn leader<'a>(table: Node<'a>, names: &mut Names<'a>) -> Result<Draft<'a>, Error> {
+    let [fields @ .., robust] =
+        table.fields(["maximize", "minimize", "constraints", "variables", "robust_constraints"])?;
+    let draft = Draft::new(table, fields, names)?;
+    Ok(Draft { robust_constraints: constraints(robust, names)?, ..draft })
+}
+
+/// The followers of `[lower]` or of each `[[lower]]`, and whether ties go against the leader.
+pub(super) fn followers<'a>(
+    lower: Option<Node<'a>>,
+    names: &mut Names<'a>,
+) -> Result<(Vec<Draft<'a>>, bool), Error> {
+    let tables = lower.map_or(Vec::new(), |node| node.items("").unwrap_or_else(|_| vec![node]));
+    if let Some(table) = tables.get(MAX_FOLLOWERS) {
+        return Err(table.error(format!("a study may have at most {MAX_FOLLOWERS} followers")));
+    }
+    let (mut drafts, mut worst) = (Vec::<Draft>::new(), None);
+    for table in tables {
+        let [fields @ .., epsilon, ties, name] = table.fields([
+            "maximize",
+            "minimize",
+            "constraints",
+            "variables",
+            "epsilon",
+            "ties",
+            "name",
+        ])?;
+        let mut draft = Draft::new(table, fields, names)?;
+        draft.epsilon = epsilon.map_or(Ok(0.0), |epsilon| epsilon.non_negative())?;
+        if let Some(node) = name {
+            draft.name = Some(checked_name(node.text()?, node)?);
+            if drafts.iter().any(|other| other.name == draft.name) {
+                return Err(node.error("two followers have this name"));
+            }
+        }
+        if let Some(node) = ties {
+            let own = match node.text() {
+                Ok(text @ ("best" | "worst")) => text == "worst",
+                _ => return Err(node.must_be("\"best\" or \"worst\"")),
+            };
+            if worst.replace(own) == Some(!own) {
+                return Err(node.error("`ties` chooses among the equilibria of all the followers, so it must be the same for each"));
+            }
+        }
+        drafts.push(draft);
+    }
+    Ok((drafts, worst == Some(true)))
+}
+
+fn constraints<'a>(list: Option<Node<'a>>, names: &mut Names) -> Result<Vec<Node<'a>>, Error> {
+    let all = list.map_or(Ok(Vec::new()), |list| list.items("a list such as [\"load <= 1\"]"))?;
+    if let Some(node) = all.get(MAX_CONSTRAINTS - names.constraints) {
+        return Err(node.error(format!("a study may have at most {MAX_CONSTRAINTS} constraints")));
+    }
+    names.constraints += all.len();
+    Ok(all)
+}
+
+impl<'a> Draft<'a> {
+    fn new(
+        table: Node<'a>,
+        fields: [Option<Node<'a>>; 4],
+        names: &mut Names<'a>,
+    ) -> Result<Self, Error> {
+        let [maximize, minimize, limits, variables] = fields;
+        if let (Some(_), Some(second)) = (maximize, minimize) {
+            return Err(second.error("a level has either `maximize` or `minimize`, not both"));
+        }
+        let goal = "`maximize` or `minimize`, with an output or a formula";
+        let mut draft = Self {
+            name: None,
+            goal: table.needs(maximize.or(minimize), goal)?,
+            maximize: maximize.is_some(),
+            constraints: constraints(limits, names)?,
+            robust_constraints: Vec::new(),
+            variables: Vec::new(),
+            epsilon: 0.0,
+        };
+        for node in variables.map_or(Ok(Vec::new()), |variables| variables.entries())? {
+            let name = checked_name(node.name, node)?;
+            if names.variables.contains_key(&name) {
+                return Err(node
+                    .error(format!("`{name}` is a variable of both levels, or of two followers")));
+            }
+            if names.variables.len() == MAX_DIMENSIONS {
+                return Err(
+                    node.error(format!("a study may have at most {MAX_DIMENSIONS} variables"))
+                );
+            }
+            let variable = Variable::parse(node)?;
+            names.variables.insert(name.clone(), variable.ends().is_some());
+            draft.variables.push((name, variable));
+        }
+        if draft.variables.is_empty() {
+            return Err(
+                table.error(format!("[{}.variables] needs at least one variable", table.name))
+            );
+        }
+        Ok(draft)
+    }
+
+    /// The first robust constraint, if it has any.
+    pub(super) fn robust(&self) -> Option<Node<'a>> {
+        self.robust_constraints.first().copied()
+    }
+
+    pub(super) fn level(self, names: &mut Names<'a>) -> Result<Level, Error> {
+        let Self { name, goal, maximize, variables, .. } = self;
+        let objective = names.objective(goal)?;
+        let [constraints, robust] = [self.constraints, self.robust_constraints].map(|nodes| {
+            nodes.into_iter().map(|node| names.constraint(node)).collect::<Result<_, _>>()
+        });
+        Ok(Level {
+            name,
+            objective,
+            maximize,
+            constraints: constraints?,
+            robust_constraints: robust?,
+            variables,
+        })
+    }
+}

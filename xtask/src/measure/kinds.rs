@@ -1,0 +1,93 @@
+//! The real outcome with followers who are unkind, worst-case, or more than one.
+
+use std::ops::ControlFlow;
+
+use anyhow::Result;
+use bilbo_core::{Bilbo, Settings, Strategy, Ties, run};
+use bilbo_problems::{Kind, Scenario};
+use bilbo_report::significant;
+use rayon::prelude::*;
+
+use crate::tables::{print_heading, print_row};
+
+/// Each scenario with its ties, and its evaluations without noise and with.
+const STATED: [(&str, Ties, [usize; 2]); 10] = [
+    ("duopoly", Ties::Best, [80, 200]),
+    ("spiral", Ties::Best, [80, 200]),
+    ("two-equilibria", Ties::Best, [80, 200]),
+    ("two-equilibria", Ties::Worst, [80, 200]),
+    ("five-firms", Ties::Best, [400, 400]),
+    ("indifferent", Ties::Best, [150, 200]),
+    ("indifferent", Ties::Worst, [150, 200]),
+    ("lax", Ties::Best, [80, 200]),
+    ("lax", Ties::Worst, [80, 200]),
+    ("robust", Ties::Best, [80, 200]),
+];
+const DRAWN: [(Kind, Ties); 5] = [
+    (Kind::Indifferent, Ties::Worst),
+    (Kind::Lax, Ties::Worst),
+    (Kind::Robust, Ties::Best),
+    (Kind::Game, Ties::Best),
+    (Kind::Game, Ties::Worst),
+];
+const NOISE: f64 = 0.01;
+const DRAWN_BUDGET: usize = 300;
+
+/// The loss of one run, and whether its interval covers the real value. No answer is an infinite loss.
+fn judged(scenario: &Scenario, seed: u64, noise: f64, budget: usize) -> Result<(f64, bool)> {
+    let mut bilbo = Bilbo::new(scenario.description().clone(), Settings::plus().with_seed(seed))?;
+    run(&mut bilbo, &mut scenario.noisy(seed, noise), budget, |_, _, _| ControlFlow::Continue(()))?;
+    let Some(answer) = bilbo.recommend()? else { return Ok((f64::INFINITY, false)) };
+    let real = scenario.real_outcome(&answer.point.x)?.zip(answer.outcome);
+    Ok(real.map_or((f64::INFINITY, false), |((value, loss), outcome)| {
+        (loss, (outcome.low - 1e-6..=outcome.high + 1e-6).contains(&value))
+    }))
+}
+
+fn counts(runs: &[(f64, bool)], tolerance: f64) -> [String; 2] {
+    let (solved, covered) =
+        (runs.iter().filter(|run| run.0 <= tolerance), runs.iter().filter(|run| run.1));
+    [solved.count().to_string(), covered.count().to_string()]
+}
+
+pub fn kinds(first_seed: u64) -> Result<()> {
+    print_heading(&["problem", "ties", "evaluations", "within 0.01", "covered", "worst loss"]);
+    for (name, ties, budgets) in STATED {
+        let (scenario, mut cells) = (Scenario::named(name, ties)?, Vec::new());
+        for (noise, budget) in [0.0, NOISE].into_iter().zip(budgets) {
+            let each = (first_seed..first_seed + 5)
+                .into_par_iter()
+                .map(|seed| judged(&scenario, seed, noise, budget));
+            let runs = each.collect::<Result<Vec<_>>>()?;
+            let ([solved, covered], worst) =
+                (counts(&runs, 0.01), runs.iter().map(|run| run.0).fold(0.0, f64::max));
+            cells.push([budget.to_string(), solved, covered, significant(worst, 1)]);
+        }
+        let pairs =
+            cells[0].iter().zip(&cells[1]).map(|(exact, noisy)| format!("{exact} / {noisy}"));
+        print_row(
+            &[format!("`{name}`"), format!("{ties:?}").to_lowercase()]
+                .into_iter()
+                .chain(pairs)
+                .collect::<Vec<_>>(),
+        );
+    }
+    print_heading(&["kind", "ties", "within 0.05", "covered"]);
+    for (kind, ties) in DRAWN {
+        let all = (first_seed..).map(|seed| Ok((seed, Scenario::drawn(kind, ties, seed)?)));
+        let feasible =
+            all.filter(|own: &Result<_>| own.as_ref().map_or(true, |own| own.1.best().is_some()));
+        let scenarios = feasible.take(50).collect::<Result<Vec<_>>>()?;
+        let each = scenarios
+            .par_iter()
+            .map(|(seed, scenario)| judged(scenario, *seed, NOISE, DRAWN_BUDGET));
+        let [solved, covered] = counts(&each.collect::<Result<Vec<_>>>()?, 0.05);
+        print_row(&[
+            format!("{kind:?}").to_lowercase(),
+            format!("{ties:?}").to_lowercase(),
+            solved,
+            covered,
+        ]);
+    }
+    Ok(())
+}
