@@ -33,6 +33,8 @@ enum Task {
         #[arg(long, default_value_t = 0)]
         first_seed: u64,
     },
+    /// The SMD suite without noise, to full precision
+    Smd(measure::smd::Options),
     /// What each part of bilbo-plus buys
     Ablate,
     /// How often `infeasible` and `converged` are right
@@ -79,6 +81,7 @@ fn main() -> anyhow::Result<()> {
         Task::Compare { only } => measure::compare::compare(only),
         Task::Library(options) => measure::library::library(&options),
         Task::Kinds { first_seed } => measure::kinds::kinds(first_seed),
+        Task::Smd(options) => measure::smd::smd(&options),
         Task::Ablate => measure::ablate::ablate(),
         Task::Verdicts => measure::verdicts::verdicts(),
         Task::Audit => measure::audit::audit(),

@@ -20,6 +20,7 @@ mod solver;
 mod space;
 mod strategy;
 mod view;
+mod window;
 mod world;
 
 pub use beliefs::{Belief, Beliefs, CrossCheck};

@@ -125,12 +125,14 @@ pub enum Part {
     Incumbent,
     /// Learning penalties in the follower's objective as a constraint.
     Cliffs,
+    /// Solving the problem again in ever smaller windows, where there is no noise.
+    Refinement,
 }
 
 #[cfg(feature = "unstable-ablation")]
 impl Part {
     /// Every part.
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::Differences,
         Self::Certification,
         Self::Rival,
@@ -144,6 +146,7 @@ impl Part {
         Self::Trend,
         Self::Cliffs,
         Self::Incumbent,
+        Self::Refinement,
     ];
 }
 

@@ -54,6 +54,23 @@ impl Data {
         Ok(())
     }
 
+    /// The observations with these numbers.
+    pub(crate) fn select(&self, numbers: &[usize]) -> Self {
+        let input = |&i: &usize| &self.inputs[i * self.dimensions..][..self.dimensions];
+        let of = |all: &[f64]| numbers.iter().map(|&i| all[i]).collect();
+        Self {
+            dimensions: self.dimensions,
+            inputs: numbers.iter().flat_map(input).copied().collect(),
+            outputs: of(&self.outputs),
+            extra_variances: of(&self.extra_variances),
+        }
+    }
+
+    /// Gives each input another output and extra variance, which may be below 0.
+    pub(crate) fn replace_outputs(&mut self, pairs: Vec<(f64, f64)>) {
+        (self.outputs, self.extra_variances) = pairs.into_iter().unzip();
+    }
+
     /// The number of observations.
     pub fn len(&self) -> usize {
         self.outputs.len()

@@ -12,6 +12,7 @@ mod posterior;
 mod predict;
 mod simd;
 mod stationary;
+mod summary;
 mod trended;
 
 pub use data::{Data, MAX_OBSERVATIONS};
@@ -25,4 +26,5 @@ pub use ndarray;
 pub use posterior::Posterior;
 pub use predict::Prediction;
 pub use stationary::{Expansion, Family, Stationary, Warped};
+pub use summary::Summary;
 pub use trended::Trended;

@@ -8,5 +8,6 @@ pub mod library;
 pub mod optuna;
 pub mod peers;
 pub mod scaling;
+pub mod smd;
 pub mod studies;
 pub mod verdicts;

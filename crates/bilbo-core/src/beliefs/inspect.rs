@@ -123,6 +123,9 @@ impl Belief<'_> {
             z_score: link.sign * (model.standard(observed) - mean) / variance.sqrt(),
         };
         let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
-        Ok(all.filter(|(value, _)| !model.is_penalty(**value)).map(check).collect())
+        let heeded = all
+            .enumerate()
+            .filter(|(i, (value, _))| !model.is_penalty(**value) && !model.is_crowded(*i));
+        Ok(heeded.map(|(_, own)| check(own)).collect())
     }
 }

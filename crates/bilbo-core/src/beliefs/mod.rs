@@ -98,6 +98,11 @@ impl Beliefs {
         Ok(())
     }
 
+    /// The model of each output.
+    pub(crate) fn outputs(&self) -> impl Iterator<Item = &Model> {
+        self.models[..self.outputs].iter()
+    }
+
     /// Whether every output has been measured.
     pub(crate) fn are_informed(&self) -> bool {
         self.models.iter().all(|model| !model.values().is_empty())
@@ -232,6 +237,11 @@ impl Beliefs {
     pub(crate) fn check(&self, query: &Query) -> Result<(), Error> {
         require(query.evaluator.0 < self.failures.len(), "the problem has no such evaluator")?;
         self.description.space().check(&query.point)
+    }
+
+    /// Counts the observations that the models have not yet seen as made for a window.
+    pub(crate) fn take_as_detail(&mut self) {
+        self.models[..self.outputs].iter_mut().for_each(Model::take_as_detail);
     }
 
     /// Brings every model up to date with its observations.

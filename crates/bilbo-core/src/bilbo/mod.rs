@@ -135,7 +135,7 @@ impl Bilbo {
 
     /// Brings the models up to date, as the next ask would, and returns them.
     pub fn beliefs(&mut self) -> Result<&Beliefs, Error> {
-        self.beliefs.update()?;
+        self.beliefs = self.updated(&*self.rule)?;
         Ok(&self.beliefs)
     }
 
@@ -143,7 +143,7 @@ impl Bilbo {
     /// those: its possible responses that may also be feasible.
     pub fn trusted(&mut self, x: &[f64], choices: &[Vec<f64>]) -> Result<Vec<usize>, Error> {
         choices.iter().try_for_each(|z| self.description().space().check(&Point::new(x, z)))?;
-        self.beliefs.update()?;
+        self.beliefs = self.updated(&*self.rule)?;
         let (zs, width) = (choices.concat(), self.rule.width());
         let row = Row::new(&self.beliefs, x, &zs);
         let responses = self.rule.responses(&row, width)?;
@@ -159,7 +159,7 @@ impl Bilbo {
     pub fn response(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
         let start = self.description().space().lower_at(0);
         self.description().space().check(&Point::new(x, &start))?;
-        self.beliefs.update()?;
+        self.beliefs = self.updated(&*self.rule)?;
         let follower = Follower::new(&self.beliefs, self.settings.seed)?;
         let Choice { z, shortfall, .. } = follower.respond(x, &[], THOROUGH)?.choice;
         Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
@@ -188,6 +188,15 @@ impl Bilbo {
         (self.beliefs, self.memory) = (beliefs, snapshot.progress.memory.clone());
         self.rule.restore(&snapshot.progress.rule);
         Ok(())
+    }
+
+    /// The beliefs, brought up to date with all that has been told.
+    fn updated(&self, rule: &dyn Rule) -> Result<Beliefs, Error> {
+        let mut beliefs = self.beliefs.clone();
+        if rule.has_run_errands() {
+            beliefs.take_as_detail();
+        }
+        beliefs.update().map(|()| beliefs)
     }
 
     fn design<'a>(&self, beliefs: &'a Beliefs, pending: &'a [Query]) -> Design<'a> {
@@ -264,8 +273,6 @@ impl Strategy for Bilbo {
         if !self.beliefs.are_informed() {
             return Ok(None);
         }
-        let mut beliefs = self.beliefs.clone();
-        beliefs.update()?;
-        self.answer(&beliefs)
+        self.answer(&self.updated(&*self.rule)?)
     }
 }

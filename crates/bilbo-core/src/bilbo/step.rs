@@ -2,7 +2,7 @@
 
 use super::{Bilbo, Decision};
 use crate::error::Error;
-use crate::rule::{Rule, Wish};
+use crate::rule::{Rule, Site, Wish};
 use crate::search::{Finding, Found, Place, Searches};
 use crate::strategy::{Query, Step, Stop};
 
@@ -85,20 +85,32 @@ impl Bilbo {
             // Some evaluator has been tried at every point of the space.
             return Ok(if pending.is_empty() { Step::Stop(Stop::Failing) } else { Step::Wait });
         }
-        let (mut beliefs, mut rule) = (self.beliefs.clone(), self.rule.clone());
-        beliefs.update()?;
+        let (mut rule, seed) = (self.rule.clone(), self.settings.seed);
+        if let Some(query) = rule.errand(Site { beliefs: &self.beliefs, pending, seed }) {
+            (self.rule, self.decision) = (rule, None);
+            return Ok(Step::Evaluate(query));
+        }
+        let beliefs = self.updated(&*rule)?;
         if self.is_exhaustive() {
             self.tables.refresh(&beliefs)?;
         }
         let imagined = beliefs.imagine(pending)?;
         let searches = self.searches(&imagined, pending.len());
         let memory = [&rule.prepare(&searches)?[..], searches.memory].concat();
-        let turn =
-            Turn { rule: &*rule, searches: Searches { memory: &memory, ..searches }, pending };
-        let proposal = turn.propose(1, &rule.widths(self.description())?)?;
+        let searches = Searches { memory: &memory, ..searches };
+        let proposal = Turn { rule: &*rule, searches, pending }
+            .propose(1, &rule.widths(self.description())?)?;
+        rule.take_stock(
+            &beliefs,
+            matches!(proposal, Proposal::NothingToLearn(_)) && pending.is_empty(),
+        );
         // A verdict may rest only on what has really been seen.
-        let seen = Searches { beliefs: &beliefs, ..turn.searches };
-        let (query, decision) = match self.review(&Turn { searches: seen, ..turn }, proposal)? {
+        let seen = Searches { beliefs: &beliefs, ..searches };
+        let chosen = match rule.errand(Site { beliefs: &beliefs, pending, seed }) {
+            Some(query) => Move::Probe(query),
+            None => self.review(&Turn { rule: &*rule, searches: seen, pending }, proposal)?,
+        };
+        let (query, decision) = match chosen {
             Move::Chosen(choice) => {
                 let Choice { query, found: Found { best, memory, .. }, wish, width } = *choice;
                 let Wish { function, priority, .. } = wish;

@@ -13,7 +13,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 pub(crate) use ascent::ascend;
-pub(crate) use outcome::Assessment;
+pub(crate) use outcome::{Assessment, IMPRECISION};
 
 use crate::error::Error;
 use crate::follower::{Breadth, Follower, Prospect, Response, Sampler, THOROUGH};

@@ -10,9 +10,12 @@ const DRAWS: usize = 400;
 /// A risk above this is worth a warning.
 const RISKY: f64 = 0.25;
 
+/// What a model of the whole space may be off by, even where it has many observations.
+pub(crate) const IMPRECISION: f64 = 1e-3;
+
 /// In standard units.
 pub(crate) struct Assessment {
-    mean: f64,
+    pub mean: f64,
     low: f64,
     high: f64,
     /// The 5% quantile, with ties granted.
@@ -64,6 +67,34 @@ impl Assessment {
             unkind,
             unsettled: follower.is_game() && response.lacks_equilibrium(),
         })
+    }
+
+    /// The width of the interval, with ties granted.
+    pub(crate) fn spread(&self) -> f64 {
+        self.high - self.floor
+    }
+
+    /// Whether `value` lies in the interval, or as good as.
+    pub(crate) fn allows(&self, value: f64) -> bool {
+        let slack = IMPRECISION + 0.5 * self.spread();
+        (self.low - slack..=self.high + slack).contains(&value)
+    }
+
+    /// The mean and the ends of the interval, in F's own units.
+    pub(crate) fn values(&self, follower: &Follower) -> Result<[f64; 3], Error> {
+        let view = follower.worlds.beliefs.view(Function::Upper)?;
+        Ok([self.mean, self.low, self.high]
+            .map(|value| view.original(value).clamp(f64::MIN, f64::MAX)))
+    }
+
+    /// Takes the finer `values` and `risk` that a window gives, in standard units. Doubts too great to
+    /// be mere imprecision stay, since a window cannot see the follower's other choices.
+    pub(crate) fn sharpened(self, [mean, low, high]: [f64; 3], risk: f64) -> Self {
+        let is_fine = |own: f64| (own - mean).abs() < IMPRECISION;
+        let below = |own: f64| if is_fine(own) { low } else { own.min(low) };
+        let high = if is_fine(self.high) { high } else { self.high.max(high) };
+        let risk = if self.danger < IMPRECISION { risk } else { self.risk.max(risk) };
+        Self { mean, low: below(self.low), high, floor: below(self.floor), risk, ..self }
     }
 
     /// `hope` is the most that any x may give, in standard units.

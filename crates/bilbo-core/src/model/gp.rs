@@ -1,14 +1,19 @@
 //! A Gaussian process on warped inputs, over a constant or a polynomial trend.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use bilbo_gp::{Data, Expansion, Gp, Posterior, Prediction, Stationary, Trended, Warped};
 use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
 use super::built_in::Conditioned;
+use super::scaling::IGNORED;
 use super::trend::Trend;
 use crate::error::Error;
 use crate::space::MAX_DIMENSIONS;
+
+/// Beyond this many observations, the posterior holds a summary of them of this size.
+const MOST_EXACT: usize = 1000;
+const SUMMARY: usize = 800;
 
 #[derive(Clone)]
 pub(super) struct Process {
@@ -18,19 +23,35 @@ pub(super) struct Process {
     posterior: Posterior<Trended<Stationary>>,
     /// The posterior mean's kernel part, and its trend's coefficients.
     mean: OnceLock<Result<(Expansion, Vec<f64>), Error>>,
-    fitted: usize,
+    /// The observations at the fit, and the numbers of those that the posterior then held.
+    fitted: Arc<Data>,
+    held: Arc<[usize]>,
+    /// What the others add to the log likelihood.
+    unheld_likelihood: f64,
 }
 
 impl Process {
     pub(super) fn new(prior: &Gp<Warped>, trend: &Trend, data: &Data) -> Result<Self, Error> {
         let kernel = prior.kernel().clone();
         let embedded = trend.after(kernel.warp(data.inputs()), data.inputs());
-        let posterior = Gp::new(Trended::new(kernel.inner().clone(), trend.len()))
-            .with_mean(prior.mean())?
-            .with_noise_sd(prior.noise_sd())?
-            .condition(&selection(data, embedded.view(), 0..data.len())?)?;
-        let (trend, mean) = (trend.clone(), OnceLock::new());
-        Ok(Self { kernel, trend, posterior, mean, fitted: data.len() })
+        let gp = Gp::new(Trended::new(kernel.inner().clone(), trend.len()));
+        let gp = gp.with_mean(prior.mean())?.with_noise_sd(prior.noise_sd())?;
+        let is_heeded = |i: &usize| data.extra_variances()[*i] < IGNORED;
+        let (heeded, ignored): (Vec<_>, Vec<_>) = (0..data.len()).partition(is_heeded);
+        let size = if heeded.len() > MOST_EXACT { SUMMARY } else { usize::MAX };
+        let summary =
+            gp.summarise(&selection(data, embedded.view(), heeded.iter().copied())?, size)?;
+        let of_ignored = -0.5 * (std::f64::consts::TAU * IGNORED).ln() * ignored.len() as f64;
+        Ok(Self {
+            kernel,
+            trend: trend.clone(),
+            unheld_likelihood: summary.log_likelihood - summary.posterior.log_likelihood()
+                + of_ignored,
+            held: summary.centres.iter().map(|&centre| heeded[centre]).collect(),
+            posterior: summary.posterior,
+            mean: OnceLock::new(),
+            fitted: Arc::new(data.clone()),
+        })
     }
 
     /// Warped coordinates, followed by the trend's terms.
@@ -53,7 +74,7 @@ impl Process {
 
 impl Conditioned for Process {
     fn log_likelihood(&self) -> f64 {
-        self.posterior.log_likelihood()
+        self.posterior.log_likelihood() + self.unheld_likelihood
     }
 
     fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error> {
@@ -86,7 +107,26 @@ impl Conditioned for Process {
     }
 
     fn leave_one_out(&self) -> Option<Prediction> {
-        self.posterior.leave_one_out().ok()
+        let own = self.posterior.leave_one_out().ok()?;
+        if self.held.len() == self.fitted.len() {
+            return Some(own);
+        }
+        // One observation has little sway on a summary that it is not a centre of.
+        let mut all = self.predict(self.fitted.inputs()).ok()?;
+        let noise = self.posterior.gp().noise_sd().powi(2);
+        all.variance
+            .iter_mut()
+            .zip(self.fitted.extra_variances())
+            .for_each(|(v, extra)| *v += noise + extra);
+        for (place, &number) in self.held.iter().enumerate() {
+            let spared = self.fitted.extra_variances()[number]
+                - self.posterior.data().extra_variances()[place];
+            (all.mean[number], all.variance[number]) =
+                (own.mean[place], own.variance[place] + spared);
+        }
+        all.mean.extend(&own.mean[self.held.len()..]);
+        all.variance.extend(&own.variance[self.held.len()..]);
+        Some(all)
     }
 
     fn refresh(
@@ -98,10 +138,10 @@ impl Conditioned for Process {
         let points = self.embed(points);
         // Always by way of the last fit, so that a resumed run rounds exactly as an unbroken one.
         if seen.is_none() {
-            *stored = self.posterior.predict_from_first(self.fitted, points.view())?;
+            *stored = self.posterior.predict_from_first(self.held.len(), points.view())?;
         }
         Ok(self.posterior.update(
-            seen.unwrap_or(self.fitted),
+            self.held.len() + seen.map_or(0, |seen| seen.saturating_sub(self.fitted.len())),
             points.view(),
             &mut stored.mean,
             &mut stored.variance,

@@ -2,6 +2,7 @@
 
 mod built_in;
 mod cliff;
+mod detail;
 mod gp;
 mod learning;
 mod polynomial;
@@ -12,6 +13,7 @@ mod surrogate;
 mod trend;
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bilbo_gp::Data;
@@ -19,7 +21,7 @@ use ndarray::{Axis, aview1};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use built_in::BuiltIn;
-use scaling::Scaling;
+use scaling::{IGNORED, Scaling};
 pub use surrogate::Surrogate;
 
 use crate::error::{Error, require};
@@ -92,6 +94,9 @@ pub(crate) struct ModelState {
     /// How often observations have been taken back.
     #[serde(default, skip_serializing_if = "is_zero")]
     revision: usize,
+    /// The stretches of observations that were made for [detail](detail).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    detail: Vec<Range<usize>>,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -126,6 +131,8 @@ pub(crate) struct Model {
     state: ModelState,
     /// The surrogate holds guesses for pending queries.
     imagined: bool,
+    /// The numbers of the observations that the surrogate passes over, ascending.
+    crowd: Arc<Vec<usize>>,
 }
 
 impl Model {
@@ -136,6 +143,7 @@ impl Model {
             scaling: Scaling::IDENTITY,
             parameters: Vec::new(),
             revision: 0,
+            detail: Vec::new(),
         };
         Self {
             policy,
@@ -144,6 +152,7 @@ impl Model {
             surrogate: Arc::new(surrogate),
             state,
             imagined: false,
+            crowd: Arc::default(),
         }
     }
 
@@ -303,7 +312,13 @@ impl Model {
             counts_fit && state.scaling.is_valid(),
             "the saved state does not fit the observations",
         )?;
+        require(
+            state.detail.iter().all(|own| own.end <= state.seen),
+            "the saved state does not fit the observations",
+        )?;
         if state.fitted > 0 {
+            self.crowd =
+                Arc::new(state.detail.iter().flat_map(|own| self.crowd_in(own.clone())).collect());
             let (data, noise) =
                 (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
@@ -320,16 +335,15 @@ impl Model {
     }
 
     fn next_is_surprising(&self) -> Result<bool, Error> {
-        let (scaling, value) = (&self.state.scaling, self.values()[self.state.seen]);
         let (mean, variance) = self.predict_one(&self.inputs()[self.state.seen])?;
-        let (observed, extra_variance) = scaling.observed(value);
+        let (observed, extra_variance) = self.observed(&self.state.scaling, self.state.seen);
         let variance = variance + self.surrogate.noise_sd().powi(2) + extra_variance;
         Ok((observed - mean).abs() > SURPRISE * variance.sqrt() + 0.01)
     }
 
     fn absorb_next(&mut self) -> Result<(), Error> {
         let (record, next) = (&self.record, self.state.seen);
-        let (observed, extra_variance) = self.state.scaling.observed(record.values[next]);
+        let (observed, extra_variance) = self.observed(&self.state.scaling, next);
         Arc::make_mut(&mut self.surrogate).observe(
             &record.inputs[next],
             observed,
@@ -339,10 +353,19 @@ impl Model {
         Ok(())
     }
 
+    /// What the surrogate is told of one observation: a standard value, and its extra variance.
+    fn observed(&self, scaling: &Scaling, number: usize) -> (f64, f64) {
+        if self.is_crowded(number) {
+            (0.0, IGNORED)
+        } else {
+            scaling.observed(self.values()[number])
+        }
+    }
+
     fn data(&self, scaling: &Scaling, count: usize) -> Result<Data, Error> {
         let mut data = Data::empty(self.dimensions);
-        for (input, &value) in self.inputs().iter().zip(self.values()).take(count) {
-            let (observed, extra_variance) = scaling.observed(value);
+        for (number, input) in self.inputs().iter().enumerate().take(count) {
+            let (observed, extra_variance) = self.observed(scaling, number);
             data.push(input, observed, extra_variance)?;
         }
         Ok(data)

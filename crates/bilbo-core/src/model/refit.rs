@@ -17,8 +17,10 @@ impl Model {
             cliff::edge(self.inputs(), self.values(), leaders, noise_sd.unwrap_or(0.0))
         });
         let all = self.inputs().iter().map(Vec::as_slice).zip(self.values().iter().copied());
-        let (inputs, values): (Vec<_>, Vec<_>) =
-            all.filter(|(_, value)| Some(*value) > edge).unzip();
+        let heeded = all
+            .enumerate()
+            .filter(|(number, (_, value))| Some(*value) > edge && !self.is_crowded(*number));
+        let (inputs, values): (Vec<_>, Vec<_>) = heeded.map(|(_, seen)| seen).unzip();
         // Outputs that needed no fences are asked again only now and then, or after a surprise.
         let due =
             surprised || self.state.scaling.compresses() || is_new_era(self.state.fitted, count);
@@ -52,8 +54,14 @@ impl Model {
             }
         }
         if let Some((_, scaling, surrogate)) = best {
-            let (parameters, revision) = (surrogate.parameters(), self.state.revision);
-            self.state = ModelState { fitted: count, seen: count, scaling, parameters, revision };
+            let parameters = surrogate.parameters();
+            self.state = ModelState {
+                fitted: count,
+                seen: count,
+                scaling,
+                parameters,
+                ..self.state.clone()
+            };
             self.surrogate = Arc::new(surrogate);
         }
         Ok(())

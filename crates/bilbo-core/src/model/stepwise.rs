@@ -6,7 +6,7 @@ use ndarray::{Array1, aview1};
 use super::trend::{MAX_DEGREE, Monomial, Trend};
 use crate::space::Space;
 
-/// A degree is left out, with all above it, if it would make more candidates than this.
+/// Where a degree would make more candidates than this, it and all above it keep only pure powers.
 const MAX_CANDIDATES: usize = 3100;
 const MAX_TERMS: usize = 64;
 /// A residual sd this small, in standard units, is rounding.
@@ -36,6 +36,7 @@ impl Candidates {
         };
         let powers: Vec<usize> = space.axes().map(highest_power).collect();
         let (mut all, mut last) = (Vec::new(), vec![Monomial::new()]);
+        let mut is_whole = true;
         for degree in 1..=MAX_DEGREE {
             let mut next = Vec::new();
             for monomial in &last {
@@ -44,8 +45,9 @@ impl Candidates {
                 let allowed = axes.filter(|&axis| power(axis) < powers[axis]);
                 next.extend(allowed.map(|axis| [&monomial[..], &[axis]].concat()));
             }
-            if all.len() + next.len() > MAX_CANDIDATES {
-                break;
+            if all.len() + next.len() > MAX_CANDIDATES || !is_whole {
+                is_whole = false;
+                next.retain(|monomial| monomial[0] == monomial[degree - 1]);
             }
             // Each degree is expected to bring half as many terms as the one before.
             let expected = 4.0 * powers.len() as f64 / f64::from(1 << degree);

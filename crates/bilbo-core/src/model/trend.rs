@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayView2, s};
 
 use crate::space::MAX_DIMENSIONS;
 
-pub(super) const MAX_DEGREE: usize = 5;
+pub(super) const MAX_DEGREE: usize = 6;
 
 /// A product of coordinates, each moved to the range -1 to 1. It lists their axes, ascending.
 pub(super) type Monomial = Vec<usize>;

@@ -257,6 +257,15 @@ impl Description {
         &self.entries
     }
 
+    pub(crate) fn entries_mut(&mut self) -> &mut [Entry] {
+        &mut self.entries
+    }
+
+    /// The same problem on other axes, as many at each level.
+    pub(crate) fn in_space(&self, space: Space) -> Self {
+        Self { space, ..self.clone() }
+    }
+
     /// Where `quantity` stands among the entries.
     pub(crate) fn position(&self, quantity: Quantity) -> Result<usize, Error> {
         match quantity {

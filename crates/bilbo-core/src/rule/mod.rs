@@ -5,6 +5,7 @@ mod published;
 
 use bilbo_sets::feasible;
 use dyn_clone::DynClone;
+pub(crate) use plus::Site;
 use serde::{Deserialize, Serialize};
 
 use crate::beliefs::Beliefs;
@@ -21,7 +22,7 @@ use crate::search::{
 };
 use crate::settings::Settings;
 use crate::space::{Point, Space};
-use crate::strategy::Recommendation;
+use crate::strategy::{Query, Recommendation};
 
 /// The usual width b of the bounds, in sds.
 pub(crate) const WIDTH: f64 = 2.0;
@@ -54,11 +55,14 @@ pub(crate) struct RuleState {
     /// The row that looks best so far.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     incumbent: Option<Place>,
+    #[serde(default, skip_serializing_if = "plus::Refinement::is_idle")]
+    refinement: plus::Refinement,
 }
 
 impl RuleState {
     pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
         self.incumbent.iter().try_for_each(|place| place.check(space))?;
+        self.refinement.check(space)?;
         self.least_regret.iter().try_for_each(|(point, _)| space.check(point))
     }
 }
@@ -98,6 +102,19 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     fn prepare(&mut self, _searches: &Searches) -> Result<Vec<Place>, Error> {
         Ok(Vec::new())
     }
+
+    /// A query that the rule has planned already, and that needs no models of the whole space.
+    fn errand(&mut self, _site: Site) -> Option<Query> {
+        None
+    }
+
+    /// Whether its latest queries were such.
+    fn has_run_errands(&self) -> bool {
+        false
+    }
+
+    /// Lets it plan such queries. Its bounds may be `exhausted`, with nothing left to ask for.
+    fn take_stock(&mut self, _beliefs: &Beliefs, _exhausted: bool) {}
 
     /// The z of `row` that may be the follower's response.
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error>;

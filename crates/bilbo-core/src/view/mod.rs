@@ -141,6 +141,14 @@ impl<'a> View<'a> {
         self.estimate(standard, 0.0).mean
     }
 
+    /// The inverse of [`original`](Self::original).
+    pub(crate) fn standard(&self, value: f64) -> f64 {
+        self.of(match self.source {
+            Source::Output(link) => self.models[link.output].standard(link.output(value)),
+            Source::Formula(computed) => computed.standard(value),
+        })
+    }
+
     /// The standard value that lies `by` below `standard`, in the quantity's own units.
     pub(crate) fn lowered(&self, standard: f64, by: f64) -> f64 {
         match self.model() {

@@ -1,10 +1,11 @@
 //! The recommendation: the x with the best real outcome, and how much better any other may be.
 
+use super::descent::Refined;
 use super::pace::WIDEST;
 use super::{Plus, shortlist};
 use crate::error::Error;
 use crate::follower::{Follower, THOROUGH};
-use crate::leader::{Assessment, Leader};
+use crate::leader::{Assessment, IMPRECISION, Leader};
 use crate::problem::Function;
 use crate::rule::{ANSWER_EFFORT, WIDTH, first_trusted, hope, recommendation, shortfalls};
 use crate::search::{Place, Searches, snapped};
@@ -16,7 +17,34 @@ use crate::strategy::Recommendation;
 /// yet seen, some always lie beyond the usual width.
 const UNEXPLORED_WIDTH: f64 = 5.0;
 
+/// How much more danger the global models may see in a refined answer, which stands closer to its limits.
+const ADDED_DANGER: f64 = 0.02;
+
 impl Plus {
+    /// The best result of a descent that the global models do not gainsay, given their `own` answer.
+    fn refined(
+        &self,
+        follower: &Follower,
+        own: &Assessment,
+    ) -> Result<Option<(Point, Assessment)>, Error> {
+        let (beliefs, mut results) =
+            (follower.worlds.beliefs, Vec::from_iter(self.refinement.results()));
+        results.sort_by(|a, b| b.values[1].total_cmp(&a.values[1]));
+        for Refined { point, values, risk } in results {
+            let response = follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
+            let seen = Assessment::of(follower, &response)?;
+            let view = beliefs.view(Function::Upper)?;
+            let values = values.map(|value| view.standard(value));
+            if seen.allows(values[0])
+                && seen.mean.min(values[0]) >= own.floor - IMPRECISION
+                && seen.danger <= own.danger + ADDED_DANGER
+            {
+                return Ok(Some((point.clone(), seen.sharpened(values, *risk))));
+            }
+        }
+        Ok(None)
+    }
+
     pub(super) fn answer(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
         let (beliefs, follower) =
             (searches.beliefs, Follower::new(searches.beliefs, searches.seed)?);
@@ -46,6 +74,8 @@ impl Plus {
             &response.x,
             &snapped(beliefs.description.space().lower(), &response.choice.z),
         );
+        let (point, assessment) =
+            self.refined(&follower, &assessment)?.unwrap_or((point, assessment));
         let memory = [&[Place::at(&point)], searches.memory].concat();
         let search = &*Searches { memory: &memory, ..*searches }.with_effort(1)?;
         let hope = hope(self, search, UNEXPLORED_WIDTH)?.unwrap_or(assessment.floor);

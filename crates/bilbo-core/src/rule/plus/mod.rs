@@ -1,17 +1,21 @@
 //! `bilbo-plus`: bounds on differences of f, measured from a certified anchor.
 
 mod answer;
+mod descent;
 mod game;
 mod incumbent;
 mod pace;
+mod refinement;
 mod robust;
 mod shortlist;
 mod unkind;
 mod wishes;
 
 use bilbo_sets::feasible;
+pub(crate) use descent::Site;
 pub(super) use pace::Pace;
 use pace::WIDEST;
+pub(super) use refinement::Refinement;
 
 use super::{Rule, RuleState, WIDTH, Wish, leader_choice};
 use crate::beliefs::Beliefs;
@@ -23,13 +27,14 @@ use crate::problem::{Description, Function, Player, Ties};
 use crate::search::{Column, Found, Place, Row, Searcher, Searches, Verdict, bounds, greatest};
 use crate::settings::Part;
 use crate::space::Point;
-use crate::strategy::Recommendation;
+use crate::strategy::{Query, Recommendation};
 
 #[derive(Clone)]
 pub(super) struct Plus {
     without: Option<Part>,
     pace: Pace,
     incumbent: Option<Place>,
+    refinement: Refinement,
 }
 
 /// η: how far below 0 a constraint's lower bound may be while it counts as certified. Without it,
@@ -46,7 +51,7 @@ fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
 
 impl Plus {
     pub(super) fn new(without: Option<Part>) -> Self {
-        Self { without, pace: Pace::default(), incumbent: None }
+        Self { without, pace: Pace::default(), incumbent: None, refinement: Refinement::default() }
     }
 
     fn has(&self, part: Part) -> bool {
@@ -100,6 +105,22 @@ impl Rule for Plus {
         Ok(self.incumbent.iter().cloned().collect())
     }
 
+    fn errand(&mut self, site: Site) -> Option<Query> {
+        let modelling = self.modelling();
+        self.refinement.next(site, modelling)
+    }
+
+    fn has_run_errands(&self) -> bool {
+        self.refinement.is_recent()
+    }
+
+    fn take_stock(&mut self, beliefs: &Beliefs, exhausted: bool) {
+        self.refinement.rest();
+        if let Some(incumbent) = self.incumbent.as_ref().filter(|_| self.has(Part::Refinement)) {
+            self.refinement.consider(beliefs, incumbent, exhausted);
+        }
+    }
+
     /// What would settle the query point, and what would settle the incumbent.
     fn function_query(
         &self,
@@ -134,12 +155,14 @@ impl Rule for Plus {
         RuleState {
             pace: self.pace.clone(),
             incumbent: self.incumbent.clone(),
+            refinement: self.refinement.clone(),
             ..RuleState::default()
         }
     }
 
     fn restore(&mut self, state: &RuleState) {
         (self.pace, self.incumbent) = (state.pace.clone(), state.incumbent.clone());
+        self.refinement = state.refinement.clone();
     }
 
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {

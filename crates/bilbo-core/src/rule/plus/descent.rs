@@ -1,0 +1,306 @@
+//! One descent through ever smaller windows.
+//!
+//! A [`Window`] is filled with evaluations, and the problem is solved inside it as it would be in the
+//! whole space. The next window is centred on that answer: smaller as far as the answer was sure, and
+//! wider along any axis where it met a wall.
+
+use serde::{Deserialize, Serialize};
+
+use crate::beliefs::Beliefs;
+use crate::error::{Error, require};
+use crate::follower::{Breadth, Follower, Response};
+use crate::leader::{Assessment, Leader};
+use crate::model::{Model, Modelling};
+use crate::problem::{EvaluatorId, Function};
+use crate::random::sobol;
+use crate::search::{Place, snapped};
+use crate::space::{Point, Space};
+use crate::strategy::Query;
+use crate::window::Window;
+
+/// No window reaches further, and a descent ends once none of its axes reaches as far as the least.
+const REACHES: (f64, f64) = (1e-8, 0.25);
+/// A descent ends when a window moves F and f by less than this share of their spread.
+const PRECISION: f64 = 1e-8;
+/// Evaluations that fill a window. With fewer, a sparse trend fits them and is wrong.
+const POINTS_AN_AXIS: usize = 6;
+/// The most that one of its axes is wider than another.
+const ASPECT: f64 = 4.0;
+/// A window's answer is sure if its interval is no wider than this, in the window's own scale.
+const SURE: f64 = 0.03;
+/// The times that a window is filled further while its answer is unsure, and the most windows in a descent.
+const MAX_WAVES: usize = 2;
+const MAX_STAGES: usize = 40;
+
+/// The answer inside a window, with F in its own units.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Refined {
+    pub point: Point,
+    /// The mean, and the ends of a 95% interval.
+    pub values: [f64; 3],
+    pub risk: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Descent {
+    centre: Point,
+    reaches: Vec<f64>,
+    stage: usize,
+    wave: usize,
+    /// Points of this window's design that have been passed.
+    drawn: usize,
+    /// The spreads of F and f over the whole space, as the first window suggests them.
+    spreads: Option<[f64; 2]>,
+    pub found: Option<Refined>,
+    /// Whether the last window's answer was sure.
+    was_sure: bool,
+}
+
+/// What a descent works with.
+#[derive(Clone, Copy)]
+pub(crate) struct Site<'a> {
+    pub beliefs: &'a Beliefs,
+    pub pending: &'a [Query],
+    pub seed: u64,
+}
+
+impl Descent {
+    pub(super) fn new(centre: Point, reaches: Vec<f64>) -> Self {
+        Self {
+            centre,
+            reaches,
+            stage: 0,
+            wave: 0,
+            drawn: 0,
+            spreads: None,
+            found: None,
+            was_sure: false,
+        }
+    }
+
+    pub(super) fn check(&self, space: &Space) -> Result<(), Error> {
+        space.check(&self.centre)?;
+        require(
+            self.stage <= MAX_STAGES && self.wave <= MAX_WAVES,
+            "the saved descent is damaged",
+        )?;
+        self.window(space).check(space)
+    }
+
+    pub(super) fn window(&self, space: &Space) -> Window {
+        Window::around(space, &self.centre, &self.reaches)
+    }
+
+    /// The next point of the window's design, for the evaluator that has covered least of it.
+    pub(super) fn fill(
+        &mut self,
+        window: &Window,
+        Site { beliefs, pending, seed }: Site,
+    ) -> Option<Query> {
+        let (description, size) = (&beliefs.description, window.dimensions());
+        let wanted = POINTS_AN_AXIS * size + 3 + self.wave * 2 * size;
+        let coverage = |evaluator: EvaluatorId| {
+            let coming = pending.iter().filter(|query| query.evaluator == evaluator);
+            let coming: Vec<_> = coming.map(|query| query.point.coordinates()).collect();
+            let seen = beliefs.models_from(evaluator).take(1).flat_map(Model::inputs);
+            (window.coverage(seen.chain(&coming)), evaluator)
+        };
+        let (_, evaluator) = description
+            .evaluators()
+            .map(coverage)
+            .filter(|own| own.0 < wanted)
+            .min_by_key(|own| own.0)?;
+        let (space, cube) =
+            (description.space(), vec![crate::Axis::continuous(); self.reaches.len()]);
+        let (count, scramble) =
+            (description.evaluators().len(), (seed as u32).wrapping_add(self.stage as u32));
+        while self.drawn < count * (wanted + wanted / 2) {
+            let point = match self.drawn < count {
+                true => self.centre.clone(),
+                false => {
+                    let drawn = window.outward(&sobol(&cube, self.drawn, scramble));
+                    space.split(
+                        &space.axes().zip(drawn).map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>(),
+                    )
+                }
+            };
+            self.drawn += 1;
+            let Some(query) =
+                beliefs.domain.settled(&point).map(|point| Query::new(point, evaluator))
+            else {
+                continue;
+            };
+            let failures = &beliefs.failures[evaluator.0];
+            if beliefs.is_open(&query, pending)
+                && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
+            {
+                return Some(query);
+            }
+        }
+        None
+    }
+
+    /// Sets the next window's reaches, given the `doubt` of this one's answer and the walls that it met.
+    fn resize(
+        &mut self,
+        follower: &Follower,
+        response: &Response,
+        walled: &[bool],
+        doubt: f64,
+    ) -> Result<(), Error> {
+        let (split, is_sure) = (response.x.len(), doubt <= SURE);
+        let shrinkage =
+            (1.5 * doubt.sqrt()).clamp(if walled.contains(&true) { 0.5 } else { 0.05 }, 0.5);
+        let growth = if is_sure {
+            3.0
+        } else if doubt < 10.0 * SURE {
+            2.0
+        } else {
+            1.0
+        };
+        // While the response is held by a wall, nothing is learnt of where x should be.
+        let waits = |axis: usize| axis < split && is_sure && walled[split..].contains(&true);
+        let factor = |axis: usize| {
+            if walled[axis] {
+                growth
+            } else if waits(axis) {
+                1.0
+            } else {
+                shrinkage
+            }
+        };
+        let factors: Vec<f64> = (0..walled.len()).map(factor).collect();
+        let swings = [vec![0.0; split], swings(follower, response, &factors)?].concat();
+        for ((reach, factor), swing) in self.reaches.iter_mut().zip(factors).zip(swings) {
+            *reach = (*reach * factor.max((2.5 * swing).min(growth * growth))).min(REACHES.1);
+        }
+        // An axis that is far narrower than the rest would be lost in the models' error.
+        let widest = self.reaches.iter().copied().fold(0.0, f64::max);
+        self.reaches.iter_mut().for_each(|reach| *reach = reach.max(widest / ASPECT));
+        Ok(())
+    }
+
+    /// Solves the problem in the window, and moves on. Returns whether the descent goes on.
+    pub(super) fn advance(
+        &mut self,
+        window: &Window,
+        site: Site,
+        modelling: Modelling,
+    ) -> Result<bool, Error> {
+        let (space, local) =
+            (site.beliefs.description.space(), window.beliefs(site.beliefs, modelling)?);
+        let follower = Follower::new(&local, site.seed)?;
+        let start = local
+            .description
+            .space()
+            .split(&window.inward(&self.centre.coordinates()).unwrap_or_default());
+        let best = Leader::new(&follower, site.seed).decide(&[Place::at(&start)])?;
+        let mut walled = window.walls(&best.x, &best.choice.z);
+        let response = unconfined(&follower, window, &start, best)?;
+        let assessment = Assessment::of(&follower, &response)?;
+        let doubt = assessment.spread() + assessment.danger;
+        let is_sure = doubt <= SURE;
+        if !is_sure && self.wave < MAX_WAVES {
+            self.wave += 1;
+            return Ok(true);
+        }
+        if local
+            .outputs()
+            .any(|model| !model.is_deterministic() && model.surrogate().noise_sd() > 0.1)
+            && self.stage > 0
+        {
+            return Ok(false);
+        }
+        let (own, split) = (Point::new(&response.x, &response.choice.z), response.x.len());
+        let outward = window.outward(&own.coordinates());
+        let point = Point::new(
+            &snapped(space.upper(), &outward[..split]),
+            &snapped(space.lower(), &outward[split..]),
+        );
+        let held = window.walls(&own.x, &own.z);
+        walled[..split].copy_from_slice(&held[..split]);
+        let mut is_settled = !walled.contains(&true);
+        let mut spreads = [0.0; 2];
+        for (i, objective) in [Function::Upper, Function::Lower].into_iter().enumerate() {
+            let both = local.predict(objective, &[start.clone(), own.clone()])?;
+            spreads[i] = self.spreads.map_or(
+                site.beliefs.scale(objective)?.min(local.scale(objective)? / self.reaches[0]),
+                |all| all[i],
+            );
+            is_settled &=
+                (both[1].mean - both[0].mean).abs() + both[1].sd <= PRECISION * spreads[i];
+        }
+        // Held by a wall, z is not yet the follower's own choice.
+        let is_answer = !held[split..].contains(&true)
+            && response.choice.is_feasible()
+            && assessment.risk < 0.9;
+        if is_answer && (is_sure || !self.was_sure) {
+            self.found = Some(Refined {
+                point: point.clone(),
+                values: assessment.values(&follower)?,
+                risk: assessment.risk,
+            });
+        }
+        // A window that is too wide for its models says less than the last one did.
+        if is_sure || !self.was_sure {
+            self.centre = point;
+        }
+        self.resize(&follower, &response, &walled, doubt)?;
+        (self.stage, self.wave, self.drawn) = (self.stage + 1, 0, 0);
+        (self.spreads, self.was_sure) = (Some(spreads), is_sure);
+        let mut continuous =
+            space.axes().zip(&self.reaches).filter(|(axis, _)| axis.levels().is_none());
+        Ok(!is_settled
+            && self.stage < MAX_STAGES
+            && continuous.all(|(_, reach)| *reach > REACHES.0))
+    }
+}
+
+/// The leader gains nothing real by pushing the follower against a wall of the window. So its `best`
+/// is drawn back towards `start` until the response is free.
+fn unconfined(
+    follower: &Follower,
+    window: &Window,
+    start: &Point,
+    best: Response,
+) -> Result<Response, Error> {
+    let is_free =
+        |own: &Response| !window.walls(&own.x, &own.choice.z)[own.x.len()..].contains(&true);
+    if is_free(&best) {
+        return Ok(best);
+    }
+    let at = |share: f64| {
+        let x: Vec<f64> =
+            start.x.iter().zip(&best.x).map(|(from, to)| from + share * (to - from)).collect();
+        follower.respond(&x, std::slice::from_ref(&start.z), Breadth::Starts(2))
+    };
+    let mut kept = at(0.0)?;
+    for share in [0.25, 0.5, 0.75] {
+        kept = Some(at(share)?)
+            .filter(|own| is_free(own) && own.worth() > kept.worth())
+            .unwrap_or(kept);
+    }
+    Ok(kept)
+}
+
+/// How far each part of the response moves as x ranges over a window that is wider by these `factors`.
+/// The next window must hold all of that.
+fn swings(follower: &Follower, response: &Response, factors: &[f64]) -> Result<Vec<f64>, Error> {
+    let mut swings = vec![0.0; response.choice.z.len()];
+    for &axis in &follower.worlds.free_x {
+        let (mut most, whole) = (vec![0.0_f64; swings.len()], 0.5 * factors[axis]);
+        for step in [-1.0, 1.0].map(|side| side * whole.min(0.15)) {
+            let mut x = response.x.clone();
+            x[axis] = (x[axis] + step).clamp(0.0, 1.0);
+            let there = follower
+                .respond(&x, std::slice::from_ref(&response.choice.z), Breadth::Local)?
+                .choice
+                .z;
+            let moves =
+                there.iter().zip(&response.choice.z).map(|(a, b)| ((a - b) * whole / step).abs());
+            most.iter_mut().zip(moves).for_each(|(most, own)| *most = most.max(own));
+        }
+        swings.iter_mut().zip(most).for_each(|(swing, most)| *swing += most);
+    }
+    Ok(swings)
+}

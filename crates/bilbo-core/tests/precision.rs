@@ -1,0 +1,66 @@
+//! Refinement without noise, and large data.
+
+mod support;
+
+use bilbo_core::{
+    Axis, Bilbo, Description, Function, Point, Problem, Settings, Space, Step, Stop, Strategy,
+};
+use support::*;
+
+fn square(constraints: usize) -> Description {
+    let space = Space::new(vec![Axis::continuous()], vec![Axis::continuous()]).unwrap();
+    Description::new(space, constraints, 0).unwrap()
+}
+
+/// The response is sin x, and the constraint holds it to 0.5 at the optimum, x = π/6.
+fn bent(x: &[f64], z: &[f64]) -> Vec<f64> {
+    vec![x[0].exp() + z[0], -(3.0 * (z[0] - x[0].sin())).cosh(), 0.5_f64.exp() - z[0].exp()]
+}
+
+#[test]
+fn an_active_constraint_is_reached_to_many_digits_and_a_descent_resumes_exactly() {
+    let mut problem = Formula(with_noise_sd(square(1), 0.0), bent);
+    let fresh = || Bilbo::new(with_noise_sd(square(1), 0.0), Settings::plus()).unwrap();
+    let (mut bilbo, mut told, mut saved) = (fresh(), Vec::<(Point, Vec<_>)>::new(), None);
+    let stop = loop {
+        let step = bilbo.ask(&[]).unwrap();
+        if let Some(snapshot) = saved.filter(|_| told.len() % 7 == 0) {
+            let mut resumed = fresh();
+            told.iter().for_each(|(point, values)| resumed.tell(point, values).unwrap());
+            resumed.restore(&snapshot).unwrap();
+            assert_eq!(resumed.ask(&[]).unwrap(), step);
+        }
+        let Step::Evaluate(query) = step else { break step };
+        saved = Some(bilbo.snapshot());
+        let functions = bilbo.description().functions_of(query.evaluator).to_vec();
+        let values: Vec<_> = functions.into_iter().zip(problem.evaluate(&query).unwrap()).collect();
+        bilbo.tell(&query.point, &values).unwrap();
+        told.push((query.point, values));
+        assert!(told.len() < 600);
+    };
+    let (answer, x) = (bilbo.recommend().unwrap().unwrap(), std::f64::consts::FRAC_PI_6);
+    assert!(
+        stop == Step::Stop(Stop::Converged) && (answer.point.x[0] - x).abs() < 1e-7,
+        "{answer:?}"
+    );
+    let outcome = answer.outcome.unwrap();
+    assert!((outcome.mean - x.exp() - 0.5).abs() < 1e-6 && outcome.high - outcome.low < 1e-6);
+}
+
+#[test]
+fn thousands_of_noisy_observations_give_a_sharp_answer_and_a_check_of_each() {
+    let mut bilbo = Bilbo::new(square(0), Settings::plus()).unwrap();
+    for i in 0..2000 {
+        let [x, z, noise] =
+            [2.0, 3.0, 1e6 + 7.0].map(|root: f64| (f64::from(i) * root.sqrt()).fract());
+        let [upper, lower] =
+            [(9.0 * z).sin() - x * x, (5.0 * (z - x)).cos()].map(|v| v + 0.1 * (noise - 0.5));
+        bilbo
+            .tell(&Point::new(&[x], &[z]), &[(Function::Upper, upper), (Function::Lower, lower)])
+            .unwrap();
+    }
+    let checks = bilbo.beliefs().unwrap().leave_one_out(Function::Lower).unwrap();
+    let spread = (checks.iter().map(|check| check.z_score.powi(2)).sum::<f64>() / 2000.0).sqrt();
+    assert!(checks.len() == 2000 && (0.8..1.2).contains(&spread), "{spread}");
+    assert!((bilbo.recommend().unwrap().unwrap().point.x[0] - 0.1703).abs() < 0.01);
+}

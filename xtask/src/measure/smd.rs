@@ -1,0 +1,110 @@
+//! The SMD suite without noise, to full precision.
+
+use std::ops::ControlFlow;
+
+use anyhow::{Context, Result};
+use bilbo_core::{Bilbo, Description, Problem, Query, Settings, Stop, Strategy, run};
+use bilbo_problems::{Benchmark, Resolution};
+use rayon::prelude::*;
+
+use crate::tables::{print_heading, print_row};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// 5 + 5 variables with 2,500 evaluations and one seed, in place of 2 + 3 with 1,000 and three
+    #[arg(long)]
+    large: bool,
+    #[arg(long, default_value_t = 0)]
+    first_seed: u64,
+}
+
+/// A benchmark with no noise, and one evaluator for each level.
+struct Exact(Benchmark, Description);
+
+impl Exact {
+    fn new(benchmark: Benchmark) -> Result<Self> {
+        let (plain, functions) =
+            (benchmark.description().clone(), benchmark.description().functions());
+        let level = |lower| {
+            (functions.iter().copied().filter(|f| f.is_lower_level() == lower).collect(), 1.0)
+        };
+        let exact = functions.iter().try_fold(plain, |all, f| all.with_noise_sd(*f, 0.0))?;
+        let description = exact.with_evaluators([false, true].map(level).to_vec())?;
+        Ok(Self(benchmark, description))
+    }
+}
+
+impl Problem for Exact {
+    fn description(&self) -> &Description {
+        &self.1
+    }
+
+    fn evaluate(&mut self, query: &Query) -> Option<Vec<f64>> {
+        let values = self.0.values(&query.point).ok()?;
+        self.1
+            .functions_of(query.evaluator)
+            .iter()
+            .map(|f| Some(values[self.1.index(*f).ok()?]))
+            .collect()
+    }
+}
+
+/// f at the published optimum, maximised.
+fn best_lower(number: usize, [n, m]: [usize; 2]) -> f64 {
+    let (p, q) = ((n - n / 2) as f64, (m - n / 2) as f64);
+    let constrained = p / (n - 1) as f64 + q * (2.0 - (q - 1.0).sqrt().recip()).powi(2);
+    -f64::from(number >= 11) - if matches!(number, 10 | 12) { constrained } else { 0.0 }
+}
+
+/// The greater of |F - F*| and |f - f*| at the recommendation, the evaluations made, and whether it converged.
+fn solve(
+    number: usize,
+    [n, m]: [usize; 2],
+    budget: usize,
+    seed: u64,
+) -> Result<(f64, usize, bool)> {
+    let mut problem = Exact::new(Benchmark::named(
+        &format!("smd{number}-original-{n}x{m}"),
+        Resolution::Default,
+    )?)?;
+    let best =
+        [problem.0.truth().best_upper().context("it has an optimum")?, best_lower(number, [n, m])];
+    let mut bilbo = Bilbo::new(problem.1.clone(), Settings::plus().with_seed(seed))?;
+    let summary = run(&mut bilbo, &mut problem, budget, |_, _, _| ControlFlow::Continue(()))?;
+    let values = bilbo.recommend()?.map(|answer| problem.0.values(&answer.point)).transpose()?;
+    let error =
+        values.map_or(f64::INFINITY, |own| (own[0] - best[0]).abs().max((own[1] - best[1]).abs()));
+    eprintln!(
+        "SMD{number}, seed {seed}: {error:.1e}, {:?} after {}",
+        summary.stop, summary.evaluations
+    );
+    Ok((error, summary.evaluations, summary.stop == Stop::Converged))
+}
+
+pub fn smd(&Options { large, first_seed }: &Options) -> Result<()> {
+    let (size, budget, seeds) = if large { ([5, 5], 2500, 1) } else { ([2, 3], 1000, 3) };
+    let each = (0..12 * seeds).into_par_iter().with_max_len(1);
+    let runs = each.map(|i| solve(1 + i / seeds, size, budget, first_seed + (i % seeds) as u64));
+    let mut runs = runs.collect::<Result<Vec<_>>>()?;
+    print_heading(&[
+        "SMD",
+        "median error",
+        "its evaluations",
+        "worst error",
+        "worst error when `converged`",
+    ]);
+    for (own, number) in runs.chunks_mut(seeds).zip(1..) {
+        own.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let ((median, evaluations, _), worst) = (own[seeds / 2], own[seeds - 1].0);
+        let converged =
+            own.iter().rfind(|run| run.2).map_or(String::new(), |run| format!("{:.0e}", run.0));
+        print_row(&[
+            number.to_string(),
+            format!("{median:.0e}"),
+            evaluations.to_string(),
+            format!("{worst:.0e}"),
+            converged,
+        ]);
+    }
+    Ok(())
+}
