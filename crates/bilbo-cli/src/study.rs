@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::failure::Failure;
 use crate::summary::describe;
-use crate::terminal::{interruption, notice, print, print_line, progress_bar};
+use crate::terminal::{interruption, notice, print, print_line, progress_bar, while_busy};
 
 /// Does `work` on the study, and passes on its notices whether or not the work succeeds.
 fn with_study(
@@ -28,7 +28,7 @@ fn pass_on_notices(study: &mut Study) {
 }
 
 fn print_status(study: &mut Study, json: bool) -> Result<(), Failure> {
-    let status = study.status()?;
+    let status = while_busy("working out the answer", || study.status())?;
     if json {
         print_line(&json!(status).to_string())
     } else {
@@ -94,7 +94,7 @@ pub fn ask(path: &Path, count: usize, only_pending: bool) -> Result<(), Failure>
             ));
         }
         for _ in 0..count {
-            let Some(query) = study.ask()? else {
+            let Some(query) = while_busy("choosing a query", || study.ask())? else {
                 let status = study.status()?;
                 let reason = match status.state {
                     State::Converged => "the study has converged",
@@ -176,7 +176,8 @@ pub fn report(path: &Path, output: Option<PathBuf>) -> Result<(), Failure> {
             .and_then(Path::file_name);
         let name = named.or(whole.file_stem()).unwrap_or_default().to_string_lossy();
         let output = output.unwrap_or_else(|| path.with_extension("report.html"));
-        write_beside(path, &output, &study.report(&format!("Study: {name}"))?)?;
+        let page = while_busy("drawing the report", || study.report(&format!("Study: {name}")))?;
+        write_beside(path, &output, &page)?;
         print_line(&output.display().to_string())
     })
 }

@@ -3,6 +3,8 @@
 use std::io::{ErrorKind, Write};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::RecvTimeoutError;
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -36,6 +38,27 @@ pub fn progress_bar(length: usize) -> ProgressBar {
     let style = ProgressStyle::with_template("{bar:32} {pos}/{len} {elapsed} {msg}")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     ProgressBar::new(length as u64).with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+/// Does `work`. If that takes more than a moment, a terminal is shown what is going on and for how long.
+pub fn while_busy<T>(doing: &'static str, work: impl FnOnce() -> T) -> T {
+    let (done, waiting) = std::sync::mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        // With no thread to spare, the work goes on unshown.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            let style = ProgressStyle::with_template("{spinner} {msg} {elapsed}");
+            let spinner = ProgressBar::new_spinner()
+                .with_message(doing)
+                .with_finish(ProgressFinish::AndClear);
+            spinner.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+            while waiting.recv_timeout(Duration::from_millis(500)) == Err(RecvTimeoutError::Timeout)
+            {
+                spinner.tick();
+            }
+        });
+        let _done = done;
+        work()
+    })
 }
 
 /// A flag that Ctrl-C, a request to terminate or a hang-up sets.

@@ -31,6 +31,22 @@ fn a_version_1_journal_opens_whole_and_goes_on() {
 }
 
 #[test]
+fn a_version_2_journal_opens_whole_and_goes_on() {
+    let (folder, journal) = (
+        Folder::with(include_str!("data/v2/study.toml")),
+        include_str!("data/v2/study.journal.jsonl"),
+    );
+    folder.set_journal(journal);
+    let mut study = folder.open();
+    assert_eq!(study.export_csv().unwrap(), include_str!("data/v2/export.csv"));
+    assert_eq!((study.status().unwrap().evaluations, study.pending().unwrap().len()), (12, 1));
+    study.tell(13, Outcome::Failed("no licence".into())).unwrap();
+    // Neither an upgrade nor another description of the study comes first.
+    assert!(folder.journal().starts_with(format!("{journal}{{\"event\":\"fail\"").as_bytes()));
+    assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
+}
+
+#[test]
 fn reopening_after_every_step_gives_the_same_queries() {
     let continuous =
         T.replace(", points = 11", "").replace("x = { min = 0,", "x = { log = true, min = 0.01,");

@@ -124,6 +124,12 @@ impl Description {
         !self.is_game() && self.ties == Ties::Best && !self.has_robust_constraints()
     }
 
+    /// Whether they rest on one z, and not also on the best that a lax follower forgoes.
+    pub(crate) fn rests_on_response_alone(&self) -> bool {
+        let is_strict = self.players.iter().all(|player| player.epsilon == 0.0);
+        is_strict && self.ties == Ties::Best && !self.has_robust_constraints()
+    }
+
     /// The followers' objectives, and then their constraints.
     pub(crate) fn followers_quantities(&self) -> impl Iterator<Item = Quantity> {
         let constraints = self.players.iter().flat_map(|player| player.constraints.clone());

@@ -74,10 +74,13 @@ impl Refinement {
             .count();
         let rest = REST * space.dimensions() as f64 * (1 + visits * visits) as f64;
         let is_due = if exhausted { visits == 0 } else { self.rested as f64 >= rest };
+        // A window must hold every z that the leader's values rest on.
+        let is_local = beliefs.description.rests_on_response_alone();
         let glides = space.axes().any(|axis| axis.levels().is_none());
         let mut outputs = beliefs.outputs().peekable();
         if self.descent.is_none()
             && is_due
+            && is_local
             && glides
             && outputs.peek().is_some()
             && outputs.all(is_quiet)
