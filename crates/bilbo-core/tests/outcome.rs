@@ -89,7 +89,9 @@ fn a_worst_case_over_twenty_orders_of_magnitude_has_one_model() {
     let beliefs = solved.bilbo.beliefs().unwrap();
     let [upper, lower] = [Upper, Lower].map(|f| beliefs.predict(f, &[at(0.2, 0.3)]).unwrap()[0]);
     assert_eq!((upper.mean, upper.sd), (-lower.mean, lower.sd));
-    assert_eq!(beliefs.leave_one_out(Lower).unwrap().len(), solved.queries.len());
+    // Told twice, it would hold more than this. It may hold fewer, since it thins a crowd.
+    let held = beliefs.leave_one_out(Lower).unwrap().len();
+    assert!((40..=solved.queries.len()).contains(&held), "{held}");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod support;
 use bilbo_core::{
     Axis, Bilbo, Description, Function, Point, Problem, Settings, Space, Step, Stop, Strategy,
 };
+use rand::{RngExt, SeedableRng};
 use support::*;
 
 fn square(constraints: usize) -> Description {
@@ -50,11 +51,11 @@ fn an_active_constraint_is_reached_to_many_digits_and_a_descent_resumes_exactly(
 #[test]
 fn thousands_of_noisy_observations_give_a_sharp_answer_and_a_check_of_each() {
     let mut bilbo = Bilbo::new(square(0), Settings::plus()).unwrap();
-    for i in 0..2000 {
-        let [x, z, noise] =
-            [2.0, 3.0, 1e6 + 7.0].map(|root: f64| (f64::from(i) * root.sqrt()).fract());
-        let [upper, lower] =
-            [(9.0 * z).sin() - x * x, (5.0 * (z - x)).cos()].map(|v| v + 0.1 * (noise - 0.5));
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+    for _ in 0..2000 {
+        let [x, z]: [f64; 2] = rng.random();
+        let values = [(9.0 * z).sin() - x * x, (5.0 * (z - x)).cos()];
+        let [upper, lower] = values.map(|value| value + rng.random_range(-0.05..0.05));
         bilbo
             .tell(&Point::new(&[x], &[z]), &[(Function::Upper, upper), (Function::Lower, lower)])
             .unwrap();

@@ -117,7 +117,7 @@ fn several_linear_equalities_hold_to_rounding_with_a_side_that_depends_on_x() {
         assert_near(
             at(&best.point, ["p"]),
             [3.0 / 7.0],
-            if method == "bilbo" { 0.1 } else { 0.01 },
+            if method == "bilbo" { 0.1 } else { 0.005 },
         );
     }
 }

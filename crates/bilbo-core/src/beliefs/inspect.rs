@@ -112,7 +112,8 @@ impl Belief<'_> {
         Ok(view.noise_sd() * view.scale())
     }
 
-    /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none.
+    /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none. It leaves
+    /// out penalties, and most of the points that refinement crowds round the answer.
     pub fn leave_one_out(&self) -> Result<Vec<CrossCheck>, Error> {
         let view = self.beliefs.view(self.quantity)?;
         let Some((model, link)) = view.model() else { return Ok(Vec::new()) };

@@ -100,6 +100,15 @@ impl Domain {
         }
     }
 
+    /// `z`, moved onto the follower's known equalities if it has any.
+    pub(crate) fn onto_equalities(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+        let mut z = z.to_vec();
+        if self.limits[self.on_x..self.hard].iter().any(|limit| limit.equality) {
+            self.confine_zs(x, &mut z);
+        }
+        z
+    }
+
     /// The z nearest to `z` that meets every known constraint at `x`, the leader's too.
     pub(crate) fn pleasing_z(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
         let mut point = [x, z].concat();

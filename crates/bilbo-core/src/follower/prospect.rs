@@ -202,6 +202,8 @@ impl Follower<'_> {
     ) -> Vec<Vec<f64>> {
         let (mut sites, z) = (Vec::<Vec<f64>>::new(), &response.choice.z);
         let mut add = |site: &[f64], apart: f64| {
+            // Off an equality nothing is ever measured, and the spline would spread that doubt onto it.
+            let site = &self.worlds.beliefs.domain.onto_equalities(&response.x, site);
             let new = sites.len() < MAX_SITES && sites.iter().all(|s| distance(s, site) > apart);
             sites.extend(new.then(|| site.to_vec()));
             new
