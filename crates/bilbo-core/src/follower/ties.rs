@@ -127,7 +127,9 @@ impl Follower<'_> {
             return Ok(None);
         }
         let found = self.extremes(response, &[], Motive::Harm(0))?.into_iter().next();
-        Ok(found.and_then(|(choice, tie)| Some((choice, tie?))))
+        // The best itself may be the worst of them.
+        let best = response.tie.map(|tie| (response.modes[0].clone(), tie));
+        Ok(found.and_then(|(choice, tie)| Some((choice, tie?))).or(best))
     }
 
     /// Among the z as good as the follower's best, those that serve `motive` most.
