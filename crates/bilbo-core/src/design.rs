@@ -1,5 +1,7 @@
 //! The queries that no rule chooses: retries, the initial design and space-filling fallbacks.
 
+use std::collections::HashSet;
+
 use rand::RngExt;
 
 use crate::beliefs::Beliefs;
@@ -7,7 +9,7 @@ use crate::follower::Follower;
 use crate::model::Model;
 use crate::problem::EvaluatorId;
 use crate::random::{sobol, stream};
-use crate::space::Point;
+use crate::space::{Key, Point};
 use crate::strategy::Query;
 
 /// Names this module's random streams.
@@ -29,6 +31,7 @@ pub(crate) struct Design<'a> {
     pub plan: Plan,
     pub seed: u64,
     pub pending: &'a [Query],
+    pub passed_over: &'a HashSet<(usize, Key)>,
 }
 
 impl Design<'_> {
@@ -93,10 +96,18 @@ impl Design<'_> {
             None => Some(point),
         };
         let points = (0..tries).filter_map(place).chain(domain.witnesses()).filter_map(answered);
-        points.map(|point| Query::new(point, evaluator)).find(|query| {
+        let is_new = |query: &Query| {
             let seen = |model: &Model| model.has_seen(&query.point.key());
             !self.beliefs.models_from(evaluator).all(seen)
                 && self.beliefs.is_open(query, self.pending)
-        })
+        };
+        let mut last_resort = None;
+        for query in points.map(|point| Query::new(point, evaluator)).filter(is_new) {
+            if !self.passed_over.contains(&(evaluator.0, query.point.key())) {
+                return Some(query);
+            }
+            last_resort.get_or_insert(query);
+        }
+        last_resort
     }
 }

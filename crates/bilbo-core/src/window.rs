@@ -47,8 +47,14 @@ impl Window {
     }
 
     /// The space's coordinates, given its own.
-    pub(crate) fn outward(&self, own: &[f64]) -> Vec<f64> {
+    fn outward(&self, own: &[f64]) -> Vec<f64> {
         self.0.iter().zip(own).map(|((low, high), c)| low + (high - low) * c).collect()
+    }
+
+    /// The point of the `space` that is nearest to its `own`.
+    pub(crate) fn in_space(&self, space: &Space, own: &Point) -> Point {
+        let outward = space.axes().zip(self.outward(&own.coordinates()));
+        space.split(&outward.map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>())
     }
 
     /// Its own coordinates, if these lie in it or in its fringe.

@@ -54,6 +54,7 @@ impl Beliefs {
                 constraint,
                 centred: !constraint && !fixed,
                 compress: !fixed && (raw || modelling.always_compress),
+                may_be_rough: constraint && description.can_be_refined(),
                 refit_growth: settings.refit_growth,
                 cliffs: (may_hold_penalties && !fixed).then(|| space.upper().len()),
             };
@@ -189,26 +190,34 @@ impl Beliefs {
     pub(crate) fn record(
         &mut self,
         point: &Point,
-        values: &[(Quantity, f64)],
+        values: &[(Quantity, f64, Option<f64>)],
     ) -> Result<(), Error> {
         self.description.space().check(point)?;
         let mut linked = Vec::new();
-        for (i, &(quantity, value)) in values.iter().enumerate() {
+        for (i, &(quantity, value, error)) in values.iter().enumerate() {
             require(value.is_finite(), "an observed value must be finite")?;
-            require(values[..i].iter().all(|(q, _)| *q != quantity), "a function is given twice")?;
+            require(
+                error.is_none_or(|sd| sd.is_finite() && sd >= 0.0),
+                "a standard error must be 0 or more",
+            )?;
+            require(values[..i].iter().all(|(q, ..)| *q != quantity), "a function is given twice")?;
             let formula =
                 || Error::Invalid(format!("{quantity:?} is a formula, and is not measured"));
             let (model, link) = self.view(quantity)?.model().ok_or_else(formula)?;
             let count = model.values().len() + 1;
             at_most("observations of one function", count as u64, MAX_OBSERVATIONS as u64)?;
-            linked.push((self.description.position(quantity)?, link, value));
+            linked.push((self.description.position(quantity)?, link, value, error));
         }
         // An output's own function goes first, since its value has not been rounded by an offset.
         linked.sort_by_key(|(position, ..)| *position);
         let mut recorded = BTreeSet::new();
-        for (_, link, value) in linked {
+        for (_, link, value, error) in linked {
             if recorded.insert(link.output) {
-                self.models[link.output].record(point.coordinates(), link.output(value));
+                self.models[link.output].record_with_error(
+                    point.coordinates(),
+                    link.output(value),
+                    error,
+                );
             }
             Arc::make_mut(&mut self.failures[link.evaluator.0]).record_success(point);
         }

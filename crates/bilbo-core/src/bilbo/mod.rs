@@ -1,23 +1,24 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
+mod choices;
 mod outage;
 mod step;
 mod verdict;
+
+use std::collections::HashSet;
 
 use serde::{Deserialize, Serialize};
 
 use crate::beliefs::Beliefs;
 use crate::design::Design;
 use crate::error::{Error, require};
-use crate::follower::{Follower, THOROUGH};
 use crate::model::{BuiltIn, ModelState, Surrogate};
 use crate::problem::{Description, Function, Quantity};
 use crate::rule::{self, Rule, RuleState, may_be_feasible};
-use crate::search::{Exhaustive, Place, Row, Searches, Tables, snapped};
+use crate::search::{Exhaustive, Place, Row, Searches, Tables};
 use crate::settings::{Search, Settings};
-use crate::space::Point;
+use crate::space::{Key, Point};
 use crate::strategy::{Query, Recommendation, Step, Strategy, Warning};
-use crate::world::Choice;
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
@@ -35,6 +36,8 @@ pub struct Bilbo {
     memory: Vec<Place>,
     /// Successes and failures told, which numbers the steps.
     told: usize,
+    /// The evaluators and points that the design is not to offer again.
+    passed_over: HashSet<(usize, Key)>,
     tables: Tables,
     decision: Option<Decision>,
 }
@@ -123,6 +126,7 @@ impl Bilbo {
             beliefs,
             memory: Vec::new(),
             told: 0,
+            passed_over: HashSet::new(),
             tables: Tables::default(),
             decision: None,
         })
@@ -154,15 +158,25 @@ impl Bilbo {
         )
     }
 
-    /// The follower's likeliest answer to `x`, if it is expected to have one. The models are
-    /// brought up to date first.
-    pub fn response(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
-        let start = self.description().space().lower_at(0);
-        self.description().space().check(&Point::new(x, &start))?;
-        self.beliefs = self.updated(&*self.rule)?;
-        let follower = Follower::new(&self.beliefs, self.settings.seed)?;
-        let Choice { z, shortfall, .. } = follower.respond(x, &[], THOROUGH)?.choice;
-        Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
+    /// As [`tell_quantities`](Strategy::tell_quantities), where a value may come with its own standard
+    /// error. One that has none counts as having the declared noise, or else the median of the others'
+    /// errors. Unless the noise is declared, any further scatter is learnt.
+    pub fn tell_with_errors(
+        &mut self,
+        point: &Point,
+        values: &[(Quantity, f64, Option<f64>)],
+    ) -> Result<(), Error> {
+        self.beliefs.record(point, values)?;
+        self.told += 1;
+        Ok(())
+    }
+
+    /// Takes note that `query` was called off, or was run at another point. The space-filling design
+    /// then moves on from it. The models learn nothing, so they may still ask for that point.
+    pub fn pass_over(&mut self, query: &Query) -> Result<(), Error> {
+        self.beliefs.check(query)?;
+        self.passed_over.insert((query.evaluator.0, query.point.key()));
+        Ok(())
     }
 
     /// How the last query was chosen, unless it was a retry or a space-filling point.
@@ -199,10 +213,10 @@ impl Bilbo {
         beliefs.update().map(|()| beliefs)
     }
 
-    fn design<'a>(&self, beliefs: &'a Beliefs, pending: &'a [Query]) -> Design<'a> {
+    fn design<'a>(&'a self, beliefs: &'a Beliefs, pending: &'a [Query]) -> Design<'a> {
         let mut plan = self.rule.design(self.description().space().dimensions());
         plan.points = self.settings.initial_points.unwrap_or(plan.points);
-        Design { beliefs, plan, seed: self.settings.seed, pending }
+        Design { beliefs, plan, seed: self.settings.seed, pending, passed_over: &self.passed_over }
     }
 
     fn is_exhaustive(&self) -> bool {
@@ -258,9 +272,10 @@ impl Strategy for Bilbo {
     }
 
     fn tell_quantities(&mut self, point: &Point, values: &[(Quantity, f64)]) -> Result<(), Error> {
-        self.beliefs.record(point, values)?;
-        self.told += 1;
-        Ok(())
+        self.tell_with_errors(
+            point,
+            &Vec::from_iter(values.iter().map(|&(q, value)| (q, value, None))),
+        )
     }
 
     fn tell_failure(&mut self, query: &Query) -> Result<(), Error> {

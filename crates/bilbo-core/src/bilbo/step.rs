@@ -1,5 +1,7 @@
 //! One step of the algorithm.
 
+use std::cell::OnceCell;
+
 use super::{Bilbo, Decision};
 use crate::error::Error;
 use crate::rule::{Rule, Site, Wish};
@@ -100,15 +102,18 @@ impl Bilbo {
         let searches = Searches { memory: &memory, ..searches };
         let proposal = Turn { rule: &*rule, searches, pending }
             .propose(1, &rule.widths(self.description())?)?;
-        rule.take_stock(
-            &beliefs,
-            matches!(proposal, Proposal::NothingToLearn(_)) && pending.is_empty(),
-        );
+        let site = Site { beliefs: &beliefs, pending, seed };
+        let exhausted = matches!(proposal, Proposal::NothingToLearn(_)) && pending.is_empty();
+        let known = OnceCell::new();
+        let answer = || known.get_or_init(|| self.answer(&beliefs)).clone();
+        rule.take_stock(site, exhausted, &answer)?;
         // A verdict may rest only on what has really been seen.
         let seen = Searches { beliefs: &beliefs, ..searches };
-        let chosen = match rule.errand(Site { beliefs: &beliefs, pending, seed }) {
+        let chosen = match rule.errand(site) {
             Some(query) => Move::Probe(query),
-            None => self.review(&Turn { rule: &*rule, searches: seen, pending }, proposal)?,
+            None => {
+                self.review(&Turn { rule: &*rule, searches: seen, pending }, proposal, &answer)?
+            }
         };
         let (query, decision) = match chosen {
             Move::Chosen(choice) => {

@@ -5,7 +5,7 @@ use super::step::{Move, Proposal, Turn};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::problem::{EvaluatorId, Function, Quantity};
-use crate::rule::Wish;
+use crate::rule::{Answer, Wish};
 use crate::search::{Exhaustive, Finding, Row, Searches};
 use crate::space::Point;
 use crate::strategy::{Query, Recommendation, Stop};
@@ -19,10 +19,15 @@ const MISSED_GAIN: f64 = 1e-2;
 
 impl Bilbo {
     /// The rule's proposal, unless it is time for a verdict or for the evidence that one needs.
-    pub(super) fn review(&self, turn: &Turn, proposal: Proposal) -> Result<Move, Error> {
+    pub(super) fn review(
+        &self,
+        turn: &Turn,
+        proposal: Proposal,
+        answer: Answer,
+    ) -> Result<Move, Error> {
         let (beliefs, pending) = (turn.searches.beliefs, turn.pending);
         let (stop, answer) = match &proposal {
-            Proposal::Chosen(choice) => match self.within_tolerance(turn, &choice.wish)? {
+            Proposal::Chosen(choice) => match self.within_tolerance(turn, &choice.wish, answer)? {
                 Some(answer) => (Stop::Converged, Some(answer)),
                 None => return Ok(proposal.into()),
             },
@@ -34,7 +39,7 @@ impl Bilbo {
                 if let Some(probe) = self.more_evidence(turn, stop, &witnesses)? {
                     return Ok(Move::Probe(probe));
                 }
-                (stop, if pending.is_empty() { self.answer(beliefs)? } else { None })
+                (stop, if pending.is_empty() { answer()? } else { None })
             }
         };
         if !pending.is_empty() {
@@ -130,7 +135,12 @@ impl Bilbo {
     }
 
     /// The answer, if its regret bound is within the tolerance.
-    fn within_tolerance(&self, turn: &Turn, wish: &Wish) -> Result<Option<Recommendation>, Error> {
+    fn within_tolerance(
+        &self,
+        turn: &Turn,
+        wish: &Wish,
+        answer: Answer,
+    ) -> Result<Option<Recommendation>, Error> {
         let Some(tolerance) = self.settings.tolerance else { return Ok(None) };
         // Bounds from a handful of points are not to be believed, and the bound is costly: it is
         // skipped while the query point itself is plainly too uncertain.
@@ -142,7 +152,7 @@ impl Bilbo {
         if wish.sd > 2.0 * tolerance || models.any(|(model, _)| model.values().len() < enough) {
             return Ok(None);
         }
-        Ok(self.answer(beliefs)?.filter(|answer| answer.regret_bound < Some(tolerance)))
+        Ok(answer()?.filter(|answer| answer.regret_bound < Some(tolerance)))
     }
 }
 

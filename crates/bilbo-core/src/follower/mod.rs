@@ -70,6 +70,11 @@ impl<'a> Follower<'a> {
         Self::new(beliefs, beliefs.models.iter().map(|model| model.values().len() as u64).sum())
     }
 
+    /// The same, if there are several followers.
+    pub(crate) fn of_game(beliefs: &'a Beliefs) -> Result<Option<Self>, Error> {
+        beliefs.description.is_game().then(|| Self::scouting(beliefs)).transpose()
+    }
+
     fn choosing(worlds: Worlds<'a>, own: Range<usize>, seed: u64) -> Self {
         let axes = &worlds.beliefs.description.space().lower()[own.clone()];
         let count = size(axes).filter(|size| *size <= LISTED);
@@ -86,6 +91,17 @@ impl<'a> Follower<'a> {
     /// The same follower, with every tie going against the leader.
     pub(crate) fn unkind(&self) -> Self {
         Self { ties: Some(Ties::Worst), ..self.clone() }
+    }
+
+    /// The same problem without its [rough](crate::model::Model::is_rough) constraints.
+    pub(crate) fn heedless(&self) -> Self {
+        let mut worlds = self.worlds.clone();
+        for terms in [&mut worlds.upper, &mut worlds.lower] {
+            terms.retain(|term| {
+                !term.view().is_some_and(|view| view.is_constraint && view.is_rough())
+            });
+        }
+        Self { worlds, players: self.players.iter().map(Self::heedless).collect(), ..self.clone() }
     }
 
     pub(crate) fn is_unkind(&self) -> bool {

@@ -19,7 +19,7 @@ use crate::error::Error;
 use crate::follower::{Breadth, Follower, Prospect, Response, Sampler, THOROUGH};
 use crate::random::{sobol, stream};
 use crate::search::{Place, extend, scatter, snapped, step};
-use crate::space::{Axis, distance, key};
+use crate::space::{Axis, Point, distance, key, nth, size};
 use crate::world::PRICE;
 
 /// Names this module's random streams.
@@ -36,6 +36,10 @@ const CAUTION: f64 = 0.5;
 const LEADERS_MARGIN: f64 = 1.5;
 /// The same for the follower's feasible set. Nothing is worse than no response.
 const FOLLOWERS_MARGIN: f64 = 3.0;
+
+/// The x that are looked at for alternatives, and how far apart two must lie: a tenth, less rounding.
+const SURVEYED: usize = 256;
+const APART: f64 = 0.1 - 1e-9;
 
 pub(crate) struct Leader<'a> {
     follower: &'a Follower<'a>,
@@ -112,6 +116,27 @@ impl<'a> Leader<'a> {
         let weigh = |x: &[f64], from: &Response, bar: f64| self.weigh_nearby(x, from, bar);
         let tries = 12 + 8 * self.axes().len().min(8);
         Ok(self.wander(options.swap_remove(0), 0.03, tries, usize::MAX, weigh)?.response)
+    }
+
+    /// Up to `count` of the best x that lie apart from `best` and from each other, with their responses.
+    pub(crate) fn alternatives(&self, best: &Point, count: usize) -> Result<Vec<Response>, Error> {
+        let (axes, hints) = (self.axes(), std::slice::from_ref(&best.z));
+        let spread = |index| match size(axes).filter(|size| *size <= SURVEYED) {
+            Some(size) => nth(axes, index % size),
+            None => sobol(axes, index, self.seed as u32),
+        };
+        let mut seen = HashSet::new();
+        let xs = (0..SURVEYED).map(|index| self.confined(&spread(index)));
+        let xs: Vec<Vec<f64>> = xs.filter(|x| seen.insert(key(x))).collect();
+        let rated =
+            |x: &Vec<f64>| self.follower.respond(x, hints, Breadth::Starts(2)).map(at_face_value);
+        let mut options = xs.par_iter().map(rated).collect::<Result<Vec<_>, _>>()?;
+        options.extend(self.peaks(&[self.follower.respond(&best.x, hints, THOROUGH)?])?);
+        options.retain(|option| distance(&option.response.x, &best.x) > APART);
+        let settled = |Rated { response, .. }| {
+            self.follower.respond(&response.x, &response.hints(), THOROUGH)
+        };
+        distinct(options, count, APART).into_iter().map(settled).collect()
     }
 
     /// The best x, in different regions, if the means are right.

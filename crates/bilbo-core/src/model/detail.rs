@@ -5,11 +5,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Model;
-use crate::space::distance;
+use ndarray::{Array1, Array2, aview1};
+
+use super::{Model, QUIET};
+use crate::random::sobol;
+use crate::space::{Axis, distance};
 
 /// How far such an observation must lie from the others that are taken.
 const APART: f64 = 0.04;
+/// The share of a rough output's variance that its model leaves unexplained, and the points that judge it.
+const UNEXPLAINED: f64 = 0.4;
+const PROBES: usize = 32;
 
 impl Model {
     /// Counts all that its surrogate has not yet seen as made for a window.
@@ -34,6 +40,27 @@ impl Model {
         }
         crowd.reverse();
         crowd
+    }
+
+    /// Whether it is a constraint that varies too quickly to be modelled across the whole space: after
+    /// many exact observations, next to nothing is known between them.
+    pub(crate) fn is_rough(&self) -> bool {
+        self.rough
+    }
+
+    pub(super) fn judge_roughness(&mut self) {
+        let (cube, fitted) = (vec![Axis::continuous(); self.dimensions], self.state.fitted);
+        let is_unknown = || {
+            let probes =
+                Array2::from_shape_fn((PROBES, cube.len()), |(i, axis)| sobol(&cube, i, 0)[axis]);
+            let variances = self.surrogate().predict(probes.view()).unwrap_or_default().variance;
+            let values = self.values()[..fitted].iter().map(|value| self.standard(*value));
+            aview1(&variances).mean() > Some(UNEXPLAINED * Array1::from_iter(values).var(0.0))
+        };
+        self.rough = self.policy.may_be_rough
+            && fitted >= 8 * cube.len() + 10
+            && self.noise_sd() <= QUIET
+            && is_unknown();
     }
 
     pub(crate) fn is_crowded(&self, number: usize) -> bool {

@@ -31,17 +31,22 @@ pub(super) struct Process {
 }
 
 impl Process {
-    pub(super) fn new(prior: &Gp<Warped>, trend: &Trend, data: &Data) -> Result<Self, Error> {
+    pub(super) fn new(
+        prior: &Gp<Warped>,
+        trend: &Trend,
+        data: &Data,
+        may_summarise: bool,
+    ) -> Result<Self, Error> {
         let kernel = prior.kernel().clone();
         let embedded = trend.after(kernel.warp(data.inputs()), data.inputs());
         let gp = Gp::new(Trended::new(kernel.inner().clone(), trend.len()));
         let gp = gp.with_mean(prior.mean())?.with_noise_sd(prior.noise_sd())?;
-        let is_heeded = |i: &usize| data.extra_variances()[*i] < IGNORED;
-        let (heeded, ignored): (Vec<_>, Vec<_>) = (0..data.len()).partition(is_heeded);
-        let size = if heeded.len() > MOST_EXACT { SUMMARY } else { usize::MAX };
+        let heeded = heeded(data);
+        let size = if may_summarise && heeded.len() > MOST_EXACT { SUMMARY } else { usize::MAX };
         let summary =
             gp.summarise(&selection(data, embedded.view(), heeded.iter().copied())?, size)?;
-        let of_ignored = -0.5 * (std::f64::consts::TAU * IGNORED).ln() * ignored.len() as f64;
+        let of_ignored =
+            -0.5 * (std::f64::consts::TAU * IGNORED).ln() * (data.len() - heeded.len()) as f64;
         Ok(Self {
             kernel,
             trend: trend.clone(),
@@ -147,6 +152,11 @@ impl Conditioned for Process {
             &mut stored.variance,
         )?)
     }
+}
+
+/// The numbers of the observations that are not to be passed over.
+pub(super) fn heeded(data: &Data) -> Vec<usize> {
+    (0..data.len()).filter(|&number| data.extra_variances()[number] < IGNORED).collect()
 }
 
 /// Some of `data`'s observations, placed at `inputs`.

@@ -6,9 +6,8 @@ use bilbo_gp::{Data, Family, Fit, Gp, Hyperprior, Kernel, Stationary, Trended, W
 use rayon::prelude::*;
 
 use super::built_in::Conditioned;
-use super::gp::{Process, selection};
+use super::gp::{Process, heeded, selection};
 use super::polynomial::Polynomial;
-use super::scaling::IGNORED;
 use super::stepwise::{Candidates, EXACT, Selected};
 use super::trend::Trend;
 use super::{Modelling, is_new_era};
@@ -143,8 +142,10 @@ impl Learner {
         let Some(family) = learnt.family else {
             return Ok(Box::new(Polynomial::new(&learnt.trend, learnt.noise_sd, data)?));
         };
-        let prior = Gp::new(self.kernel(family, learnt)).with_mean(learnt.mean)?;
-        Ok(Box::new(Process::new(&prior.with_noise_sd(learnt.noise_sd)?, &learnt.trend, data)?))
+        let prior = Gp::new(self.kernel(family, learnt))
+            .with_mean(learnt.mean)?
+            .with_noise_sd(learnt.noise_sd)?;
+        Ok(Box::new(Process::new(&prior, &learnt.trend, data, self.modelling.summary)?))
     }
 
     /// What `data` teach, and its log prior. `last` was learnt from `fitted` observations.
@@ -160,8 +161,7 @@ impl Learner {
         if self.fitting == Fitting::Fixed {
             return Ok((fallback, 0.0));
         }
-        let heeded: Vec<usize> =
-            (0..data.len()).filter(|&i| data.extra_variances()[i] < IGNORED).collect();
+        let heeded = heeded(data);
         let count = heeded.len().min(FIT_LIMIT);
         let sample =
             selection(data, data.inputs(), (0..count).map(|i| heeded[i * heeded.len() / count]))?;
@@ -213,6 +213,10 @@ impl Learner {
             (Some(warm), Some(selected)) => starts.push(self.trended(selected, Some(warm))),
             (Some(_), None) => afresh = true,
             (None, _) => {}
+        }
+        // A selection is greedy, and may miss a trend that has served well.
+        if let Some(warm) = warm.filter(|_| afresh && trends.is_some()) {
+            starts.extend(warm.kept_trend().map(|kept| self.trended(&kept, Some(warm))));
         }
         // On many points, a few more move the optimum little.
         for start in starts.iter_mut().filter(|_| self.modelling.brief_refits) {
@@ -322,6 +326,8 @@ impl Learner {
     }
 }
 
+/// Compression gives extra variance to some observations, and standard errors give it to all.
 fn is_compressed(data: &Data) -> bool {
-    data.extra_variances().iter().any(|variance| *variance > 0.0)
+    data.extra_variances().contains(&0.0)
+        && data.extra_variances().iter().any(|variance| *variance > 0.0)
 }

@@ -6,13 +6,13 @@ mod detail;
 mod gp;
 mod learning;
 mod polynomial;
+mod record;
 mod refit;
 mod scaling;
 mod stepwise;
 mod surrogate;
 mod trend;
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -21,6 +21,7 @@ use ndarray::{Axis, aview1};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use built_in::BuiltIn;
+use record::Record;
 use scaling::{IGNORED, Scaling};
 pub use surrogate::Surrogate;
 
@@ -32,6 +33,8 @@ use crate::strategy::Estimate;
 
 /// An observation this many sds from its prediction prompts a refit.
 const SURPRISE: f64 = 6.0;
+/// Noise up to this many output scales is none to speak of.
+pub(crate) const QUIET: f64 = 1e-3;
 
 /// Whether the data have grown by about a third between these two counts.
 fn is_new_era(before: usize, after: usize) -> bool {
@@ -52,6 +55,8 @@ pub(crate) struct Modelling {
     pub cliffs: bool,
     /// Whether a warm start on many observations takes fewer steps.
     pub brief_refits: bool,
+    /// Whether large data are summarised.
+    pub summary: bool,
     /// The sd of the prior on each log length scale.
     pub length_scale_sd: f64,
 }
@@ -66,6 +71,7 @@ impl Modelling {
         trend: false,
         cliffs: false,
         brief_refits: false,
+        summary: false,
         length_scale_sd: 1.0,
     };
 }
@@ -77,6 +83,7 @@ pub(crate) struct Policy {
     pub constraint: bool,
     pub centred: bool,
     pub compress: bool,
+    pub may_be_rough: bool,
     pub refit_growth: f64,
     /// The number of the leader's variables, if this output may hold penalties.
     pub cliffs: Option<usize>,
@@ -110,17 +117,6 @@ impl ModelState {
     }
 }
 
-/// The raw observations of one function.
-#[derive(Clone, Default)]
-struct Record {
-    inputs: Vec<Vec<f64>>,
-    values: Vec<f64>,
-    first_values: HashMap<Key, f64>,
-    /// Repeated points that gave the same value again, and that gave another.
-    same_again: usize,
-    different_again: usize,
-}
-
 /// Clones share their data until one of them changes, so trying a step on a copy is cheap.
 #[derive(Clone)]
 pub(crate) struct Model {
@@ -133,6 +129,7 @@ pub(crate) struct Model {
     imagined: bool,
     /// The numbers of the observations that the surrogate passes over, ascending.
     crowd: Arc<Vec<usize>>,
+    rough: bool,
 }
 
 impl Model {
@@ -153,6 +150,7 @@ impl Model {
             state,
             imagined: false,
             crowd: Arc::default(),
+            rough: false,
         }
     }
 
@@ -163,11 +161,12 @@ impl Model {
             constraint: true,
             centred: false,
             compress: false,
+            may_be_rough: false,
             refit_growth: 0.05,
             cliffs: None,
         };
         // The plain Matérn model: a step from one label to the other is anything but smooth.
-        let modelling = Modelling { brief_refits: true, ..Modelling::PLAIN };
+        let modelling = Modelling { brief_refits: true, summary: true, ..Modelling::PLAIN };
         let surrogate = BuiltIn::new(GpSettings::default(), modelling, space)?;
         Ok(Self::new(policy, space.dimensions(), Box::new(surrogate)))
     }
@@ -187,14 +186,11 @@ impl Model {
     }
 
     pub(crate) fn record(&mut self, input: Vec<f64>, value: f64) {
-        let record = Arc::make_mut(&mut self.record);
-        match record.first_values.get(&key(&input)) {
-            Some(first) if *first == value => record.same_again += 1,
-            Some(_) => record.different_again += 1,
-            None => drop(record.first_values.insert(key(&input), value)),
-        }
-        record.inputs.push(input);
-        record.values.push(value);
+        self.record_with_error(input, value, None);
+    }
+
+    pub(crate) fn record_with_error(&mut self, input: Vec<f64>, value: f64, error: Option<f64>) {
+        Arc::make_mut(&mut self.record).push(input, value, error);
     }
 
     /// `blank`, told everything that this model was, except at `point`.
@@ -224,15 +220,12 @@ impl Model {
 
     /// Declared free of noise, or found to be so by repeats.
     pub(crate) fn is_deterministic(&self) -> bool {
-        match self.policy.units.noise {
-            Some(sd) => sd == 0.0,
-            None => {
-                // Counts and flags can agree by chance, so they need more proof.
-                let whole = self.values().iter().all(|value| value.fract() == 0.0);
-                self.record.different_again == 0
-                    && self.record.same_again >= if whole { 8 } else { 2 }
-            }
-        }
+        self.policy.units.noise.map_or_else(|| self.record.repeats_exactly(), |sd| sd == 0.0)
+    }
+
+    /// The noise of a usual observation, in standard units.
+    pub(crate) fn noise_sd(&self) -> f64 {
+        self.surrogate.noise_sd().hypot(self.state.scaling.error_variance(None).sqrt())
     }
 
     pub(crate) fn surrogate(&self) -> &dyn Surrogate {
@@ -268,7 +261,7 @@ impl Model {
     /// The noise that an observation at this level would be given, that of compression included.
     pub(crate) fn noise_sd_at(&self, standard: f64) -> f64 {
         let scaling = &self.state.scaling;
-        self.surrogate.noise_sd().hypot(scaling.extra_variance(scaling.original(standard)).sqrt())
+        self.noise_sd().hypot(scaling.extra_variance(scaling.original(standard)).sqrt())
     }
 
     pub(crate) fn estimate(&self, mean: f64, variance: f64) -> Estimate {
@@ -287,7 +280,9 @@ impl Model {
             return self.refit(true);
         }
         while self.state.seen < count {
-            let surprised = self.next_is_surprising()?;
+            let is_first_error = self.record.errors[self.state.seen].is_some()
+                && self.state.scaling.usual_error.is_none();
+            let surprised = is_first_error || self.next_is_surprising()?;
             if due || surprised || self.absorb_next().is_err() {
                 return self.refit(surprised);
             }
@@ -299,7 +294,11 @@ impl Model {
     pub(crate) fn imagine(&mut self, input: &[f64]) -> Result<(), Error> {
         let (mean, _) = self.predict_one(input)?;
         self.imagined = true;
-        Arc::make_mut(&mut self.surrogate).observe(input, mean, 0.0)
+        Arc::make_mut(&mut self.surrogate).observe(
+            input,
+            mean,
+            self.state.scaling.error_variance(None),
+        )
     }
 
     pub(crate) fn restore(&mut self, state: &ModelState) -> Result<(), Error> {
@@ -323,6 +322,7 @@ impl Model {
                 (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
             self.state = ModelState { seen: state.fitted, ..state.clone() };
+            self.judge_roughness();
             (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
         }
         Ok(())
@@ -355,10 +355,9 @@ impl Model {
 
     /// What the surrogate is told of one observation: a standard value, and its extra variance.
     fn observed(&self, scaling: &Scaling, number: usize) -> (f64, f64) {
-        if self.is_crowded(number) {
-            (0.0, IGNORED)
-        } else {
-            scaling.observed(self.values()[number])
+        match self.is_crowded(number) {
+            true => (0.0, IGNORED),
+            false => scaling.observed(self.values()[number], self.record.errors[number]),
         }
     }
 
@@ -371,8 +370,12 @@ impl Model {
         Ok(data)
     }
 
+    /// The noise that all observations share, unless it is to be learnt. Where some have errors of their
+    /// own, a declared noise is only the error of the others.
     fn noise(&self, scaling: &Scaling) -> Option<f64> {
         let sd = if self.is_deterministic() { Some(0.0) } else { self.policy.units.noise };
-        sd.map(|sd| (sd / scaling.scale()).min(1e50))
+        sd.map(
+            |sd| if scaling.usual_error.is_some() { 0.0 } else { (sd / scaling.scale()).min(1e50) },
+        )
     }
 }

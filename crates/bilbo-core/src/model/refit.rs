@@ -11,7 +11,7 @@ impl Model {
     /// Fits the plain outputs and each compression of them, and keeps the likeliest.
     pub(super) fn refit(&mut self, surprised: bool) -> Result<(), Error> {
         let (policy, count) = (self.policy, self.values().len());
-        let learnt_noise = || self.surrogate.noise_sd() * self.scale();
+        let learnt_noise = || self.noise_sd() * self.scale();
         let noise_sd = policy.units.noise.or((self.state.fitted > 0).then(learnt_noise));
         let edge = policy.cliffs.and_then(|leaders| {
             cliff::edge(self.inputs(), self.values(), leaders, noise_sd.unwrap_or(0.0))
@@ -21,6 +21,8 @@ impl Model {
             .enumerate()
             .filter(|(number, (_, value))| Some(*value) > edge && !self.is_crowded(*number));
         let (inputs, values): (Vec<_>, Vec<_>) = heeded.map(|(_, seen)| seen).unzip();
+        let usual_error =
+            self.record.median_error().map(|median| policy.units.noise.unwrap_or(median));
         // Outputs that needed no fences are asked again only now and then, or after a surprise.
         let due =
             surprised || self.state.scaling.compresses() || is_new_era(self.state.fitted, count);
@@ -28,13 +30,15 @@ impl Model {
         if policy.compress && due {
             let focus = if policy.constraint { 0.0 } else { recent_median(&values) };
             fences = Fences::candidates(&spread_out(&inputs, &values), focus);
-            fences.retain(|fences| fences.stand_clear_of(policy.units.noise.unwrap_or(0.0)));
+            fences.retain(|fences| {
+                fences.stand_clear_of(policy.units.noise.or(usual_error).unwrap_or(0.0))
+            });
         }
         let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
         let mut plain_scale = 1.0;
         for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
             let mut scaling = Scaling::fit(&values, fences, policy.centred, policy.units.scale);
-            scaling.edge = edge;
+            (scaling.edge, scaling.usual_error) = (edge, usual_error);
             let mut surrogate = (*self.surrogate).clone();
             let evidence = surrogate.fit(&self.data(&scaling, count)?, self.noise(&scaling))?;
             if fences.is_none() {
@@ -63,6 +67,7 @@ impl Model {
                 ..self.state.clone()
             };
             self.surrogate = Arc::new(surrogate);
+            self.judge_roughness();
         }
         Ok(())
     }

@@ -18,6 +18,9 @@ pub(crate) struct Scaling {
     /// Values below this are [penalties](super::cliff), and say nothing of the rest.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub edge: Option<f64>,
+    /// Where some values have standard errors of their own, the error of those that have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub usual_error: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -74,7 +77,8 @@ fn squeeze(excess: f64) -> f64 {
 }
 
 impl Scaling {
-    pub(crate) const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, fences: None, edge: None };
+    pub(crate) const IDENTITY: Self =
+        Self { centre: 0.0, scale: 1.0, fences: None, edge: None, usual_error: None };
 
     /// Every step commutes with multiplying by a power of two, so such a change of units gives
     /// the very same standard values.
@@ -99,7 +103,7 @@ impl Scaling {
             centre: if centred { mean * unit } else { 0.0 },
             scale: scale.unwrap_or(estimated),
             fences,
-            edge: None,
+            ..Self::IDENTITY
         }
     }
 
@@ -131,11 +135,19 @@ impl Scaling {
     }
 
     /// What a surrogate is told of `value`: a standard value, and its extra variance.
-    pub(crate) fn observed(&self, value: f64) -> (f64, f64) {
+    pub(crate) fn observed(&self, value: f64, error: Option<f64>) -> (f64, f64) {
         match self.is_penalty(value) {
             true => (0.0, IGNORED),
-            false => (self.standard(value), self.extra_variance(value)),
+            false => {
+                (self.standard(value), self.extra_variance(value) + self.error_variance(error))
+            }
         }
+    }
+
+    /// The variance of a value with this `error`, in standard units. It is above 0 for every value, or
+    /// for none.
+    pub(crate) fn error_variance(&self, error: Option<f64>) -> f64 {
+        error.or(self.usual_error).map_or(0.0, |sd| (sd / self.scale).powi(2).clamp(1e-30, 1e100))
     }
 
     pub(crate) fn standard(&self, value: f64) -> f64 {

@@ -124,10 +124,12 @@ impl Description {
         !self.is_game() && self.ties == Ties::Best && !self.has_robust_constraints()
     }
 
-    /// Whether they rest on one z, and not also on the best that a lax follower forgoes.
-    pub(crate) fn rests_on_response_alone(&self) -> bool {
+    /// Whether a small window can hold the answer. The leader's values must rest on one z, and not
+    /// also on the best that a lax follower forgoes.
+    pub(crate) fn can_be_refined(&self) -> bool {
         let is_strict = self.players.iter().all(|player| player.epsilon == 0.0);
-        is_strict && self.ties == Ties::Best && !self.has_robust_constraints()
+        let glides = self.space().axes().any(|axis| axis.levels().is_none());
+        glides && is_strict && self.ties == Ties::Best && !self.has_robust_constraints()
     }
 
     /// The followers' objectives, and then their constraints.

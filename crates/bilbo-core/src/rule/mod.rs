@@ -27,6 +27,9 @@ use crate::strategy::{Query, Recommendation};
 /// The usual width b of the bounds, in sds.
 pub(crate) const WIDTH: f64 = 2.0;
 
+/// The recommendation at this step. It is dear, so it is worked out only on demand, and only once.
+pub(crate) type Answer<'a> = &'a dyn Fn() -> Result<Option<Recommendation>, Error>;
+
 /// An evaluation that a rule would like.
 #[derive(Debug, Clone)]
 pub(crate) struct Wish {
@@ -114,13 +117,26 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     }
 
     /// Lets it plan such queries. Its bounds may be `exhausted`, with nothing left to ask for.
-    fn take_stock(&mut self, _beliefs: &Beliefs, _exhausted: bool) {}
+    fn take_stock(&mut self, _site: Site, _exhausted: bool, _answer: Answer) -> Result<(), Error> {
+        Ok(())
+    }
 
     /// The z of `row` that may be the follower's response.
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error>;
 
     /// The trusted point with the greatest u_F under bounds `width` sds wide, or the nearest miss.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error>;
+
+    /// The width of the bounds that an answer's gap rests on.
+    fn hopeful_width(&self) -> f64 {
+        self.width()
+    }
+
+    /// The most that any x may give, if any point is trusted.
+    fn hope(&self, search: &dyn Searcher) -> Result<Option<f64>, Error> {
+        let best = self.query_point(search, self.hopeful_width())?.best;
+        Ok(best.is_trusted().then_some(best.score))
+    }
 
     /// The evaluations that would narrow the regret of the query point.
     fn function_query(
@@ -162,12 +178,6 @@ fn first_trusted(
     found
 }
 
-/// The most that any x may give under bounds `width` sds wide, if any point is trusted.
-fn hope(rule: &dyn Rule, search: &dyn Searcher, width: f64) -> Result<Option<f64>, Error> {
-    let best = rule.query_point(search, width)?.best;
-    Ok(best.is_trusted().then_some(best.score))
-}
-
 /// What the follower may be missing at `place`, at the width `reach`, and how far each
 /// constraint that `counts` may be broken there, at `width`.
 fn shortfalls(
@@ -179,7 +189,7 @@ fn shortfalls(
 ) -> Result<f64, Error> {
     let row = Row::new(beliefs, &place.x, &place.leads.pick);
     let (description, mut sum) = (&beliefs.description, 0.0);
-    let game = description.is_game().then(|| Follower::scouting(beliefs)).transpose()?;
+    let game = Follower::of_game(beliefs)?;
     for (number, player) in description.players().iter().enumerate() {
         let gain = match &game {
             Some(game) => {
@@ -200,19 +210,18 @@ fn shortfalls(
 }
 
 /// Recommends `point`, when the best x may give as much as `hope`.
-fn recommendation(
+pub(crate) fn recommendation(
     follower: &Follower,
     point: Point,
     assessment: &Assessment,
     hope: f64,
-    regret_bound: f64,
+    regret_bound: Option<f64>,
 ) -> Result<Recommendation, Error> {
     let beliefs = follower.worlds.beliefs;
-    let point = beliefs.domain.settled(&point).unwrap_or(point);
     Ok(Recommendation {
         estimates: beliefs.estimates(&point)?,
         point,
-        regret_bound: Some(regret_bound),
+        regret_bound,
         outcome: Some(assessment.outcome(follower, hope)?),
         warnings: assessment.warnings(),
     })

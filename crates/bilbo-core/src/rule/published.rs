@@ -3,8 +3,8 @@
 use bilbo_sets::{Beta, LowerLevel, Threshold};
 
 use super::{
-    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, hope, leader_choice,
-    recommendation, shortfalls,
+    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, leader_choice, recommendation,
+    shortfalls,
 };
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
@@ -129,13 +129,14 @@ impl Rule for Paper {
         let (search, width) = (&*searches.with_effort(1)?, self.width());
         let row = Row::new(beliefs, &place.x, &place.leads.pick);
         let lowest = row.column(Function::Upper, &[0])?.at(0, -width);
-        let hope = hope(self, search, width)?.unwrap_or(lowest);
+        let hope = self.hope(search)?.unwrap_or(lowest);
         let bound = (hope - lowest).max(0.0)
             + shortfalls(beliefs, search, &place, [width; 2], |f| f.is_constraint())?;
         let follower = Follower::new(beliefs, searches.seed)?;
         let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
         let assessment = Assessment::of(&follower, &follower.respond(&place.x, &hints, THOROUGH)?)?;
-        recommendation(&follower, place.point(), &assessment, hope, bound).map(Some)
+        let point = beliefs.domain.settled(&place.point()).unwrap_or(place.point());
+        recommendation(&follower, point, &assessment, hope, Some(bound)).map(Some)
     }
 
     fn state(&self) -> RuleState {

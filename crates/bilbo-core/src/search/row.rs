@@ -15,9 +15,15 @@ pub(crate) struct Column {
     pub mean: Vec<f64>,
     pub sd: Vec<f64>,
     pub noise_sd: f64,
+    /// Whether its model is [rough](crate::model::Model::is_rough).
+    pub is_rough: bool,
 }
 
 impl Column {
+    pub(crate) fn certain(mean: Vec<f64>) -> Self {
+        Self { sd: vec![0.0; mean.len()], mean, noise_sd: 0.0, is_rough: false }
+    }
+
     pub(crate) fn bounds(&self, width: f64) -> Result<Bounds<'_>, Error> {
         Ok(Bounds::new(&self.mean, &self.sd, width)?)
     }
@@ -127,7 +133,7 @@ impl<'a> Row<'a> {
         if view.is_known() && view.is_constraint {
             mean.iter_mut().filter(|value| value.abs() <= SLACK).for_each(|value| *value = 0.0);
         }
-        Ok(Column { mean, sd, noise_sd: view.noise_sd() })
+        Ok(Column { mean, sd, noise_sd: view.noise_sd(), is_rough: view.is_rough() })
     }
 
     /// One level's constraints. A region where an evaluator fails counts as one more, known for certain.
@@ -161,7 +167,7 @@ impl<'a> Row<'a> {
         }
         for failures in self.beliefs.failing(lower_level) {
             let mean = failures.margins(self.points(at).view())?;
-            columns.push(Column { mean, sd: vec![0.0; at.len()], noise_sd: 0.0 });
+            columns.push(Column::certain(mean));
         }
         Ok(columns)
     }

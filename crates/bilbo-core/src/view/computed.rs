@@ -104,7 +104,7 @@ impl Computed {
             for (link, slope) in self.links.iter().zip(&gradient[point.len()..]) {
                 let model = &models[link.output];
                 reach = reach.hypot(slope * model.scale());
-                noise = noise.hypot(slope * model.scale() * model.surrogate().noise_sd());
+                noise = noise.hypot(slope * model.scale() * model.noise_sd());
             }
             reaches.push(reach);
             noises.push(noise);

@@ -103,6 +103,10 @@ impl<'a> View<'a> {
         self.links().is_empty()
     }
 
+    pub(crate) fn is_rough(&self) -> bool {
+        self.model().is_some_and(|(model, _)| model.is_rough())
+    }
+
     /// Its model, unless it is a formula.
     pub(crate) fn model(&self) -> Option<(&'a Model, Link)> {
         match self.source {
@@ -131,7 +135,7 @@ impl<'a> View<'a> {
     /// The usual noise of one observation.
     pub(crate) fn noise_sd(&self) -> f64 {
         match self.source {
-            Source::Output(link) => self.models[link.output].surrogate().noise_sd(),
+            Source::Output(link) => self.models[link.output].noise_sd(),
             Source::Formula(computed) => computed.noise_sd,
         }
     }

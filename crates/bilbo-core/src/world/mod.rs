@@ -226,8 +226,7 @@ impl<'a> Worlds<'a> {
         let column = |term: &Term| match term {
             Term::Modelled(view) | Term::Touching(view) => row.column_of(*view, &all),
             Term::Working(failures) => {
-                let mean = failures.margins(row.points(&all).view())?;
-                Ok(Column { mean, sd: vec![0.0; all.len()], noise_sd: 0.0 })
+                failures.margins(row.points(&all).view()).map(Column::certain)
             }
         };
         let mut columns = terms.iter().map(column).collect::<Result<Vec<_>, _>>()?;

@@ -7,36 +7,47 @@ use crate::error::Error;
 use crate::follower::{Follower, THOROUGH};
 use crate::leader::{Assessment, IMPRECISION, Leader};
 use crate::problem::Function;
-use crate::rule::{ANSWER_EFFORT, WIDTH, first_trusted, hope, recommendation, shortfalls};
+use crate::rule::{ANSWER_EFFORT, Rule, WIDTH, first_trusted, recommendation, shortfalls};
 use crate::search::{Place, Searches, snapped};
 use crate::settings::Part;
-use crate::space::Point;
+use crate::space::{Point, distance};
 use crate::strategy::Recommendation;
 
 /// The width at which the regret bound looks for a better point or response. Of the many points not
 /// yet seen, some always lie beyond the usual width.
-const UNEXPLORED_WIDTH: f64 = 5.0;
+pub(super) const UNEXPLORED_WIDTH: f64 = 5.0;
 
 /// How much more danger the global models may see in a refined answer, which stands closer to its limits.
 const ADDED_DANGER: f64 = 0.02;
+/// The same for how far its value may fall, at 95%.
+const ADDED_DOUBT: f64 = 0.005;
+/// How far apart two x lie if they are in different basins.
+const ELSEWHERE: f64 = 0.03;
 
 impl Plus {
     /// The best result of a descent that the global models do not gainsay, given their `own` answer.
     fn refined(
         &self,
         follower: &Follower,
-        own: &Assessment,
+        (x, own): (&[f64], &Assessment),
     ) -> Result<Option<(Point, Assessment)>, Error> {
         let (beliefs, mut results) =
             (follower.worlds.beliefs, Vec::from_iter(self.refinement.results()));
         results.sort_by(|a, b| b.values[1].total_cmp(&a.values[1]));
-        for Refined { point, values, risk } in results {
+        // Only a window can speak for a rough constraint.
+        let follower = &follower.heedless();
+        for Refined { point, values, risk, .. } in results {
             let response = follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
             let seen = Assessment::of(follower, &response)?;
             let view = beliefs.view(Function::Upper)?;
             let values = values.map(|value| view.standard(value));
+            // Where they were right about this result, they can be believed about another basin.
+            let error = (seen.mean - values[0]).abs() + seen.spread() + own.spread();
+            let is_beaten = distance(x, &point.x) > ELSEWHERE && own.floor > values[0] + error;
             if seen.allows(values[0])
-                && seen.mean.min(values[0]) >= own.floor - IMPRECISION
+                && !is_beaten
+                && values[0] >= own.floor - IMPRECISION
+                && (seen.mean >= own.floor - IMPRECISION || seen.floor >= own.floor - ADDED_DOUBT)
                 && seen.danger <= own.danger + ADDED_DANGER
             {
                 return Ok(Some((point.clone(), seen.sharpened(values, *risk))));
@@ -75,14 +86,15 @@ impl Plus {
             &snapped(beliefs.description.space().lower(), &response.choice.z),
         );
         let (point, assessment) =
-            self.refined(&follower, &assessment)?.unwrap_or((point, assessment));
+            self.refined(&follower, (&point.x, &assessment))?.unwrap_or((point, assessment));
         let memory = [&[Place::at(&point)], searches.memory].concat();
         let search = &*Searches { memory: &memory, ..*searches }.with_effort(1)?;
-        let hope = hope(self, search, UNEXPLORED_WIDTH)?.unwrap_or(assessment.floor);
+        let hope = self.hope(search)?.unwrap_or(assessment.floor);
         let followers = |function: &Function| matches!(function, Function::LowerConstraint(_));
         let bound = (hope - assessment.floor).max(0.0)
             + assessment.danger
             + shortfalls(beliefs, search, &memory[0], [WIDTH, UNEXPLORED_WIDTH], followers)?;
-        recommendation(&follower, point, &assessment, hope, bound).map(Some)
+        let point = beliefs.domain.settled(&point).unwrap_or(point);
+        recommendation(&follower, point, &assessment, hope, Some(bound)).map(Some)
     }
 }

@@ -13,12 +13,12 @@ use crate::leader::{Assessment, Leader};
 use crate::model::{Model, Modelling};
 use crate::problem::{EvaluatorId, Function};
 use crate::random::sobol;
-use crate::search::{Place, snapped};
+use crate::search::Place;
 use crate::space::{Point, Space};
 use crate::strategy::Query;
 use crate::window::Window;
 
-/// No window reaches further, and a descent ends once none of its axes reaches as far as the least.
+/// A descent ends once its window reaches as little, or as far, as these.
 const REACHES: (f64, f64) = (1e-8, 0.25);
 /// A descent ends when a window moves F and f by less than this share of their spread.
 const PRECISION: f64 = 1e-8;
@@ -31,6 +31,13 @@ const SURE: f64 = 0.03;
 /// The times that a window is filled further while its answer is unsure, and the most windows in a descent.
 const MAX_WAVES: usize = 2;
 const MAX_STAGES: usize = 40;
+/// The most windows in a row that fail to be this much narrower than any before.
+const MAX_STALLS: usize = 4;
+const PROGRESS: f64 = 0.7;
+/// Noise of this many of a window's scales leaves no digits to gain.
+const NOISY: f64 = 0.1;
+/// A window's answer is not kept at this risk.
+const HOPELESS: f64 = 0.9;
 
 /// The answer inside a window, with F in its own units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -39,6 +46,9 @@ pub(crate) struct Refined {
     /// The mean, and the ends of a 95% interval.
     pub values: [f64; 3],
     pub risk: f64,
+    /// Whether a smaller window would gain nothing.
+    #[serde(default)]
+    pub is_settled: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -54,6 +64,10 @@ pub(super) struct Descent {
     pub found: Option<Refined>,
     /// Whether the last window's answer was sure.
     was_sure: bool,
+    /// The least reach so far along a window's widest axis, and the windows since.
+    narrowest: Option<f64>,
+    #[serde(default)]
+    stalls: usize,
 }
 
 /// What a descent works with.
@@ -75,6 +89,8 @@ impl Descent {
             spreads: None,
             found: None,
             was_sure: false,
+            narrowest: None,
+            stalls: 0,
         }
     }
 
@@ -117,12 +133,7 @@ impl Descent {
         while self.drawn < count * (wanted + wanted / 2) {
             let point = match self.drawn < count {
                 true => self.centre.clone(),
-                false => {
-                    let drawn = window.outward(&sobol(&cube, self.drawn, scramble));
-                    space.split(
-                        &space.axes().zip(drawn).map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>(),
-                    )
-                }
+                false => window.in_space(space, &space.split(&sobol(&cube, self.drawn, scramble))),
             };
             self.drawn += 1;
             let Some(query) =
@@ -190,10 +201,8 @@ impl Descent {
         let (space, local) =
             (site.beliefs.description.space(), window.beliefs(site.beliefs, modelling)?);
         let follower = Follower::new(&local, site.seed)?;
-        let start = local
-            .description
-            .space()
-            .split(&window.inward(&self.centre.coordinates()).unwrap_or_default());
+        let start = window.inward(&self.centre.coordinates()).unwrap_or_default();
+        let start = local.description.space().split(&start);
         let best = Leader::new(&follower, site.seed).decide(&[Place::at(&start)])?;
         let mut walled = window.walls(&best.x, &best.choice.z);
         let response = unconfined(&follower, window, &start, best)?;
@@ -204,55 +213,61 @@ impl Descent {
             self.wave += 1;
             return Ok(true);
         }
-        if local
-            .outputs()
-            .any(|model| !model.is_deterministic() && model.surrogate().noise_sd() > 0.1)
-            && self.stage > 0
-        {
+        let is_noisy = |model: &Model| !model.is_deterministic() && model.noise_sd() > NOISY;
+        if self.stage > 0 && local.outputs().any(is_noisy) {
             return Ok(false);
         }
         let (own, split) = (Point::new(&response.x, &response.choice.z), response.x.len());
-        let outward = window.outward(&own.coordinates());
-        let point = Point::new(
-            &snapped(space.upper(), &outward[..split]),
-            &snapped(space.lower(), &outward[split..]),
-        );
         let held = window.walls(&own.x, &own.z);
         walled[..split].copy_from_slice(&held[..split]);
-        let mut is_settled = !walled.contains(&true);
-        let mut spreads = [0.0; 2];
-        for (i, objective) in [Function::Upper, Function::Lower].into_iter().enumerate() {
-            let both = local.predict(objective, &[start.clone(), own.clone()])?;
-            spreads[i] = self.spreads.map_or(
-                site.beliefs.scale(objective)?.min(local.scale(objective)? / self.reaches[0]),
-                |all| all[i],
-            );
-            is_settled &=
-                (both[1].mean - both[0].mean).abs() + both[1].sd <= PRECISION * spreads[i];
-        }
-        // Held by a wall, z is not yet the follower's own choice.
-        let is_answer = !held[split..].contains(&true)
-            && response.choice.is_feasible()
-            && assessment.risk < 0.9;
-        if is_answer && (is_sure || !self.was_sure) {
-            self.found = Some(Refined {
-                point: point.clone(),
-                values: assessment.values(&follower)?,
-                risk: assessment.risk,
-            });
-        }
+        let is_settled = self.has_stopped_moving(site.beliefs, &local, [start, own.clone()])?
+            && !walled.contains(&true);
         // A window that is too wide for its models says less than the last one did.
         if is_sure || !self.was_sure {
-            self.centre = point;
+            self.centre = window.in_space(space, &own);
+            // Held by a wall, z is not yet the follower's own choice.
+            let is_free = !held[split..].contains(&true);
+            if is_free && response.choice.is_feasible() && assessment.risk < HOPELESS {
+                let (point, values) = (self.centre.clone(), assessment.values(&follower)?);
+                self.found = Some(Refined { point, values, risk: assessment.risk, is_settled });
+            }
         }
         self.resize(&follower, &response, &walled, doubt)?;
-        (self.stage, self.wave, self.drawn) = (self.stage + 1, 0, 0);
-        (self.spreads, self.was_sure) = (Some(spreads), is_sure);
-        let mut continuous =
+        (self.stage, self.wave, self.drawn, self.was_sure) = (self.stage + 1, 0, 0, is_sure);
+        Ok(!is_settled && self.is_closing_in(space))
+    }
+
+    /// Whether F and f are as good as the same at the two `ends` of a window's move.
+    fn has_stopped_moving(
+        &mut self,
+        whole: &Beliefs,
+        local: &Beliefs,
+        ends: [Point; 2],
+    ) -> Result<bool, Error> {
+        let (mut spreads, mut has_stopped) = ([0.0; 2], true);
+        for (i, objective) in [Function::Upper, Function::Lower].into_iter().enumerate() {
+            let suggested = whole.scale(objective)?.min(local.scale(objective)? / self.reaches[0]);
+            spreads[i] = self.spreads.map_or(suggested, |all| all[i]);
+            let both = local.predict(objective, &ends)?;
+            has_stopped &=
+                (both[1].mean - both[0].mean).abs() + both[1].sd <= PRECISION * spreads[i];
+        }
+        self.spreads = Some(spreads);
+        Ok(has_stopped)
+    }
+
+    /// Takes note of the next window. One that wanders is doing the global search's job, and badly.
+    fn is_closing_in(&mut self, space: &Space) -> bool {
+        let widest = self.reaches.iter().copied().fold(0.0, f64::max);
+        match self.narrowest.is_none_or(|narrowest| widest < PROGRESS * narrowest) {
+            true => (self.narrowest, self.stalls) = (Some(widest), 0),
+            false => self.stalls = self.stalls.saturating_add(1),
+        }
+        let mut gliding =
             space.axes().zip(&self.reaches).filter(|(axis, _)| axis.levels().is_none());
-        Ok(!is_settled
-            && self.stage < MAX_STAGES
-            && continuous.all(|(_, reach)| *reach > REACHES.0))
+        self.stage < MAX_STAGES
+            && self.stalls < MAX_STALLS
+            && gliding.all(|(_, reach)| REACHES.0 < *reach && *reach < REACHES.1)
     }
 }
 

@@ -1,15 +1,9 @@
 //! Which joint z may be an equilibrium: those that no follower surely gains by leaving.
 
 use super::Plus;
-use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::follower::{Follower, Responses};
 use crate::search::Row;
-
-/// The followers, if there are several.
-pub(super) fn followers(beliefs: &Beliefs) -> Result<Option<Follower<'_>>, Error> {
-    beliefs.description.is_game().then(|| Follower::scouting(beliefs)).transpose()
-}
 
 impl Plus {
     pub(super) fn equilibria(

@@ -17,7 +17,7 @@ pub(super) use pace::Pace;
 use pace::WIDEST;
 pub(super) use refinement::Refinement;
 
-use super::{Rule, RuleState, WIDTH, Wish, leader_choice};
+use super::{Answer, Rule, RuleState, WIDTH, Wish, leader_choice};
 use crate::beliefs::Beliefs;
 use crate::design::Plan;
 use crate::error::Error;
@@ -45,8 +45,10 @@ fn eta(constraint: &Column, width: f64) -> f64 {
 }
 
 /// The bound is at the usual width whatever the current one, or widening would undo every certificate.
+/// A rough constraint could be certified only where it was measured, so it has the benefit of the doubt.
 fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
-    constraint.at(index, -WIDTH) >= -eta(constraint, width)
+    constraint.at(index, if constraint.is_rough { WIDTH } else { -WIDTH })
+        >= -eta(constraint, width)
 }
 
 impl Plus {
@@ -69,6 +71,7 @@ impl Rule for Plus {
             trend: self.has(Part::Trend),
             cliffs: self.has(Part::Cliffs),
             brief_refits: true,
+            summary: true,
             length_scale_sd: 0.75,
         }
     }
@@ -90,8 +93,12 @@ impl Rule for Plus {
 
     /// The trusted point with the greatest u_F.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        let game = game::followers(search.beliefs())?;
+        let game = Follower::of_game(search.beliefs())?;
         search.best(&|row| self.judge(game.as_ref(), row, width))
+    }
+
+    fn hopeful_width(&self) -> f64 {
+        answer::UNEXPLORED_WIDTH
     }
 
     fn climbs(&self) -> bool {
@@ -114,11 +121,15 @@ impl Rule for Plus {
         self.refinement.is_recent()
     }
 
-    fn take_stock(&mut self, beliefs: &Beliefs, exhausted: bool) {
+    fn take_stock(&mut self, site: Site, exhausted: bool, answer: Answer) -> Result<(), Error> {
         self.refinement.rest();
-        if let Some(incumbent) = self.incumbent.as_ref().filter(|_| self.has(Part::Refinement)) {
-            self.refinement.consider(beliefs, incumbent, exhausted);
+        if self.has(Part::Refinement)
+            && self.refinement.is_ready(site.beliefs, exhausted)
+            && let Some(answer) = answer()?
+        {
+            self.refinement.consider(site, &answer.point, exhausted)?;
         }
+        Ok(())
     }
 
     /// What would settle the query point, and what would settle the incumbent.
@@ -166,7 +177,7 @@ impl Rule for Plus {
     }
 
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
-        self.possible(game::followers(row.beliefs)?.as_ref(), row, width)
+        self.possible(Follower::of_game(row.beliefs)?.as_ref(), row, width)
     }
 }
 

@@ -8,18 +8,21 @@ use serde::{Deserialize, Serialize};
 use super::descent::{Descent, Refined, Site};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
-use crate::model::{Model, Modelling};
-use crate::search::Place;
+use crate::follower::Follower;
+use crate::leader::Leader;
+use crate::model::{Model, Modelling, QUIET};
+use crate::search::{Place, snapped};
 use crate::space::{Point, Space, distance};
 use crate::strategy::Query;
 
 /// Queries of the global search for each variable, before a descent and between two.
-const REST: f64 = 30.0;
-/// Noise up to this many output scales leaves digits to gain.
-const QUIET: f64 = 1e-3;
+const REST: usize = 30;
+/// Descents from one place that a verdict waits for, if none of them settles.
+const TRIES: usize = 2;
 /// How far the first window reaches if the global models have nothing left to learn. Otherwise it takes
 /// the other two in turn, since a wide window can see across ripples that trap a narrow one.
 const FIRST_REACH: [f64; 3] = [0.01, 0.03, 0.12];
+
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Refinement {
     descent: Option<Descent>,
@@ -58,44 +61,45 @@ impl Refinement {
         self.rested = self.rested.saturating_add(1);
     }
 
-    /// Begins a descent from `incumbent` if one is due. The global search may be `exhausted`.
-    pub(super) fn consider(&mut self, beliefs: &Beliefs, incumbent: &Place, exhausted: bool) {
-        let (space, centre) = (beliefs.description.space(), incumbent.point());
-        let is_quiet =
-            |model: &Model| model.is_deterministic() || model.surrogate().noise_sd() <= QUIET;
-        let is_near = |other: &Point| {
-            distance(&other.x, &centre.x) < 0.01 && distance(&other.z, &centre.z) < 0.1
-        };
-        let visits = self
-            .origins
-            .iter()
-            .chain(self.found.iter().map(|own| &own.point))
-            .filter(|own| is_near(own))
-            .count();
-        let rest = REST * space.dimensions() as f64 * (1 + visits * visits) as f64;
-        let is_due = if exhausted { visits == 0 } else { self.rested as f64 >= rest };
-        // A window must hold every z that the leader's values rest on.
-        let is_local = beliefs.description.rests_on_response_alone();
-        let glides = space.axes().any(|axis| axis.levels().is_none());
-        let mut outputs = beliefs.outputs().peekable();
-        if self.descent.is_none()
-            && is_due
-            && is_local
-            && glides
-            && outputs.peek().is_some()
-            && outputs.all(is_quiet)
-        {
-            let reaches = vec![
-                if exhausted {
-                    FIRST_REACH[0]
-                } else {
-                    FIRST_REACH[1 + self.origins.len() % 2]
-                };
-                space.dimensions()
-            ];
-            self.origins.push(centre.clone());
-            self.descent = Some(Descent::new(centre, reaches));
+    /// Whether a descent may be due. The global search may be `exhausted`.
+    pub(super) fn is_ready(&self, beliefs: &Beliefs, exhausted: bool) -> bool {
+        let is_quiet = |model: &Model| model.is_deterministic() || model.noise_sd() <= QUIET;
+        self.descent.is_none()
+            && (exhausted
+                || self.rested.is_multiple_of(REST * beliefs.description.space().dimensions()))
+            && beliefs.description.can_be_refined()
+            && beliefs.outputs().next().is_some()
+            && beliefs.outputs().all(is_quiet)
+    }
+
+    /// Begins a descent from the `answer` so far, unless that place has had its share.
+    pub(super) fn consider(
+        &mut self,
+        site: Site,
+        answer: &Point,
+        exhausted: bool,
+    ) -> Result<(), Error> {
+        let (space, mut centre) = (site.beliefs.description.space(), answer.clone());
+        // With rough constraints the answer is only a lucky find. A window can model them anywhere.
+        if site.beliefs.outputs().any(Model::is_rough) {
+            let follower = Follower::new(site.beliefs, site.seed)?.heedless();
+            let best = Leader::new(&follower, site.seed).decide(&[Place::at(answer)])?;
+            centre = Point::new(&best.x, &snapped(space.lower(), &best.choice.z));
         }
+        let tries = self.origins.iter().filter(|origin| is_near(origin, &centre)).count();
+        let visits = tries + self.found.iter().filter(|own| is_near(&own.point, &centre)).count();
+        let is_settled =
+            self.found.iter().any(|own| own.is_settled && distance(&own.point.x, &answer.x) < 1e-9);
+        let is_due = match exhausted {
+            true => !is_settled && tries < TRIES,
+            false => self.rested >= REST * space.dimensions() * (1 + visits * visits),
+        };
+        if is_due {
+            let reach = FIRST_REACH[if exhausted { tries } else { 1 + self.origins.len() % 2 }];
+            self.origins.push(centre.clone());
+            self.descent = Some(Descent::new(centre, vec![reach; space.dimensions()]));
+        }
+        Ok(())
     }
 
     /// The next query of the descent under way, if there is one and it need not wait.
@@ -124,4 +128,8 @@ impl Refinement {
         let mut all = site.beliefs.description.evaluators().map(|e| Query::new(point.clone(), e));
         all.find(|query| site.beliefs.is_open(query, site.pending))
     }
+}
+
+fn is_near(a: &Point, b: &Point) -> bool {
+    distance(&a.x, &b.x) < 0.01 && distance(&a.z, &b.z) < 0.1
 }

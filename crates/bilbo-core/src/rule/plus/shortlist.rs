@@ -3,7 +3,7 @@
 //! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
 //! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
 
-use super::{game, robust};
+use super::robust;
 use crate::error::Error;
 use crate::follower::{Follower, Regret, epsilon, nearest_miss, no_response};
 use crate::problem::{Function, Ties};
@@ -18,7 +18,7 @@ const CAUTION: f64 = 4.0;
 pub(super) const WARINESS: f64 = 0.5;
 
 pub(super) fn best(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-    let game = game::followers(search.beliefs())?;
+    let game = Follower::of_game(search.beliefs())?;
     search.best(&|row| judge(game.as_ref(), row, width, WARINESS))
 }
 

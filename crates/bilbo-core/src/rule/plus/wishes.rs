@@ -1,6 +1,6 @@
 //! Which evaluation would teach most about one row.
 
-use super::{Plus, eta, game, is_certified, shortlist};
+use super::{Plus, eta, is_certified, shortlist};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
 use crate::follower::{Follower, Responses, epsilon, no_response, rival, rival_among};
@@ -44,7 +44,7 @@ impl Plus {
         place: &Place,
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
-        let game = game::followers(beliefs)?;
+        let game = Follower::of_game(beliefs)?;
         let mut wishes = self.wishes_at_pick(game.as_ref(), beliefs, search, place, width)?;
         if beliefs.description.ties() == Ties::Worst {
             for threat in self.threats(game.as_ref(), search, place, width)? {
@@ -199,7 +199,7 @@ impl Plus {
         is_decisive: bool,
     ) -> Option<f64> {
         match is_certified(column, i, width) {
-            true if WIDTH * column.sd[i] <= eta(column, width) => None,
+            true if column.is_rough || WIDTH * column.sd[i] <= eta(column, width) => None,
             false if is_decisive => Some(CERTIFICATE_WEIGHT),
             _ => Some(self.doubt(column.mean[i] / column.sd[i].max(1e-12))),
         }

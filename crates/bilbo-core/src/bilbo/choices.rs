@@ -1,0 +1,90 @@
+//! What would come of choices other than the recommended one.
+
+use super::Bilbo;
+use crate::error::Error;
+use crate::follower::{Follower, Response, THOROUGH};
+use crate::leader::{Assessment, Leader};
+use crate::rule::recommendation;
+use crate::search::{Place, Searches, snapped};
+use crate::space::Point;
+use crate::strategy::Recommendation;
+use crate::world::Choice;
+
+impl Bilbo {
+    /// The follower's likeliest answer to `x`, if it is expected to have one. The models are
+    /// brought up to date first.
+    pub fn response(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
+        self.check_x(x)?;
+        self.beliefs()?;
+        let follower = Follower::new(&self.beliefs, self.settings.seed)?;
+        let Choice { z, shortfall, .. } = follower.respond(x, &[], THOROUGH)?.choice;
+        Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
+    }
+
+    /// What the leader would get from `x`, in the form of a recommendation with no regret bound. If the
+    /// follower is expected to have no answer, z is its nearest miss. `None` until every output has been
+    /// measured. The models are brought up to date first.
+    pub fn assess(&mut self, x: &[f64]) -> Result<Option<Recommendation>, Error> {
+        self.check_x(x)?;
+        if !self.beliefs.are_informed() {
+            return Ok(None);
+        }
+        self.beliefs()?;
+        let (best, follower) =
+            (self.answer(&self.beliefs)?, Follower::new(&self.beliefs, self.settings.seed)?);
+        let hints = Vec::from_iter(best.iter().map(|best| best.point.z.clone()));
+        let response = follower.respond(x, &hints, THOROUGH)?;
+        Ok(self.assessed(&follower, best.as_ref(), vec![response])?.pop())
+    }
+
+    /// The recommendation, and then the next best choices of x, up to `count` in all. Any two are a tenth
+    /// of the range apart, or more. None is likelier to be infeasible than not, apart perhaps from the first.
+    /// The models are brought up to date first.
+    pub fn best_choices(&mut self, count: usize) -> Result<Vec<Recommendation>, Error> {
+        if count == 0 || !self.beliefs.are_informed() {
+            return Ok(Vec::new());
+        }
+        self.beliefs()?;
+        let Some(best) = self.answer(&self.beliefs)? else { return Ok(Vec::new()) };
+        let follower = Follower::new(&self.beliefs, self.settings.seed)?;
+        let others = Leader::new(&follower, self.settings.seed)
+            .alternatives(&best.point, count.saturating_mul(2))?;
+        let mut others = self.assessed(&follower, Some(&best), others)?;
+        let outcome =
+            |own: &Recommendation| own.outcome.map_or((0.0, 1.0), |own| (own.mean, own.risk));
+        others.retain(|own| outcome(own).1 < 0.5);
+        others.sort_by(|a, b| outcome(b).0.total_cmp(&outcome(a).0));
+        Ok([best].into_iter().chain(others).take(count).collect())
+    }
+
+    fn check_x(&self, x: &[f64]) -> Result<(), Error> {
+        let space = self.description().space();
+        space.check(&Point::new(x, &space.lower_at(0)))
+    }
+
+    /// Each of `responses`, with its gap measured from a search that starts at the `best` answer.
+    fn assessed(
+        &self,
+        follower: &Follower,
+        best: Option<&Recommendation>,
+        responses: Vec<Response>,
+    ) -> Result<Vec<Recommendation>, Error> {
+        let memory =
+            best.iter().map(|best| Place::at(&best.point)).chain(self.memory.iter().cloned());
+        let memory: Vec<Place> = memory.collect();
+        let searches = Searches { memory: &memory, ..self.searches(&self.beliefs, 0) };
+        let hope = self.rule.hope(&*searches.with_effort(1)?)?;
+        let assessed = |response: Response| {
+            let own = Assessment::of(follower, &response)?;
+            let z = snapped(self.description().space().lower(), &response.choice.z);
+            recommendation(
+                follower,
+                Point::new(&response.x, &z),
+                &own,
+                hope.unwrap_or(own.floor),
+                None,
+            )
+        };
+        responses.into_iter().map(assessed).collect()
+    }
+}
