@@ -1,4 +1,5 @@
 use std::path::PathBuf;
+use std::time::Duration;
 
 use bilbo_bench::Method;
 use bilbo_core::Search;
@@ -41,6 +42,9 @@ pub enum Command {
         /// Evaluations to run at once
         #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
         workers: usize,
+        /// Start nothing after this long, such as 45s, 90m, 1h30m or 2d, and wait for what is running
+        #[arg(long, value_name = "TIME", value_parser = crate::given::duration)]
+        time_limit: Option<Duration>,
         /// Print JSON alone
         #[arg(long)]
         json: bool,
@@ -67,12 +71,83 @@ pub enum Command {
         study: PathBuf,
         /// The query's id
         id: u64,
-        /// Each output that the query asked for
+        /// Each output that the query asked for, as revenue=61.2 or with a standard error as
+        /// revenue=61.2+-0.4; and any variable whose value was not the one asked for
         #[arg(value_name = "NAME=VALUE", required_unless_present = "failed")]
         values: Vec<String>,
         /// The evaluation gave no values
         #[arg(long, value_name = "REASON", conflicts_with = "values", num_args = 0..=1, require_equals = true, default_missing_value = "told as failed")]
         failed: Option<String>,
+    },
+    /// Have every evaluator run at a point next
+    Enqueue {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// Every variable
+        #[arg(value_name = "NAME=VALUE", required = true)]
+        point: Vec<String>,
+    },
+    /// Withdraw a pending query, at no cost to the budget
+    Cancel {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// The query's id
+        id: u64,
+    },
+    /// Withdraw a wrong result. Its query is pending again
+    Retract {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// An id from `bilbo results`
+        id: u64,
+    },
+    /// List every result with its id
+    Results {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// Print JSON alone, one line for each
+        #[arg(long)]
+        json: bool,
+    },
+    /// Predict the outputs at a point, or what would come of a choice of the leader's
+    Predict {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// Every variable, or the leader's alone
+        #[arg(value_name = "NAME=VALUE", required = true)]
+        point: Vec<String>,
+        /// Print JSON alone
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the best few distinct choices of the leader's
+    Choices {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// How many, at most
+        #[arg(long, value_name = "K", default_value_t = 5)]
+        count: usize,
+        /// Print JSON alone, one line for each
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the recommendation at evenly spaced moments of a study
+    History {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// How many, at most
+        #[arg(long, value_name = "K", default_value_t = 10)]
+        count: usize,
+        /// Print JSON alone, one line for each
+        #[arg(long)]
+        json: bool,
     },
     /// Add observations from a CSV or .xlsx file with a column for each variable and output
     Import {
@@ -113,6 +188,11 @@ pub enum Command {
     Problems,
     /// Run a method on a built-in problem against its ground truth
     Bench(Bench),
+    /// Print a script that completes commands and flags in a shell
+    Completions {
+        /// Which shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]

@@ -3,6 +3,8 @@
 mod arguments;
 mod bench;
 mod failure;
+mod given;
+mod questions;
 mod starter;
 mod study;
 mod summary;
@@ -10,7 +12,8 @@ mod terminal;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use bilbo_study::RunOptions;
+use clap::{CommandFactory, Parser};
 
 use arguments::Command;
 use failure::Failure;
@@ -26,16 +29,31 @@ fn dispatch(command: Command) -> Result<(), Failure> {
     match command {
         Command::Demo { output } => starter::demo(&output),
         Command::Init { dir } => starter::init(&dir),
-        Command::Run { study, budget, seed, workers, json } => {
-            study::run(&study, budget, seed, workers, json)
+        Command::Run { study, budget, seed, workers, time_limit, json } => {
+            let options =
+                time_limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
+            study::run(&study, budget, seed, options, json)
         }
         Command::Ask { study, count, pending, json: _ } => study::ask(&study, count, pending),
         Command::Tell { study, id, values, failed } => study::tell(&study, id, &values, failed),
+        Command::Enqueue { study, point } => study::enqueue(&study, &point),
+        Command::Cancel { study, id } => study::cancel(&study, id),
+        Command::Retract { study, id } => study::retract(&study, id),
+        Command::Results { study, json } => questions::results(&study, json),
+        Command::Predict { study, point, json } => questions::predict(&study, &point, json),
+        Command::Choices { study, count, json } => questions::choices(&study, count, json),
+        Command::History { study, count, json } => questions::history(&study, count, json),
         Command::Import { study, file } => study::import(&study, &file),
         Command::Export { study, output } => study::export(&study, output.as_deref()),
         Command::Status { study, json } => study::status(&study, json),
         Command::Report { study, output } => study::report(&study, output),
         Command::Problems => bench::problems(),
         Command::Bench(options) => bench::bench(&options),
+        Command::Completions { shell } => {
+            // The generator panics if it cannot write, so it is given memory to write to.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "bilbo", &mut script);
+            terminal::print(&String::from_utf8_lossy(&script))
+        }
     }
 }

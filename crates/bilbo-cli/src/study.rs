@@ -4,15 +4,16 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
-use bilbo_study::{Commands, Outcome, State, Study, StudyFile, Values};
+use bilbo_study::{Commands, Outcome, RunOptions, State, Study, StudyFile};
 use serde_json::json;
 
 use crate::failure::Failure;
+use crate::given;
 use crate::summary::describe;
 use crate::terminal::{interruption, notice, print, print_line, progress_bar, while_busy};
 
 /// Does `work` on the study, and passes on its notices whether or not the work succeeds.
-fn with_study(
+pub fn with_study(
     path: &Path,
     file: StudyFile,
     work: impl FnOnce(&mut Study) -> Result<(), Failure>,
@@ -40,7 +41,7 @@ pub fn run(
     path: &Path,
     budget: Option<usize>,
     seed: Option<u64>,
-    workers: usize,
+    options: RunOptions,
     json: bool,
 ) -> Result<(), Failure> {
     let file = StudyFile::read(path)?;
@@ -60,7 +61,7 @@ pub fn run(
         }
         pass_on_notices(study);
         let earlier_failures = study.failures()?.len();
-        study.run(&mut commands, workers, |progress| {
+        study.run_with(&mut commands, options, |progress| {
             bar.set_position(progress.evaluations as u64);
             bar.set_message(format!("{} running, {} failed", progress.running, progress.failed));
             if interrupted.load(Ordering::SeqCst) {
@@ -119,24 +120,40 @@ pub fn tell(
     assignments: &[String],
     failed: Option<String>,
 ) -> Result<(), Failure> {
-    let mut values = Values::new();
-    for assignment in assignments {
-        let parsed = assignment
-            .split_once('=')
-            .and_then(|(name, value)| Some((name.trim(), value.trim().parse().ok()?)));
-        let (name, value) = parsed.ok_or_else(|| {
-            Failure::BadInput(format!(
-                "`{assignment}` must read NAME=NUMBER, with a point as the decimal mark"
-            ))
-        })?;
-        if values.insert(name.to_owned(), value).is_some() {
-            return Err(Failure::BadInput(format!("`{name}` is given twice")));
-        }
-    }
-    let worked = failed.is_none() && values.values().all(|value| value.is_finite());
-    with_study(path, StudyFile::read(path)?, |study| {
-        study.tell(id, failed.map_or(Outcome::Values(values), Outcome::Failed))?;
+    let file = StudyFile::read(path)?;
+    let seen = given::answer(assignments, &file.variables().concat())?;
+    let worked = failed.is_none() && seen.values.values().all(|value| value.is_finite());
+    with_study(path, file, |study| {
+        study.tell(id, failed.map_or(Outcome::Observed(seen), Outcome::Failed))?;
         notice(&format!("query {id} is recorded{}", if worked { "" } else { " as failed" }));
+        Ok(())
+    })
+}
+
+pub fn enqueue(path: &Path, point: &[String]) -> Result<(), Failure> {
+    let point = given::point(point)?;
+    with_study(path, StudyFile::read(path)?, |study| {
+        study.enqueue(&point)?;
+        notice("enqueued; it is next for `bilbo run` or `bilbo ask`");
+        Ok(())
+    })
+}
+
+pub fn cancel(path: &Path, id: u64) -> Result<(), Failure> {
+    with_study(path, StudyFile::read(path)?, |study| {
+        study.cancel(id)?;
+        notice(&format!("query {id} is cancelled"));
+        Ok(())
+    })
+}
+
+pub fn retract(path: &Path, id: u64) -> Result<(), Failure> {
+    with_study(path, StudyFile::read(path)?, |study| {
+        let queries = study.retract(id)?;
+        notice(&format!("result {id} is retracted"));
+        for query in queries {
+            notice(&format!("query {} is pending again; tell it, cancel it or run it", query.id));
+        }
         Ok(())
     })
 }

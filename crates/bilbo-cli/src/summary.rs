@@ -1,7 +1,7 @@
 //! A study's status, for a person.
 
 use bilbo_report::{significant, with_uncertainty};
-use bilbo_study::{State, Status, StudyFile, Value};
+use bilbo_study::{Estimate, Recommendation, Spending, State, Status, StudyFile, Value};
 
 use crate::terminal::{plain, table};
 
@@ -17,35 +17,7 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
         "{headline}: {evaluations} of {budget} evaluations made ({failed} of them failed), {pending} pending\n\n"
     );
     match &status.recommendation {
-        Some(answer) => {
-            let mut rows = Vec::new();
-            for (what, names) in ["choice", "likeliest response"].into_iter().zip(file.variables())
-            {
-                let shown = |name: &str| match &answer.point[name] {
-                    Value::Real(number) => significant(*number, 7),
-                    other => other.to_string(),
-                };
-                rows.extend(names.into_iter().map(|name| {
-                    vec![
-                        format!("  {name}"),
-                        shown(name),
-                        format!("{}'s {what}", file.describe_chooser(name)),
-                    ]
-                }));
-            }
-            let outputs = answer.outputs.iter();
-            rows.extend(outputs.map(|(name, e)| {
-                vec![
-                    format!("  {name}"),
-                    with_uncertainty(e.mean, e.sd),
-                    file.describe_output(name),
-                ]
-            }));
-            if let Some(outcome) = &answer.outcome {
-                text += &format!("{}\n\n", file.describe_outcome(outcome).join("\n"));
-            }
-            text += &format!("Recommendation\n{}", table(&rows));
-        }
+        Some(answer) => text += &describe_answer("Recommendation", answer, file),
         None if status.state == State::Infeasible => {
             text += &format!("{}\n", file.describe_infeasible())
         }
@@ -54,6 +26,22 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
     for warning in &status.warnings {
         text += &format!("\nWarning: {}\n", warning.message);
     }
+    if status.evaluations > 0 && !status.evaluators.is_empty() {
+        let row = |own: &Spending| {
+            vec![
+                format!("  {}", own.outputs.join(", ")),
+                own.evaluations.to_string(),
+                own.failed.to_string(),
+                own.describe_time(),
+            ]
+        };
+        let heading = ["Evaluator of", "evaluations", "failed", "time"].map(String::from).to_vec();
+        let rows: Vec<_> = [heading].into_iter().chain(status.evaluators.iter().map(row)).collect();
+        text += &format!("\n{}", table(&rows));
+    }
+    if status.enqueued > 0 {
+        text += &format!("\nEnqueued evaluations, not yet asked: {}\n", status.enqueued);
+    }
     if *pending > 0 {
         text += "\nPending\n";
         text.extend(
@@ -61,4 +49,34 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
         );
     }
     plain(&text)
+}
+
+pub fn describe_answer(heading: &str, answer: &Recommendation, file: &StudyFile) -> String {
+    let mut rows = Vec::new();
+    for (what, names) in ["choice", "likeliest response"].into_iter().zip(file.variables()) {
+        rows.extend(names.into_iter().map(|name| {
+            vec![
+                format!("  {name}"),
+                shown(&answer.point[name]),
+                format!("{}'s {what}", file.describe_chooser(name)),
+            ]
+        }));
+    }
+    rows.extend(output_rows(&answer.outputs, file));
+    let outcome = answer.outcome.map(|outcome| file.describe_outcome(&outcome).join("\n") + "\n\n");
+    format!("{}{heading}\n{}", outcome.unwrap_or_default(), table(&rows))
+}
+
+pub fn output_rows<'a>(
+    outputs: impl IntoIterator<Item = (&'a String, &'a Estimate)>,
+    file: &StudyFile,
+) -> Vec<Vec<String>> {
+    let row = |(name, own): (&String, &Estimate)| {
+        vec![format!("  {name}"), with_uncertainty(own.mean, own.sd), file.describe_output(name)]
+    };
+    outputs.into_iter().map(row).collect()
+}
+
+pub fn shown(value: &Value) -> String {
+    if let Value::Real(number) = value { significant(*number, 7) } else { value.to_string() }
 }

@@ -4,10 +4,10 @@ use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-use bilbo_study::{Commands, Error, Evaluators, Outcome, Query, Study};
+use bilbo_study::{Commands, Error, Evaluators, Outcome, Point, Query, RunOptions, Study};
 use pyo3::prelude::*;
 
-use crate::{Answer, raised};
+use crate::{Answer, NativeStudy, raised};
 
 /// The first exception from a call into Python. It ends the run, and is raised afterwards.
 #[derive(Default)]
@@ -39,7 +39,13 @@ impl Evaluators for Functions<'_> {
                 .call_method1(py, "finished", (patience.as_secs_f64(),))?
                 .extract::<Option<(u64, Answer)>>(py)
         };
-        self.1.call(finished)?.map(|(id, answer)| (id, answer.into()))
+        self.1.call(finished)?.map(|(id, answer)| (id, answer.at(Point::new())))
+    }
+
+    fn time_taken(&mut self, id: u64) -> Option<Duration> {
+        let seconds =
+            self.1.call(|py| self.0.call_method1(py, "time_taken", (id,))?.extract(py))?;
+        Duration::try_from_secs_f64(seconds).ok()
     }
 
     fn stop(&mut self) -> Vec<String> {
@@ -68,6 +74,10 @@ impl Evaluators for Watched<'_> {
         self.commands.finished(patience).filter(|_| (self.is_calm)())
     }
 
+    fn time_taken(&mut self, id: u64) -> Option<Duration> {
+        self.commands.time_taken(id)
+    }
+
     fn room_for(&mut self, wanted: usize) -> usize {
         self.commands.room_for(wanted)
     }
@@ -77,12 +87,28 @@ impl Evaluators for Watched<'_> {
     }
 }
 
+/// Calls `callback` with the study. The run has borrowed its Python object, so it moves to another meanwhile.
+fn lend(py: Python, study: &mut Study, callback: &Py<PyAny>) -> PyResult<bool> {
+    let borrower = Bound::new(py, NativeStudy(Study::in_memory(study.file().clone())))?;
+    std::mem::swap(study, &mut borrower.try_borrow_mut()?.0);
+    let result = callback.call1(py, (&borrower,)).and_then(|stop| stop.extract(py));
+    // A thread that the callback started may still be using it.
+    loop {
+        match borrower.try_borrow_mut() {
+            Ok(mut own) => break std::mem::swap(study, &mut own.0),
+            Err(_) => py.detach(|| std::thread::sleep(Duration::from_millis(1))),
+        }
+    }
+    result
+}
+
 /// Without `functions`, the study file's commands are run.
 pub fn run(
     study: &mut Study,
     functions: Option<Py<PyAny>>,
-    workers: usize,
+    options: RunOptions,
     observe: &Py<PyAny>,
+    callback: Option<&Py<PyAny>>,
 ) -> PyResult<()> {
     let (caught, counts) = (Caught::default(), Cell::new((0, 0)));
     // Running Python code is what lets a signal through.
@@ -97,7 +123,13 @@ pub fn run(
             is_calm: &is_calm,
         }),
     };
-    let result = study.run(&mut *evaluators, workers, |progress| {
+    let options = callback.into_iter().fold(options, |options, callback| {
+        options.with_callback(|study| match caught.call(|py| lend(py, study, callback)) {
+            Some(false) => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        })
+    });
+    let result = study.run_with(&mut *evaluators, options, |progress| {
         counts.set((progress.evaluations, progress.failed));
         if is_calm() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });

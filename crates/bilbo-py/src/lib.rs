@@ -4,8 +4,9 @@
 mod driver;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
-use bilbo_study::{Error, Outcome, Study, StudyFile};
+use bilbo_study::{ChartKind, Error, Observation, Outcome, Point, RunOptions, Study, StudyFile};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
@@ -34,20 +35,28 @@ fn invalid(error: impl ToString) -> PyErr {
     PyValueError::new_err(error.to_string())
 }
 
-/// The values of a finished evaluation, or else why it failed.
+/// The values of a finished evaluation, each with any standard error, or else why it failed.
 #[derive(FromPyObject)]
 enum Answer {
     Failed(String),
-    Values(Vec<(String, f64)>),
+    Values(Vec<(String, f64, Option<f64>)>),
 }
 
-impl From<Answer> for Outcome {
-    fn from(answer: Answer) -> Self {
-        match answer {
-            Answer::Failed(error) => Self::Failed(error),
-            Answer::Values(values) => Self::Values(values.into_iter().collect()),
-        }
+impl Answer {
+    /// `moved` holds the variables that were not as asked.
+    fn at(self, moved: Point) -> Outcome {
+        let all = match self {
+            Self::Failed(error) => return Outcome::Failed(error),
+            Self::Values(all) => all,
+        };
+        let sds = all.iter().filter_map(|(name, _, sd)| Some((name.clone(), (*sd)?))).collect();
+        let values = all.into_iter().map(|(name, value, _)| (name, value)).collect();
+        Outcome::Observed(Observation::new(moved, values).with_sds(sds))
     }
+}
+
+fn point(json: &str) -> PyResult<Point> {
+    serde_json::from_str(json).map_err(invalid)
 }
 
 #[pyclass(name = "Study")]
@@ -137,8 +146,59 @@ impl NativeStudy {
         self.json(py, Study::ask)
     }
 
-    fn tell(&mut self, py: Python, id: u64, answer: Answer) -> PyResult<()> {
-        py.detach(|| self.0.tell(id, answer.into())).map_err(raised)
+    fn tell(&mut self, py: Python, id: u64, answer: Answer, moved: &str) -> PyResult<()> {
+        let outcome = answer.at(point(moved)?);
+        py.detach(|| self.0.tell(id, outcome)).map_err(raised)
+    }
+
+    fn enqueue(&mut self, py: Python, json: &str) -> PyResult<()> {
+        let point = point(json)?;
+        py.detach(|| self.0.enqueue(&point)).map_err(raised)
+    }
+
+    fn cancel(&mut self, py: Python, id: u64) -> PyResult<()> {
+        py.detach(|| self.0.cancel(id)).map_err(raised)
+    }
+
+    fn retract(&mut self, py: Python, id: u64) -> PyResult<String> {
+        self.json(py, |study| study.retract(id))
+    }
+
+    fn predict(&mut self, py: Python, json: &str) -> PyResult<String> {
+        let point = point(json)?;
+        self.json(py, |study| study.predict(&point))
+    }
+
+    fn response(&mut self, py: Python, json: &str) -> PyResult<String> {
+        let choice = point(json)?;
+        self.json(py, |study| study.response(&choice))
+    }
+
+    fn best_choices(&mut self, py: Python, count: usize) -> PyResult<String> {
+        self.json(py, |study| study.best_choices(count))
+    }
+
+    fn history(&mut self, py: Python, count: usize) -> PyResult<String> {
+        self.json(py, |study| study.history(count))
+    }
+
+    fn results(&mut self, py: Python) -> PyResult<String> {
+        self.json(py, Study::results)
+    }
+
+    fn charts(&mut self, py: Python, kind: &str) -> PyResult<Vec<String>> {
+        let kind = match kind {
+            "progress" => ChartKind::Progress,
+            "response" => ChartKind::Response,
+            "slice" => ChartKind::Slice,
+            "fit" => ChartKind::Fit,
+            _ => {
+                return Err(invalid(format!(
+                    "there is no chart {kind:?}; ask for progress, response, slice or fit"
+                )));
+            }
+        };
+        py.detach(|| self.0.charts(kind)).map_err(raised)
     }
 
     fn pending(&mut self, py: Python) -> PyResult<String> {
@@ -171,15 +231,22 @@ impl NativeStudy {
         py: Python,
         evaluators: Option<Py<PyAny>>,
         workers: usize,
+        time_limit: Option<f64>,
         observe: Py<PyAny>,
+        callback: Option<Py<PyAny>>,
     ) -> PyResult<()> {
-        py.detach(|| driver::run(&mut self.0, evaluators, workers, &observe))
+        let limit = time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        py.detach(|| {
+            let options =
+                limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
+            driver::run(&mut self.0, evaluators, options, &observe, callback.as_ref())
+        })
     }
 }
 
 #[pyfunction]
 fn settling_time(seconds: f64) -> f64 {
-    let duration = std::time::Duration::try_from_secs_f64(seconds).unwrap_or_default();
+    let duration = Duration::try_from_secs_f64(seconds).unwrap_or_default();
     bilbo_study::settling_time(duration).as_secs_f64()
 }
 

@@ -17,9 +17,11 @@ mod value;
 pub use error::Error;
 pub use evaluator::{Commands, Evaluators, settling_time};
 pub use file::StudyFile;
+#[cfg(feature = "report")]
+pub use report::ChartKind;
 pub use state::State;
 pub use study::{
-    Estimate, Failure, Imported, Progress, RealOutcome, Recommendation, Status, Study, Warning,
-    WarningKind,
+    Checkpoint, Entry, Estimate, Failure, Imported, Progress, RealOutcome, Recommendation,
+    RunOptions, Spending, Status, Study, Warning, WarningKind,
 };
 pub use value::{Observation, Outcome, Point, Query, Value, Values};

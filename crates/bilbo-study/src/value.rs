@@ -5,6 +5,8 @@ use std::fmt;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use crate::error::excerpt;
+
 /// The value of one variable.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
@@ -70,6 +72,28 @@ pub enum Outcome {
     Values(Values),
     /// No values, and why.
     Failed(String),
+    /// The same values, with more to say of them: their standard errors, or the point at which they
+    /// were really measured. That need name only the variables which differ from the query's.
+    Observed(Observation),
+}
+
+impl Outcome {
+    /// The simplest outcome that says all of `seen`.
+    pub(crate) fn of(seen: Observation) -> Self {
+        match seen.point.is_empty() && seen.sds.is_empty() {
+            true => Self::Values(seen.values),
+            false => Self::Observed(seen),
+        }
+    }
+
+    /// What was seen, or why nothing was.
+    pub(crate) fn into_result(self) -> Result<Observation, String> {
+        match self {
+            Self::Values(values) => Ok(Observation::new(Point::new(), values)),
+            Self::Observed(seen) => Ok(seen),
+            Self::Failed(error) => Err(error),
+        }
+    }
 }
 
 /// Outputs measured at a point.
@@ -80,16 +104,47 @@ pub struct Observation {
     pub point: Point,
     /// What was measured.
     pub values: Values,
+    /// The standard errors of those values that have their own.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub sds: Values,
 }
 
 impl Observation {
     /// `values` measured at `point`.
     pub fn new(point: Point, values: Values) -> Self {
-        Self { point, values }
+        Self { point, values, sds: Values::new() }
     }
-}
 
-/// `a=1 b=2`, as `bilbo tell` takes them.
-pub(crate) fn assignments(values: &Values) -> String {
-    values.iter().map(|(name, value)| format!("{name}={value:?}")).collect::<Vec<_>>().join(" ")
+    /// With these standard errors for some of its values.
+    #[must_use]
+    pub fn with_sds(self, sds: Values) -> Self {
+        Self { sds, ..self }
+    }
+
+    pub(crate) fn has_any(&self, outputs: &[String]) -> bool {
+        outputs.iter().any(|output| self.values.contains_key(output))
+    }
+
+    /// Why its standard errors cannot be used, if they cannot.
+    pub(crate) fn check_sds(&self) -> Result<(), String> {
+        match self.sds.iter().find(|(name, sd)| {
+            !(self.values.contains_key(*name) && (0.0..f64::INFINITY).contains(*sd))
+        }) {
+            Some((name, sd)) if self.values.contains_key(name) => Err(format!(
+                "the sd of `{}` is {sd}; it must be a finite number, 0 or more",
+                excerpt(name)
+            )),
+            Some((name, _)) => Err(format!("`{}` has an sd but no value", excerpt(name))),
+            None => Ok(()),
+        }
+    }
+
+    /// `a=1 b=2+-0.1`, as `bilbo tell` takes them.
+    pub(crate) fn assignments(&self) -> String {
+        let assignment = |(name, value): (&String, &f64)| match self.sds.get(name) {
+            Some(sd) => format!("{name}={value:?}+-{sd:?}"),
+            None => format!("{name}={value:?}"),
+        };
+        self.values.iter().map(assignment).collect::<Vec<_>>().join(" ")
+    }
 }

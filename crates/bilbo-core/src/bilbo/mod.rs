@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::beliefs::Beliefs;
 use crate::design::Design;
 use crate::error::{Error, require};
-use crate::model::{BuiltIn, ModelState, Surrogate};
+use crate::model::{BuiltIn, ModelState, Surrogate, is_zero};
 use crate::problem::{Description, Function, Quantity};
 use crate::rule::{self, Rule, RuleState, may_be_feasible};
 use crate::search::{Exhaustive, Place, Row, Searches, Tables};
@@ -36,6 +36,8 @@ pub struct Bilbo {
     memory: Vec<Place>,
     /// Successes and failures told, which numbers the steps.
     told: usize,
+    /// Until this many have been told, a search with nothing left to ask only fills the space.
+    surveying_until: usize,
     /// The evaluators and points that the design is not to offer again.
     passed_over: HashSet<(usize, Key)>,
     tables: Tables,
@@ -58,6 +60,8 @@ struct Progress {
     rule: RuleState,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     memory: Vec<Place>,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    surveying_until: usize,
 }
 
 /// How a rule arrived at a query.
@@ -126,6 +130,7 @@ impl Bilbo {
             beliefs,
             memory: Vec::new(),
             told: 0,
+            surveying_until: 0,
             passed_over: HashSet::new(),
             tables: Tables::default(),
             decision: None,
@@ -187,7 +192,11 @@ impl Bilbo {
     /// What to save after an ask, in order to [`restore`](Self::restore) from there.
     pub fn snapshot(&self) -> Snapshot {
         let (models, failures) = self.beliefs.states();
-        let progress = Progress { rule: self.rule.state(), memory: self.memory.clone() };
+        let progress = Progress {
+            rule: self.rule.state(),
+            memory: self.memory.clone(),
+            surveying_until: self.surveying_until,
+        };
         Snapshot { models, failures, progress }
     }
 
@@ -200,6 +209,7 @@ impl Bilbo {
         let mut beliefs = self.beliefs.clone();
         beliefs.restore(&snapshot.models, &snapshot.failures)?;
         (self.beliefs, self.memory) = (beliefs, snapshot.progress.memory.clone());
+        self.surveying_until = snapshot.progress.surveying_until;
         self.rule.restore(&snapshot.progress.rule);
         Ok(())
     }

@@ -8,6 +8,10 @@ use crate::rule::{Rule, Site, Wish};
 use crate::search::{Finding, Found, Place, Searches};
 use crate::strategy::{Query, Step, Stop};
 
+/// One more point changes little, and weighing a verdict is dear. So a survey goes on until the data
+/// have grown by one part in this many.
+const SURVEY_SHARE: usize = 25;
+
 /// What one step works with.
 #[derive(Clone, Copy)]
 pub(super) struct Turn<'a> {
@@ -36,6 +40,8 @@ pub(super) enum Move {
     Chosen(Box<Choice>),
     /// The rule wishes for nothing, but a verdict needs more evidence, which this query adds.
     Probe(Query),
+    /// The same, anywhere new: the answer is in doubt, and it is not clear where to look.
+    Survey(Query),
     /// The same, at a row that later searches must not lose sight of.
     Pursue(Query, Place),
     Wait,
@@ -104,12 +110,14 @@ impl Bilbo {
             .propose(1, &rule.widths(self.description())?)?;
         let site = Site { beliefs: &beliefs, pending, seed };
         let exhausted = matches!(proposal, Proposal::NothingToLearn(_)) && pending.is_empty();
+        let surveys = exhausted && self.told < self.surveying_until;
+        let survey = surveys.then(|| self.survey(&beliefs)).flatten();
         let known = OnceCell::new();
         let answer = || known.get_or_init(|| self.answer(&beliefs)).clone();
-        rule.take_stock(site, exhausted, &answer)?;
+        rule.take_stock(site, exhausted && survey.is_none(), &answer)?;
         // A verdict may rest only on what has really been seen.
         let seen = Searches { beliefs: &beliefs, ..searches };
-        let chosen = match rule.errand(site) {
+        let chosen = match rule.errand(site).or(survey) {
             Some(query) => Move::Probe(query),
             None => {
                 self.review(&Turn { rule: &*rule, searches: seen, pending }, proposal, &answer)?
@@ -129,6 +137,10 @@ impl Bilbo {
                 )
             }
             Move::Probe(query) => (query, None),
+            Move::Survey(query) => {
+                self.surveying_until = self.told + self.told / SURVEY_SHARE;
+                (query, None)
+            }
             Move::Pursue(query, place) => {
                 self.memory = vec![place];
                 (query, None)

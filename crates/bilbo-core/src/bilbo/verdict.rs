@@ -51,7 +51,7 @@ impl Bilbo {
         }
         if !matches!(proposal, Proposal::Chosen(_)) {
             if let Some(probe) = answer.as_ref().and_then(|a| self.second_opinion(turn, stop, a)) {
-                return Ok(Move::Probe(probe));
+                return Ok(probe);
             }
             match (self.propose_thoroughly(turn)?, point) {
                 (thorough @ Proposal::Chosen(_), _) => return Ok(thorough.into()),
@@ -60,7 +60,9 @@ impl Bilbo {
                     let gain = best.score - row.column(Function::Upper, &[0])?.mean[0];
                     // It has found a better row that the answer's lighter search had missed.
                     if gain > MISSED_GAIN
-                        && let Some(query) = self.probe_at(beliefs, &best.place.point())
+                        && let Some(query) = self
+                            .new_at(beliefs, &best.place.point())
+                            .or_else(|| self.survey(beliefs))
                     {
                         return Ok(Move::Pursue(query, best.place));
                     }
@@ -95,17 +97,17 @@ impl Bilbo {
 
     /// The recommendation comes from a search of its own, which can follow a thin feasible set. If
     /// that disagrees with the verdict, the run goes on: first at the recommendation itself.
-    fn second_opinion(&self, turn: &Turn, stop: Stop, answer: &Recommendation) -> Option<Query> {
+    fn second_opinion(&self, turn: &Turn, stop: Stop, answer: &Recommendation) -> Option<Move> {
         let beliefs = turn.searches.beliefs;
         let disagrees = match stop {
             Stop::Converged => answer.regret_bound > Some(NEGLIGIBLE_REGRET),
             _ => answer.outcome.is_some_and(|outcome| outcome.risk < 1.0),
         };
-        match (stop, disagrees) {
-            (_, true) => self.probe_at(beliefs, &answer.point),
-            (Stop::Converged, false) => self.new_at(beliefs, &answer.point),
-            _ => None,
-        }
+        let there =
+            (disagrees || stop == Stop::Converged).then(|| self.new_at(beliefs, &answer.point));
+        there?
+            .map(Move::Probe)
+            .or_else(|| disagrees.then(|| self.survey(beliefs))?.map(Move::Survey))
     }
 
     /// An evaluation at `point` that has not been made at much the same place.
@@ -115,11 +117,10 @@ impl Bilbo {
         all.find(|query| beliefs.is_new_near(query))
     }
 
-    /// The same or, if there is none, one elsewhere for the evaluator that has been run least.
-    fn probe_at(&self, beliefs: &Beliefs, point: &Point) -> Option<Query> {
+    /// An evaluation somewhere new, for the evaluator that has been run least.
+    pub(super) fn survey(&self, beliefs: &Beliefs) -> Option<Query> {
         let design = self.design(beliefs, &[]);
-        let least_seen = self.description().evaluators().min_by_key(|&e| design.progress(e));
-        self.new_at(beliefs, point).or_else(|| design.unseen(least_seen?))
+        design.unseen(self.description().evaluators().min_by_key(|&e| design.progress(e))?)
     }
 
     /// A verdict must not rest on a thin sample, so the space is searched again with far more care.

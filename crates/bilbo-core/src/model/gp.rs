@@ -4,12 +4,12 @@ use std::sync::{Arc, OnceLock};
 
 use bilbo_gp::{Data, Expansion, Gp, Posterior, Prediction, Stationary, Trended, Warped};
 use ndarray::{Array2, ArrayView2, Axis, aview1, s};
+use smallvec::SmallVec;
 
 use super::built_in::Conditioned;
 use super::scaling::IGNORED;
 use super::trend::Trend;
 use crate::error::Error;
-use crate::space::MAX_DIMENSIONS;
 
 /// Beyond this many observations, the posterior holds a summary of them of this size.
 const MOST_EXACT: usize = 1000;
@@ -102,12 +102,11 @@ impl Conditioned for Process {
     fn mean_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
         let mean = self.mean.get_or_init(|| self.expand_mean());
         let (expansion, coefficients) = mean.as_ref().map_err(Error::clone)?;
-        let (mut warped, mut stretches) = ([0.0; MAX_DIMENSIONS], [0.0; MAX_DIMENSIONS]);
-        let (warped, stretches) = (&mut warped[..point.len()], &mut stretches[..point.len()]);
-        warped.copy_from_slice(point);
-        self.kernel.warp_with_slopes(warped, stretches);
-        let rest = expansion.at(warped, gradient)?;
-        gradient.iter_mut().zip(stretches).for_each(|(slope, stretch)| *slope *= *stretch);
+        let mut warped = SmallVec::<[f64; 16]>::from_slice(point);
+        let mut stretches = warped.clone();
+        self.kernel.warp_with_slopes(&mut warped, &mut stretches);
+        let rest = expansion.at(&warped, gradient)?;
+        gradient.iter_mut().zip(stretches).for_each(|(slope, stretch)| *slope *= stretch);
         Ok(self.posterior.gp().mean() + rest + self.trend.at(coefficients, point, gradient))
     }
 

@@ -106,7 +106,7 @@ pub(crate) struct ModelState {
     detail: Vec<Range<usize>>,
 }
 
-fn is_zero(count: &usize) -> bool {
+pub(crate) fn is_zero(count: &usize) -> bool {
     *count == 0
 }
 

@@ -5,6 +5,7 @@ mod boundary;
 mod draws;
 
 use ndarray::{Array2, Axis, aview1};
+use smallvec::{SmallVec, smallvec};
 
 pub(crate) use boundary::{FLAT_SDS, ROUNDING, is_zero};
 use draws::Spread;
@@ -339,7 +340,7 @@ impl<'a> Worlds<'a> {
     ) -> Result<(), Error> {
         local.values.clear();
         local.gradients.clear();
-        let mut gradient = vec![0.0; point.len()];
+        let mut gradient: SmallVec<[f64; 16]> = smallvec![0.0; point.len()];
         let spread = deviation.map(|deviation| deviation.around(point));
         for term in terms {
             let touches = matches!(term, Term::Touching(_)) && {

@@ -68,7 +68,12 @@ impl WithSimd for Evaluation<'_> {
         let Self { expansion: Expansion { kernel, axes, groups }, point, gradient } = self;
         let (zero, one, per_group) =
             (simd.splat_f64s(0.0), simd.splat_f64s(1.0), LANES / S::F64_LANES);
-        let (mut value, mut slopes) = (zero, vec![zero; axes.len()]);
+        // An aligned allocation would cost as much as a small sum does.
+        let (mut value, mut few, mut many) = (zero, [zero; 12], Vec::new());
+        let slopes = few.get_mut(..axes.len()).unwrap_or_else(|| {
+            many.resize(axes.len(), zero);
+            &mut many
+        });
         for group in S::as_simd_f64s(groups).0.chunks_exact(per_group * (1 + axes.len())) {
             for part in 0..per_group {
                 let mut squared = zero;
@@ -92,7 +97,7 @@ impl WithSimd for Evaluation<'_> {
             }
         }
         for ((out, sum), &(weight, unordered)) in gradient.iter_mut().zip(slopes).zip(axes) {
-            *out = if unordered { 0.0 } else { weight * simd.reduce_sum_f64s(sum) };
+            *out = if unordered { 0.0 } else { weight * simd.reduce_sum_f64s(*sum) };
         }
         simd.reduce_sum_f64s(value)
     }

@@ -2,23 +2,28 @@
 
 from ._definition import Choice, Evaluator, Integer, Level, Output, Real
 from ._native import VERSION, StudyError
-from ._results import Caveat, Estimate, Failure, Outcome, Query, Result
+from ._results import Caveat, Chart, Estimate, Failure, Outcome, Query, Response, Result, Spending
 from ._study import Study
+from ._values import Measurement
 
 __version__ = VERSION
 __all__ = [
     "Caveat",
+    "Chart",
     "Choice",
     "Estimate",
     "Evaluator",
     "Failure",
     "Integer",
     "Level",
+    "Measurement",
     "Outcome",
     "Output",
     "Query",
     "Real",
+    "Response",
     "Result",
+    "Spending",
     "Study",
     "StudyError",
 ]

@@ -143,6 +143,11 @@ class Evaluations:
         self._awaited.append(self._jobs[job.query.id])
         return None
 
+    def time_taken(self, id: int) -> float:
+        """Seconds on the worker, without any wait in a queue. Below 0 if that is not known."""
+        ending = self._jobs[id].ending() if id in self._jobs else None
+        return -1.0 if ending is None else ending.seconds
+
     def _was_broken(self, job: Job) -> bool:
         error = None if job.future.cancelled() else job.future.exception()
         return isinstance(error, BrokenExecutor) and isinstance(self._executor, ProcessPoolExecutor)

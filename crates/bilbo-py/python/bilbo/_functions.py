@@ -10,12 +10,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ._results import Query
-from ._values import number, text
+from ._values import measured, text
 
 Function = Callable[..., Any]
 Functions = dict[tuple[str, ...], Function]
-# Each output's value, or why there is none.
-Answer = list[tuple[str, float]] | str
+# Each output's value and standard error, or why there is none.
+Answer = list[tuple[str, float, float | None]] | str
 
 
 class Ending(NamedTuple):
@@ -42,10 +42,10 @@ def evaluate(functions: Functions, query: Query) -> Ending:
         values: dict[str, Any] = {}
         for names, function in functions.items():
             values.update(_named(names, function(**query.point)))
-        answer = [(name, number(name, values.get(name))) for name in query.outputs]
+        answer = [measured(name, values.get(name)) for name in query.outputs]
         for name in (name for name in values if name not in query.outputs):
             with suppress(TypeError):
-                answer.append((name, number(name, values[name])))
+                answer.append(measured(name, values[name]))
     except (Exception, SystemExit):
         answer = text(traceback.format_exc())
     return Ending(answer, time.monotonic() - start, _programs_run() != programs)

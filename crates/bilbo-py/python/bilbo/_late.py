@@ -12,9 +12,9 @@ def record(study: _native.Study, job: Job) -> None:
     if answer is None:
         return
     if not isinstance(answer, str):
-        answer = [pair for pair in answer if pair[0] in job.query.outputs]
+        answer = [own for own in answer if own[0] in job.query.outputs]
     with suppress(ValueError):
-        study.tell(job.query.id, answer)
+        study.tell(job.query.id, answer, "{}")
 
 
 def record_when_done(study: _native.Study, job: Job) -> None:

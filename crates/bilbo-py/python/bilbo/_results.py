@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from . import _html
+
 
 @dataclass(frozen=True)
 class Query:
@@ -55,6 +57,39 @@ class Caveat:
 
 
 @dataclass(frozen=True)
+class Spending:
+    """What has gone on one evaluator. `seconds` leaves out answers told by hand or imported."""
+
+    outputs: list[str]
+    evaluations: int
+    failed: int
+    pending: int
+    seconds: float = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Response:
+    """What would come of one choice of the leader's. `point` includes the likeliest response."""
+
+    point: dict[str, Any]
+    outputs: dict[str, Estimate]
+    outcome: Outcome
+
+    def _repr_html_(self) -> str:
+        return _html.answer(self.point, self.outputs, self.outcome)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One chart. A notebook shows it, and `svg` can be written to a file."""
+
+    svg: str = field(repr=False)
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+@dataclass(frozen=True)
 class Result:
     """Where a study stands.
 
@@ -72,6 +107,28 @@ class Result:
     regret_bound: float | None
     outcome: Outcome | None = None
     warnings: list[Caveat] = field(default_factory=list)
+    evaluators: list[Spending] = field(default_factory=list, repr=False)
+
+    def _repr_html_(self) -> str:
+        return _html.result(self)
+
+
+def estimates_of(outputs: dict[str, Any]) -> dict[str, Estimate]:
+    return {name: Estimate(**estimate) for name, estimate in outputs.items()}
+
+
+def record_of(answer: dict[str, Any] | None) -> dict[str, Any]:
+    """A recommendation in JSON as one flat record: its variables, and then its outcome."""
+    if answer is None:
+        return {}
+    return {**answer["point"], **{f"outcome_{key}": own for key, own in answer["outcome"].items()}}
+
+
+def row_of(seen: dict[str, Any]) -> dict[str, Any]:
+    """An observation in JSON as one flat record."""
+    sds = {f"{name}_sd": sd for name, sd in seen.get("sds", {}).items()}
+    row = {**seen["point"], **seen["values"]}
+    return row | {name: sd for name, sd in sds.items() if name not in row}
 
 
 def result_of(status: dict[str, Any]) -> Result:
@@ -83,8 +140,9 @@ def result_of(status: dict[str, Any]) -> Result:
         failed=status["failed"],
         pending=status["pending"],
         point=answer["point"],
-        outputs={name: Estimate(**estimate) for name, estimate in answer["outputs"].items()},
+        outputs=estimates_of(answer["outputs"]),
         regret_bound=answer["regret_bound"],
         outcome=Outcome(**answer["outcome"]) if answer.get("outcome") else None,
         warnings=[Caveat(**warning) for warning in status["warnings"]],
+        evaluators=[Spending(**spending) for spending in status["evaluators"]],
     )

@@ -3,14 +3,14 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
-from . import _native
+from . import _html, _native
 from ._definition import (
     Evaluator,
     Level,
@@ -25,9 +25,21 @@ from ._evaluation import Evaluations, Job
 from ._functions import Function, Functions, with_own_arguments
 from ._late import record, record_when_done
 from ._progress import ProgressBar
-from ._results import Failure, Query, Result, result_of
+from ._results import (
+    Chart,
+    Estimate,
+    Failure,
+    Outcome,
+    Query,
+    Response,
+    Result,
+    estimates_of,
+    record_of,
+    result_of,
+    row_of,
+)
 from ._shutdown import Shutdown
-from ._values import number, observations_of, text
+from ._values import Measurement, measured, observations_of, point_of, text
 
 MAX_BUDGET = 10_000
 EXECUTOR_WORKERS = 4
@@ -50,6 +62,8 @@ class Study:
     # The study file that this object wrote, if any, and the table that it came from.
     _source: tuple[Path, dict[str, Any]] | None = None
     _has_journal = True
+    # A run is under way, and has called back.
+    _is_lent = False
 
     def __init__(
         self,
@@ -100,7 +114,7 @@ class Study:
     def __getstate__(self) -> dict[str, Any]:
         """A copy of a study with a journal shares it. Evaluations under way stay with this one."""
         self._collect()
-        return vars(self) | {"_native": self._native.pack(), "_jobs": {}}
+        return vars(self) | {"_native": self._native.pack(), "_jobs": {}, "_is_lent": False}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _native=_native.Study.unpack(state["_native"]))
@@ -113,6 +127,8 @@ class Study:
         executor: Executor | None = None,
         workers: int | None = None,
         progress: bool | None = None,
+        time_limit: float | None = None,
+        callback: "Callable[[Study], object] | None" = None,
     ) -> Result:
         """Evaluates until the study holds `budget` evaluations or reaches a verdict.
 
@@ -123,6 +139,9 @@ class Study:
 
         Up to `workers` evaluations run at once (1, or 4 with an `executor`), on `executor` or else
         on threads. `progress` forces the progress bar on or off.
+
+        `callback(study)` is called after each result. Once it returns something true, or after
+        `time_limit` seconds, the run starts nothing and waits for what is running.
 
         An exception in a function is a failed evaluation: see `failures`. One that keeps failing
         raises StudyError. Ctrl-C raises KeyboardInterrupt, SIGTERM and SIGHUP raise SystemExit, and
@@ -135,6 +154,11 @@ class Study:
         workers = (1 if executor is None else EXECUTOR_WORKERS) if workers is None else workers
         if workers < 1 or (budget is not None and budget < 0):
             raise ValueError("workers must be at least 1, and the budget at least 0")
+        if time_limit is not None and not time_limit >= 0:
+            raise ValueError("the time limit must be 0 seconds or more")
+        if self._is_lent:
+            raise ValueError("a callback cannot start another run of its own study")
+        called = None if callback is None else _Callback(self, callback)
         named = None if functions is None else self._take_on(functions)
         own_budget = self._native.budget()
         self._native.set_budget(own_budget if budget is None else budget)
@@ -142,7 +166,9 @@ class Study:
             with Shutdown() as shutdown:
                 self._update_file()
                 bar = ProgressBar(self._native.budget(), progress)
-                self._run(named, executor, workers, bar, shutdown)
+                self._run(named, executor, workers, time_limit, called, bar, shutdown)
+                if called is not None and called.error is not None:
+                    raise called.error
                 return self.status()
         finally:
             self._native.set_budget(own_budget)
@@ -152,6 +178,8 @@ class Study:
         named: Functions | None,
         executor: Executor | None,
         workers: int,
+        time_limit: float | None,
+        callback: "_Callback | None",
         bar: ProgressBar,
         shutdown: Shutdown,
     ) -> None:
@@ -162,7 +190,7 @@ class Study:
         threads = ThreadPoolExecutor(workers) if named and not executor and workers > 1 else None
         own = Evaluations(named, executor or threads, self._jobs, shutdown) if named else None
         try:
-            self._native.run(own, workers, observe)
+            self._native.run(own, workers, time_limit, observe, callback)
         finally:
             self._collect()
             for job in self._jobs.values() if self._has_journal else ():
@@ -207,7 +235,7 @@ class Study:
 
     def _collect(self) -> None:
         """Records evaluations that have finished since their run ended."""
-        done = [job for job in self._jobs.values() if job.future.done()]
+        done = [job for job in self._jobs.values() if job.future.done() and not self._is_lent]
         pending = {query["id"] for query in json.loads(self._native.pending())} if done else set()
         for job in done:
             if job.query.id in pending:
@@ -230,16 +258,85 @@ class Study:
         return None if query is None else Query(**query)
 
     def tell(
-        self, id: int, values: Mapping[str, float] | None = None, *, failed: bool | str = False
+        self,
+        id: int,
+        values: Mapping[str, float | Measurement] | None = None,
+        *,
+        failed: bool | str = False,
+        point: Mapping[str, Any] | None = None,
     ) -> None:
-        """Records the `values` of query `id`, or that it `failed`, with a reason if you like."""
-        if bool(failed) == (values is not None):
-            raise ValueError("give either values or failed")
-        if values is None:
-            self._native.tell(id, text(failed) if isinstance(failed, str) else "told as failed")
-        else:
-            self._native.tell(id, [(name, number(name, value)) for name, value in values.items()])
+        """Records the `values` of query `id`, or that it `failed`, with a reason if you like.
+
+        `point` holds any variables whose values were not the ones asked for.
+        """
+        if bool(failed) == (values is not None) or (failed and point):
+            raise ValueError("give either values, with a point if you like, or failed")
+        reason = text(failed) if isinstance(failed, str) else "told as failed"
+        answer = reason if values is None else [measured(*pair) for pair in values.items()]
+        self._native.tell(id, answer, point_of(point or {}, self._native))
         self._pass_on_notices()
+
+    def enqueue(self, point: Mapping[str, Any]) -> None:
+        """Has every evaluator run at `point` next, which gives every variable a value."""
+        self._native.enqueue(point_of(point, self._native))
+        self._pass_on_notices()
+
+    def cancel(self, id: int) -> None:
+        """Withdraws a pending query. It costs no budget and says nothing about its point."""
+        self._collect()
+        self._native.cancel(id)
+
+    def retract(self, id: int) -> list[Query]:
+        """Withdraws a wrong result, by its id in `results`. Returns the queries pending again."""
+        self._collect()
+        queries = [Query(**query) for query in json.loads(self._native.retract(id))]
+        # Or the next run would take the same answer from its finished job.
+        for query in queries:
+            self._jobs.pop(query.id, None)
+        return queries
+
+    def predict(self, point: Mapping[str, Any]) -> dict[str, Estimate]:
+        """What is expected of each output at `point`, which gives every variable a value."""
+        self._collect()
+        return estimates_of(json.loads(self._native.predict(point_of(point, self._native))))
+
+    def response(self, point: Mapping[str, Any]) -> Response:
+        """What would come of the leader's choice, which gives its variables alone."""
+        self._collect()
+        own = json.loads(self._native.response(point_of(point, self._native)))
+        return Response(own["point"], estimates_of(own["outputs"]), Outcome(**own["outcome"]))
+
+    def best_choices(self, count: int = 5) -> list[dict[str, Any]]:
+        """A record for the recommendation, and one for each next best distinct choice.
+
+        Each has the variables, and `outcome_mean`, `outcome_low` and so on.
+        """
+        self._collect()
+        return [record_of(own) for own in json.loads(self._native.best_choices(max(count, 0)))]
+
+    def history(self, count: int = 10) -> list[dict[str, Any]]:
+        """The same for the recommendation at evenly spaced moments, with the `results` held."""
+        self._collect()
+        moments = json.loads(self._native.history(max(count, 0)))
+        return [{"results": own["results"]} | record_of(own["recommendation"]) for own in moments]
+
+    def results(self) -> list[dict[str, Any]]:
+        """Each result's `id`, `point`, `values`, `sds`, `error` and `seconds`, oldest first."""
+        self._collect()
+        return list(json.loads(self._native.results()))
+
+    def chart(
+        self, kind: Literal["progress", "response", "slice", "fit"] = "progress", index: int = 0
+    ) -> Chart:
+        """One of the report's charts of this `kind`, counted from 0."""
+        self._collect()
+        charts = self._native.charts(kind)
+        if not -len(charts) <= index < len(charts):
+            raise ValueError(f"there is no chart {index}: the study has {len(charts)} of {kind!r}")
+        return Chart(charts[index])
+
+    def _repr_html_(self) -> str:
+        return _html.study(self.status())
 
     def status(self) -> Result:
         """Where the study stands. It has no effect on later queries."""
@@ -261,13 +358,14 @@ class Study:
     def observations(self) -> list[dict[str, Any]]:
         """A record for each successful evaluation, as `pandas.DataFrame` takes them."""
         self._collect()
-        return [seen["point"] | seen["values"] for seen in json.loads(self._native.observations())]
+        return [row_of(seen) for seen in json.loads(self._native.observations())]
 
     def add_observations(self, records: Iterable[Mapping[str, Any]]) -> int:
         """Adds measurements made elsewhere, from records or a DataFrame, and counts the new ones.
 
-        Each has every variable and some outputs; None and NaN mean "not measured", and other keys
-        are ignored. On an error none is added. Adding the same data twice changes nothing.
+        Each has every variable and some outputs; None and NaN mean "not measured". `a_sd` is the
+        standard error of `a`, and other keys are ignored.
+        On an error none is added. Adding the same data twice changes nothing.
         """
         rows = list(records.to_dict("records") if hasattr(records, "to_dict") else records)
         self._native.declare(list({key for row in rows for key in row if isinstance(key, str)}))
@@ -281,3 +379,25 @@ class Study:
         if path is not None:
             Path(path).write_text(html, encoding="utf-8")
         return html
+
+
+class _Callback:
+    """The user's callback. An error in it winds the run down, so that no evaluation is lost."""
+
+    def __init__(self, study: Study, function: Callable[[Study], object]) -> None:
+        if not callable(function):
+            raise TypeError(f"the callback is not callable: {function!r}")
+        self._study = study
+        self._function = function
+        self.error: Exception | None = None
+
+    def __call__(self, lent: _native.Study) -> bool:
+        study, own = self._study, self._study._native
+        study._native, study._is_lent = lent, True
+        try:
+            return self.error is not None or bool(self._function(study))
+        except Exception as error:
+            self.error = error
+            return True
+        finally:
+            study._native, study._is_lent = own, False

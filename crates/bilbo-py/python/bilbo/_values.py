@@ -1,11 +1,21 @@
 """From what NumPy, pandas and users hand over to plain numbers and labels."""
 
+import json
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from . import _native
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A value with its own standard error. It may stand wherever an output's value does."""
+
+    value: float
+    sd: float
 
 
 def is_missing(value: Any) -> bool:
@@ -35,6 +45,14 @@ def number(name: str, value: Any) -> float:
         raise TypeError(f"{name} must be a number, not {value!r}") from None
 
 
+def measured(name: str, value: Any) -> tuple[str, float, float | None]:
+    """An output's name, value and standard error. One repeat has no spread, so that may be NaN."""
+    if not isinstance(value, Measurement):
+        return name, number(name, value), None
+    sd = None if is_missing(value.sd) else number(f"the sd of {name}", value.sd)
+    return name, number(name, value.value), sd
+
+
 def text(message: str) -> str:
     """`message` with any bytes that were not UTF-8, as in a file's name, spelt out."""
     return message.encode("utf-8", "backslashreplace").decode("utf-8")
@@ -61,26 +79,46 @@ def _label(name: str, value: Any, labels: list[str]) -> str:
     return meant[0]
 
 
+def _finite(name: str, value: Any) -> float:
+    if isinstance(value, str) or not math.isfinite(number(name, value)):
+        raise TypeError(f"{name} is {value!r}, not a finite number")
+    return number(name, value)
+
+
+def _variable(name: str, value: Any, labels: list[str]) -> str | float:
+    return _label(name, value, labels) if labels else _finite(name, value)
+
+
+def point_of(point: Mapping[str, Any], study: _native.Study) -> str:
+    """A point as the native study takes it."""
+    try:
+        known = study.variables()
+        typed = {n: _variable(n, v, study.labels(n)) if n in known else 0 for n, v in point.items()}
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+    return json.dumps(typed)
+
+
 def observations_of(rows: Iterable[Mapping[str, Any]], study: _native.Study) -> list[Any]:
     """Records as the native study takes them."""
     variables = {name: study.labels(name) for name in study.variables()}
     outputs = [name for group in study.evaluators() for name in group]
 
-    def finite(name: str, value: Any) -> float:
-        if isinstance(value, str) or not math.isfinite(number(name, value)):
-            raise TypeError(f"{name} is {value!r}, not a finite number")
-        return number(name, value)
+    def value_and_sd(row: Mapping[str, Any], name: str) -> tuple[Any, Any]:
+        if isinstance(row.get(name), Measurement):
+            return row[name].value, row[name].sd
+        is_taken = f"{name}_sd" in outputs or f"{name}_sd" in variables
+        return row.get(name), None if is_taken else row.get(f"{name}_sd")
 
     def observation(row: Mapping[str, Any]) -> dict[str, Any]:
         if not any(name in row for name in outputs):
             raise TypeError(f"it has none of the outputs {outputs}")
-        point = {
-            name: _label(name, row[name], labels) if labels else finite(name, row[name])
-            for name, labels in variables.items()
-            if name in row
-        }
-        measured = [name for name in outputs if name in row and not is_missing(row[name])]
-        return {"point": point, "values": {name: finite(name, row[name]) for name in measured}}
+        point = {n: _variable(n, row[n], labels) for n, labels in variables.items() if n in row}
+        given = {name: value_and_sd(row, name) for name in outputs}
+        given = {name: pair for name, pair in given.items() if not is_missing(pair[0])}
+        sds = {n: _finite(f"{n}_sd", sd) for n, (_, sd) in given.items() if not is_missing(sd)}
+        values = {name: _finite(name, value) for name, (value, _) in given.items()}
+        return {"point": point, "values": values, "sds": sds}
 
     observations = []
     for count, row in enumerate(rows, 1):

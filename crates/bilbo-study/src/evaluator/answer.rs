@@ -4,10 +4,11 @@ use serde_json::Value as Json;
 
 use crate::error::excerpt;
 use crate::text;
-use crate::value::Values;
+use crate::value::{Observation, Point, Values};
 
-/// The last non-empty line: a JSON object with `outputs`, or a bare number if there is one output.
-pub(super) fn read(stdout: &[u8], outputs: &[String]) -> Result<Values, String> {
+/// The last non-empty line: a JSON object with `outputs`, or a bare number if there is one output. In
+/// the object, `{"value": 1, "sd": 0.1}` may stand for a number.
+pub(super) fn read(stdout: &[u8], outputs: &[String]) -> Result<Observation, String> {
     let mut attempts = text::readings(stdout).map(|text| {
         let line = text.lines().map(str::trim).rfind(|line| !line.is_empty());
         parse(line.ok_or("it printed no answer")?, outputs)
@@ -16,14 +17,15 @@ pub(super) fn read(stdout: &[u8], outputs: &[String]) -> Result<Values, String> 
     first.or_else(|cause| attempts.find_map(Result::ok).ok_or(cause))
 }
 
-fn parse(line: &str, outputs: &[String]) -> Result<Values, String> {
+fn parse(line: &str, outputs: &[String]) -> Result<Observation, String> {
     let finite =
         |name: &String, number: Option<f64>| match number.filter(|number| number.is_finite()) {
             Some(number) => Ok((name.clone(), number)),
             None => Err(format!("`{name}` is not a finite number in `{}`", excerpt(line))),
         };
     if let ([output], Some(number)) = (outputs, number(line)) {
-        return finite(output, Some(number)).map(|entry| Values::from([entry]));
+        return finite(output, Some(number))
+            .map(|entry| Observation::new(Point::new(), Values::from([entry])));
     }
     let Ok(Json::Object(object)) = serde_json::from_str(&as_json(line)) else {
         let shape = if outputs.len() == 1 { "a number or a JSON object" } else { "a JSON object" };
@@ -33,16 +35,22 @@ fn parse(line: &str, outputs: &[String]) -> Result<Values, String> {
             excerpt(line)
         ));
     };
-    let entry = |name: &String| {
-        finite(
-            name,
-            object
-                .get(name)
-                .ok_or_else(|| format!("`{name}` is missing from `{}`", excerpt(line)))?
-                .as_f64(),
-        )
-    };
-    outputs.iter().map(entry).collect()
+    let mut seen = Observation::new(Point::new(), Values::new());
+    for name in outputs {
+        let given = object
+            .get(name)
+            .ok_or_else(|| format!("`{name}` is missing from `{}`", excerpt(line)))?;
+        seen.values.extend([finite(name, given.get("value").unwrap_or(given).as_f64())?]);
+        // One value has no spread, and programs then print NaN or null. It is still a value.
+        match given.get("sd").filter(|sd| !sd.is_null()).map(Json::as_f64) {
+            Some(Some(sd)) => drop(seen.sds.insert(name.clone(), sd)),
+            Some(None) => {
+                return Err(format!("the sd of `{name}` is not a number in `{}`", excerpt(line)));
+            }
+            None => {}
+        }
+    }
+    seen.check_sds().map(|()| seen)
 }
 
 /// A number as any common language prints it. Fortran writes `1.0D+03`, and `1.0-100` when the
@@ -88,7 +96,7 @@ mod tests {
     use super::*;
 
     fn one(stdout: &[u8]) -> Result<f64, String> {
-        read(stdout, &["coût".to_owned()]).map(|values| values[0])
+        read(stdout, &["coût".to_owned()]).map(|seen| seen.values[0])
     }
 
     #[test]

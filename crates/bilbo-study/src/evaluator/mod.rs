@@ -15,7 +15,7 @@ use process::Ending;
 
 use crate::error::Error;
 use crate::file::{Command, StudyFile};
-use crate::value::{Outcome, Query, assignments};
+use crate::value::{Outcome, Query};
 
 /// How long a program that ran for `duration` must have been over, with no shutdown in sight, before
 /// its ending is believed. A scheduler may signal it first, and it may then exit as if all were well.
@@ -34,6 +34,13 @@ pub trait Evaluators {
     /// The id and outcome of one finished evaluation, waiting up to `patience` for it. Values that
     /// the study does not name are kept beside the answer.
     fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)>;
+
+    /// How long the evaluation that [`finished`](Self::finished) has just given took. With `None`, it is
+    /// timed from its start until then.
+    fn time_taken(&mut self, id: u64) -> Option<Duration> {
+        let _ = id;
+        None
+    }
 
     /// How many of `wanted` evaluations can be under way at once.
     fn room_for(&mut self, wanted: usize) -> usize {
@@ -55,8 +62,10 @@ pub struct Commands {
     cancelled: Arc<AtomicBool>,
     /// Each ends with what to say of an answer that was not believed.
     watchers: Vec<JoinHandle<Option<String>>>,
-    sender: Sender<(u64, Outcome)>,
-    receiver: Receiver<(u64, Outcome)>,
+    sender: Sender<(u64, Outcome, Duration)>,
+    receiver: Receiver<(u64, Outcome, Duration)>,
+    /// The time of the evaluation that was given last.
+    last_time: Option<(u64, Duration)>,
 }
 
 impl Commands {
@@ -64,7 +73,14 @@ impl Commands {
     /// evaluation without an outcome: by SIGTERM, and 3 s later by SIGKILL. Dropping this sets it too.
     pub fn new(file: &StudyFile, cancelled: Arc<AtomicBool>) -> Self {
         let (sender, receiver) = channel();
-        Self { file: file.clone(), cancelled, watchers: Vec::new(), sender, receiver }
+        Self {
+            file: file.clone(),
+            cancelled,
+            watchers: Vec::new(),
+            sender,
+            receiver,
+            last_time: None,
+        }
     }
 
     fn command(&self, outputs: &[String]) -> Option<&Command> {
@@ -88,15 +104,15 @@ impl Evaluators for Commands {
         self.watchers.retain(|watcher| stopping || !watcher.is_finished());
         let watcher = std::thread::Builder::new().spawn(move || {
             match process.ending(&query.outputs, &cancelled) {
-                Ending::Believed(outcome) => drop(sender.send((query.id, outcome))),
-                Ending::Doubted(Outcome::Values(values)) => {
+                Ending::Believed(outcome, time) => drop(sender.send((query.id, outcome, time))),
+                Ending::Doubted(outcome) => {
                     return Some(format!(
                         "query {} ended as the run was stopped, so it stays pending; if its answer is whole, tell: {}",
                         query.id,
-                        assignments(&values)
+                        outcome.into_result().ok()?.assignments()
                     ));
                 }
-                _ => {}
+                Ending::Cancelled => {}
             }
             None
         });
@@ -105,7 +121,13 @@ impl Evaluators for Commands {
     }
 
     fn finished(&mut self, patience: Duration) -> Option<(u64, Outcome)> {
-        self.receiver.recv_timeout(patience).ok()
+        let (id, outcome, time) = self.receiver.recv_timeout(patience).ok()?;
+        self.last_time = Some((id, time));
+        Some((id, outcome))
+    }
+
+    fn time_taken(&mut self, id: u64) -> Option<Duration> {
+        self.last_time.filter(|(own, _)| *own == id).map(|(_, time)| time)
     }
 
     fn room_for(&mut self, wanted: usize) -> usize {

@@ -25,7 +25,8 @@ const AFTER_A_SIGNAL: Duration = Duration::from_secs(1);
 
 /// How a process ended.
 pub(super) enum Ending {
-    Believed(Outcome),
+    /// With the time that it ran for.
+    Believed(Outcome, Duration),
     /// It ended as a shutdown began, which may have cut it short.
     Doubted(Outcome),
     Cancelled,
@@ -134,7 +135,7 @@ impl Process {
             system::end(&mut self.child);
             return Ending::Doubted(outcome);
         }
-        Ending::Believed(outcome)
+        Ending::Believed(outcome, ended - self.started)
     }
 
     /// Why a process that is still running will never answer.
@@ -148,7 +149,7 @@ impl Process {
 
     fn outcome(&self, exit: Result<(), String>, outputs: &[String]) -> Outcome {
         match exit.and_then(|()| answer::read(&self.stdout.take(), outputs)) {
-            Ok(values) => Outcome::Values(values),
+            Ok(seen) => Outcome::of(seen),
             Err(cause) => {
                 let bytes = self.stderr.take();
                 // The tail may begin in the middle of a character.

@@ -1,6 +1,6 @@
 //! What a journal's records add up to.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use indexmap::IndexSet;
 
@@ -16,23 +16,46 @@ pub(crate) enum Event {
     Failed(Query, String),
 }
 
+/// Imported rows are numbered on from here, well clear of any query.
+const BEFORE_IMPORTS: u64 = 1_000_000;
+/// How many of the optimiser's latest states are kept, to go back to when a result is retracted.
+pub(crate) const STATES_KEPT: usize = 32;
+
+/// An event, and what it takes to undo it.
+#[derive(Debug, Clone)]
+pub(crate) struct Receipt {
+    /// Its query's, or its own if it was imported.
+    pub id: u64,
+    pub event: Event,
+    /// The queries that it answered.
+    pub queries: Vec<Query>,
+    /// The evaluations that it counts as.
+    runs: usize,
+    pub seconds: Option<f64>,
+}
+
 #[derive(Default)]
 pub(crate) struct History {
     /// The format of the latest records, unless there are none.
     pub version: Option<u64>,
     /// The last definition recorded, and the seed in force under it.
     pub study: Option<(Definition, u64)>,
-    pub events: Vec<Event>,
+    pub receipts: Vec<Receipt>,
     pub pending: BTreeMap<u64, Query>,
-    /// Each answered query's place in `events`.
-    pub answered: HashMap<u64, usize>,
+    /// Each with the number of events at the time.
+    pub cancelled: BTreeMap<u64, (Query, usize)>,
+    /// Evaluations that the user wants next, each under its number among them as its id.
+    pub queue: Vec<Query>,
+    enqueued: u64,
+    imported: u64,
+    pub retracted: usize,
     /// Failures that were the evaluator's fault and not the point's.
     pub excused: HashSet<u64>,
     pub halts: u64,
     pub last_id: u64,
     pub evaluations: usize,
-    /// The optimiser's latest state, while it still applies.
-    pub state: Option<serde_json::Value>,
+    /// The optimiser's latest states that still apply, each with the number of events that it had seen.
+    states: VecDeque<(usize, serde_json::Value)>,
     pub verdict: Option<State>,
 }
 
@@ -57,58 +80,149 @@ impl History {
                 self.version = Some(version)
             }
             Record::Study { seed, definition } => {
-                (self.study, self.state) = (Some((*definition, seed)), None)
+                self.study = Some((*definition, seed));
+                self.states.clear();
             }
-            Record::Ask { id, outputs, point, state } => {
-                if self.last_id.checked_add(1) != Some(id) {
-                    return Err(format!(
-                        "query {id} follows query {}, so a record is missing or repeated",
-                        self.last_id
-                    ));
-                }
-                self.check(&point)?;
-                self.pending.insert(id, Query { id, outputs, point });
-                (self.last_id, self.state) = (id, state);
+            Record::Ask { id, outputs, point, state, enqueued } => {
+                self.ask(Query { id, outputs, point }, state, enqueued)?
             }
-            Record::Tell { id, values } => {
-                if self.pending.get(&id).is_some_and(|query| {
-                    query.outputs.iter().any(|output| !values.contains_key(output))
-                }) {
+            Record::Tell { id, values, sds, point, seconds } => {
+                let query = self.awaited(id)?;
+                if query.outputs.iter().any(|output| !values.contains_key(output)) {
                     return Err(format!("the answer to query {id} lacks one of its outputs"));
                 }
-                self.answer(id, |query| {
-                    Event::Observed(Observation { point: query.point, values })
-                })?;
+                point.iter().try_for_each(|point| self.check(point))?;
+                let seen = Observation {
+                    point: point.unwrap_or_else(|| query.point.clone()),
+                    values,
+                    sds,
+                };
+                seen.check_sds()?;
+                self.receive(Receipt {
+                    id,
+                    event: Event::Observed(seen),
+                    queries: vec![query],
+                    runs: 1,
+                    seconds,
+                });
             }
-            Record::Fail { id, error } => self.answer(id, |query| Event::Failed(query, error))?,
-            Record::Import { observations, answers } => {
-                if let Some((id, _)) = answers.iter().find(|(id, index)| {
-                    !self.pending.contains_key(id) || *index >= observations.len()
-                }) {
-                    return Err(format!("this import cannot answer query {id}"));
-                }
-                observations.iter().try_for_each(|observation| self.check(&observation.point))?;
-                for (id, index) in answers {
-                    self.pending.remove(&id);
-                    self.answered.insert(id, self.events.len() + index);
-                }
-                for observation in observations {
-                    let evaluators =
-                        self.study.iter().flat_map(|(definition, _)| &definition.evaluators);
-                    let runs = evaluators.filter(|e| {
-                        e.outputs.iter().any(|output| observation.values.contains_key(output))
+            Record::Fail { id, error, seconds } => {
+                let query = self.awaited(id)?;
+                let event = Event::Failed(query.clone(), error);
+                self.receive(Receipt { id, event, queries: vec![query], runs: 1, seconds });
+            }
+            Record::Import { observations, answers } => self.import(observations, &answers)?,
+            Record::Enqueue { point } => {
+                self.check(&point)?;
+                for evaluator in
+                    self.study.iter().flat_map(|(definition, _)| &definition.evaluators)
+                {
+                    self.enqueued += 1;
+                    self.queue.push(Query {
+                        id: self.enqueued,
+                        outputs: evaluator.outputs.clone(),
+                        point: point.clone(),
                     });
-                    self.evaluations += runs.count();
-                    self.events.push(Event::Observed(observation));
                 }
             }
+            Record::Cancel { id } => {
+                self.cancelled.insert(id, (self.awaited(id)?, self.receipts.len()));
+                self.pending.remove(&id);
+            }
+            Record::Retract { id } => self.retract(id)?,
             Record::Halt { ids } => {
                 self.excused.extend(ids);
-                (self.halts, self.state) = (self.halts + 1, None);
+                self.halts += 1;
+                self.states.clear();
             }
             Record::Stop { state } => self.verdict = Some(state),
         }
         Ok(())
+    }
+
+    fn ask(
+        &mut self,
+        query: Query,
+        state: Option<serde_json::Value>,
+        enqueued: Option<u64>,
+    ) -> Result<(), String> {
+        if self.last_id.checked_add(1) != Some(query.id) {
+            return Err(format!(
+                "query {} follows query {}, so a record is missing or repeated",
+                query.id, self.last_id
+            ));
+        }
+        self.check(&query.point)?;
+        match (enqueued, state) {
+            (Some(number), _) => self.queue.retain(|own| own.id != number),
+            (None, Some(state)) => self.states.push_back((self.receipts.len(), state)),
+            (None, None) => self.states.clear(),
+        }
+        self.states.drain(..self.states.len().saturating_sub(STATES_KEPT));
+        self.last_id = query.id;
+        self.pending.insert(query.id, query);
+        Ok(())
+    }
+
+    fn import(
+        &mut self,
+        observations: Vec<Observation>,
+        answers: &[(u64, usize)],
+    ) -> Result<(), String> {
+        let is_unfit = |(id, index): &&(u64, usize)| {
+            !self.pending.contains_key(id) || *index >= observations.len()
+        };
+        if let Some((id, _)) = answers.iter().find(is_unfit) {
+            return Err(format!("this import cannot answer query {id}"));
+        }
+        observations.iter().try_for_each(|seen| self.check(&seen.point).and(seen.check_sds()))?;
+        for (index, seen) in observations.into_iter().enumerate() {
+            let answered = answers.iter().filter(|(_, own)| *own == index);
+            let queries = answered.filter_map(|(id, _)| self.pending.get(id).cloned()).collect();
+            let evaluators = self.study.iter().flat_map(|(definition, _)| &definition.evaluators);
+            let runs = evaluators.filter(|evaluator| seen.has_any(&evaluator.outputs)).count();
+            self.imported += 1;
+            let id = BEFORE_IMPORTS + self.imported;
+            self.receive(Receipt {
+                id,
+                event: Event::Observed(seen),
+                queries,
+                runs,
+                seconds: None,
+            });
+        }
+        Ok(())
+    }
+
+    fn receive(&mut self, receipt: Receipt) {
+        receipt.queries.iter().for_each(|query| drop(self.pending.remove(&query.id)));
+        self.evaluations += receipt.runs;
+        self.receipts.push(receipt);
+    }
+
+    fn retract(&mut self, id: u64) -> Result<(), String> {
+        let place =
+            self.place_of(id).ok_or_else(|| format!("this retracts {id}, which is no result"))?;
+        let Receipt { id, queries, runs, .. } = self.receipts.remove(place);
+        self.pending.extend(queries.into_iter().map(|query| (query.id, query)));
+        self.excused.remove(&id);
+        (self.evaluations, self.retracted) = (self.evaluations - runs, self.retracted + 1);
+        self.cancelled.values_mut().for_each(|(_, seen)| *seen -= usize::from(*seen > place));
+        // What was fitted to the result must go with it.
+        self.states.retain(|(seen, _)| *seen <= place);
+        Ok(())
+    }
+
+    /// Where the result with this id, or the answer to this query, stands among the receipts.
+    pub(crate) fn place_of(&self, id: u64) -> Option<usize> {
+        self.receipts
+            .iter()
+            .rposition(|own| own.id == id || own.queries.iter().any(|query| query.id == id))
+    }
+
+    /// The optimiser's latest state, if one still applies.
+    pub(crate) fn state(&self) -> Option<&serde_json::Value> {
+        self.states.back().map(|(_, state)| state)
     }
 
     fn check(&self, point: &Point) -> Result<(), String> {
@@ -119,15 +233,15 @@ impl History {
         }
     }
 
-    fn answer(&mut self, id: u64, event: impl FnOnce(Query) -> Event) -> Result<(), String> {
-        let query = self
-            .pending
-            .remove(&id)
-            .ok_or_else(|| format!("this answers query {id}, which is not pending"))?;
-        self.answered.insert(id, self.events.len());
-        self.events.push(event(query));
-        self.evaluations += 1;
-        Ok(())
+    fn awaited(&self, id: u64) -> Result<Query, String> {
+        self.pending
+            .get(&id)
+            .cloned()
+            .ok_or_else(|| format!("this answers query {id}, which is not pending"))
+    }
+
+    pub(crate) fn events(&self) -> impl DoubleEndedIterator<Item = &Event> {
+        self.receipts.iter().map(|receipt| &receipt.event)
     }
 
     /// Every name that has been asked for or measured as an output.
@@ -138,13 +252,13 @@ impl History {
     }
 
     pub(crate) fn observations(&self) -> impl Iterator<Item = &Observation> {
-        self.events.iter().filter_map(|event| {
+        self.events().filter_map(|event| {
             if let Event::Observed(observation) = event { Some(observation) } else { None }
         })
     }
 
     pub(crate) fn failures(&self) -> impl Iterator<Item = (&Query, &String)> {
-        self.events.iter().filter_map(|event| {
+        self.events().filter_map(|event| {
             if let Event::Failed(query, error) = event { Some((query, error)) } else { None }
         })
     }

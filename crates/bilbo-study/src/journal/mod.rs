@@ -8,7 +8,7 @@ use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-pub(crate) use history::{Event, History};
+pub(crate) use history::{Event, History, Receipt, STATES_KEPT};
 use lock::{Claim, Writer};
 pub(crate) use record::Record;
 use record::VERSION;

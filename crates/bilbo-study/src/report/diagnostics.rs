@@ -4,8 +4,9 @@ use bilbo_report::{Axis, Chart, Marker, Page, significant};
 
 use super::shown;
 use crate::error::Error;
+use crate::file::Evaluator;
 use crate::study::warnings::{ENOUGH_TO_JUDGE, complaint, covered};
-use crate::study::{Optimiser, Study};
+use crate::study::{Optimiser, Spending, Status, Study};
 
 const MAX_CHARTS: usize = 8;
 const MAX_FAILURES: usize = 20;
@@ -59,6 +60,14 @@ impl ModelChecks {
                 reading.into(),
             ]
         };
+        Ok(page
+            .heading("Do the models fit?")
+            .text("Each measurement is left out in turn and predicted from the rest. A sound model has about 95% of its errors within 2 sds.")
+            .table(&["Output", "Measurements", "Noise sd", "Within 2 sds", "Reading"], &self.0.iter().map(row).collect::<Vec<_>>())
+            .charts(&self.charts())?)
+    }
+
+    pub(super) fn charts(&self) -> Vec<Chart> {
         let chart = |check: &ModelCheck| {
             let ends = [f64::min, f64::max]
                 .map(|pick| check.pairs.iter().map(|pair| pair.0).reduce(pick).unwrap_or(0.0));
@@ -70,32 +79,29 @@ impl ModelChecks {
             .line("perfect prediction", 5, &ends.map(|end| (end, end)))
             .points("measurement", 0, Marker::Disc, &check.pairs)
         };
-        Ok(page
-            .heading("Do the models fit?")
-            .text("Each measurement is left out in turn and predicted from the rest. A sound model has about 95% of its errors within 2 sds.")
-            .table(&["Output", "Measurements", "Noise sd", "Within 2 sds", "Reading"], &self.0.iter().map(row).collect::<Vec<_>>())
-            .charts(&self.0.iter().take(MAX_CHARTS).map(chart).collect::<Vec<_>>())?)
+        self.0.iter().take(MAX_CHARTS).map(chart).collect()
     }
 }
 
-pub(super) fn spending(page: Page, study: &Study) -> Page {
-    let pending = study.standing_queries();
-    let row = |evaluator: &crate::file::Evaluator| {
-        let outputs = &evaluator.outputs;
-        let worked = study
-            .history
-            .observations()
-            .filter(|seen| outputs.iter().any(|output| seen.values.contains_key(output)))
-            .count();
-        let failed =
-            study.history.failures().filter(|(query, _)| query.outputs == *outputs).count();
-        let waiting = pending.iter().filter(|query| query.outputs == *outputs).count();
-        let cost = significant(evaluator.cost * (worked + failed) as f64, 6);
-        vec![outputs.join(", "), worked.to_string(), failed.to_string(), waiting.to_string(), cost]
+pub(super) fn spending(page: Page, study: &Study, status: &Status) -> Page {
+    let row = |(own, evaluator): (&Spending, &Evaluator)| {
+        let counts =
+            [own.evaluations - own.failed, own.failed, own.pending].map(|count| count.to_string());
+        let cost = significant(evaluator.cost * own.evaluations as f64, 6);
+        [&[own.outputs.join(", ")], &counts[..], &[cost, own.describe_time()]].concat()
     };
-    let rows: Vec<_> = study.file.definition.evaluators.iter().map(row).collect();
-    page.heading("Where the evaluations went")
-        .table(&["Evaluator of", "Worked", "Failed", "Pending", "Cost spent"], &rows)
+    let rows: Vec<_> =
+        status.evaluators.iter().zip(&study.file.definition.evaluators).map(row).collect();
+    let page = page
+        .heading("Where the evaluations went")
+        .table(&["Evaluator of", "Worked", "Failed", "Pending", "Cost spent", "Time"], &rows);
+    let changes = [
+        (status.enqueued, "Evaluations enqueued and not yet asked"),
+        (study.history.cancelled.len(), "Queries cancelled"),
+        (study.history.retracted, "Results retracted"),
+    ];
+    let changes = changes.into_iter().filter(|(count, _)| *count > 0);
+    changes.fold(page, |page, (count, what)| page.text(&format!("{what}: {count}.")))
 }
 
 pub(super) fn failures(page: Page, study: &Study) -> Page {

@@ -1,21 +1,31 @@
 //! What goes into a study's HTML report.
 
 mod diagnostics;
+mod progress;
 mod slices;
 mod words;
 
-use bilbo_core::Strategy;
-use bilbo_report::{Axis, Chart, Marker, Page, significant, with_uncertainty};
+use bilbo_report::{Chart, Page, significant, with_uncertainty};
 
 use crate::error::Error;
 use crate::file::{Level, MAX_BUDGET};
-use crate::journal::Event;
 use crate::state::State;
-use crate::study::{Optimiser, RealOutcome, Recommendation, Status, Study};
+use crate::study::{Optimiser, Status, Study};
 use crate::value::Value;
 
-/// Moments of the study at which the recommendation is worked out afresh, to show its progress.
-const CHECKPOINTS: usize = 8;
+/// What some of the report's charts show.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChartKind {
+    /// The real outcome as the study went on, and then each measurement of the leader's objective.
+    Progress,
+    /// Against each of the leader's variables: its objective, and then each of the follower's variables.
+    Response,
+    /// Each objective over a slice through the recommendation.
+    Slice,
+    /// Each output's measurements against what the others predict for them.
+    Fit,
+}
 
 impl From<bilbo_report::Error> for Error {
     fn from(error: bilbo_report::Error) -> Self {
@@ -35,11 +45,28 @@ impl Study {
         let mut optimiser = self.spare_optimiser()?;
         page = self.answer_section(page, &status, &mut optimiser)?;
         if let Some(answer) = &status.recommendation {
-            page = self.progress_section(page, &mut optimiser, answer)?;
-            page = slices::sections(page, self, &mut optimiser, answer)?;
+            page = progress::section(page, self, &optimiser, answer)?;
+            page = slices::Views::new(self, &mut optimiser, answer)?.sections(page)?;
             page = diagnostics::ModelChecks::of(&mut optimiser)?.section(page)?;
         }
-        Ok(diagnostics::failures(diagnostics::spending(page, self), self).html())
+        Ok(diagnostics::failures(diagnostics::spending(page, self, &status), self).html())
+    }
+
+    /// The report's charts of one `kind`, each as an SVG image. There are none without a recommendation.
+    pub fn charts(&mut self, kind: ChartKind) -> Result<Vec<String>, Error> {
+        let Some(answer) = self.status()?.recommendation else { return Ok(Vec::new()) };
+        let charts = crate::threads::compute(|| {
+            let optimiser = &mut self.spare_optimiser()?;
+            match kind {
+                ChartKind::Progress => progress::charts(self, optimiser, &answer),
+                ChartKind::Response => {
+                    slices::Views::new(self, optimiser, &answer)?.all_responses()
+                }
+                ChartKind::Slice => slices::Views::new(self, optimiser, &answer)?.all_slices(),
+                ChartKind::Fit => Ok(diagnostics::ModelChecks::of(optimiser)?.charts()),
+            }
+        })?;
+        Ok(charts.iter().map(Chart::svg).collect::<Result<_, _>>()?)
     }
 
     fn task(&self) -> String {
@@ -80,12 +107,9 @@ impl Study {
         let page =
             status.warnings.iter().fold(page, |page, warning| page.warning(&warning.message));
         let Some(answer) = &status.recommendation else {
-            let unmeasured = |output: &String| {
-                !self.history.observations().any(|seen| seen.values.contains_key(output))
-            };
             return Ok(page.text(match status.state {
                 State::Infeasible => self.file.describe_infeasible(),
-                _ if optimiser.layout.outputs.keys().any(unmeasured) => {
+                _ if self.unmeasured(&optimiser.layout).is_some() => {
                     "There is none yet: every output must be measured first."
                 }
                 _ => "There is none yet: no point seems to meet the constraints.",
@@ -121,62 +145,6 @@ impl Study {
             )),
             None => page,
         })
-    }
-
-    fn progress_section(
-        &self,
-        page: Page,
-        optimiser: &mut Optimiser,
-        answer: &Recommendation,
-    ) -> Result<Page, Error> {
-        let (objective, count) = (&self.file.definition.upper.objective, self.history.events.len());
-        if count == 0 {
-            return Ok(page);
-        }
-        let mut moments: Vec<usize> =
-            (1..CHECKPOINTS).map(|step| count * step / CHECKPOINTS).collect();
-        moments.dedup();
-        let mut expected = Vec::new();
-        for moment in moments {
-            let earlier =
-                self.fresh_optimiser(moment)?.bilbo.recommend()?.and_then(|found| found.outcome);
-            expected.extend(
-                earlier.map(|own| (moment as f64, RealOutcome::of(own, &optimiser.layout))),
-            );
-        }
-        expected.extend(answer.outcome.map(|outcome| (count as f64, outcome)));
-        let measured = self.history.events.iter().zip(1..).filter_map(|(event, number)| {
-            let Event::Observed(seen) = event else { return None };
-            let point = self.file.definition.to_unit(&seen.point).ok()?;
-            Some((f64::from(number), optimiser.layout.objective_from(&point, &seen.values)?))
-        });
-        let line: Vec<_> = expected.iter().map(|(at, e)| (*at, e.mean)).collect();
-        let band: Vec<_> = expected.iter().map(|(at, e)| (*at, e.low, e.high)).collect();
-        let chart = |title| {
-            Chart::new(
-                title,
-                Axis::linear("results recorded").between(0.0, 1.02 * count as f64),
-                Axis::linear(objective),
-            )
-        };
-        let mut charts = vec![
-            chart("What the leader would get")
-                .line("expected", 0, &line)
-                .band("95% interval", 0, &band)
-                .points("", 0, Marker::Disc, &line),
-        ];
-        let measured: Vec<_> = measured.collect();
-        charts.extend(
-            (!measured.is_empty())
-                .then(|| chart("Each measurement").points("", 1, Marker::Dot, &measured)),
-        );
-        let mut note =
-            "A line that has levelled off in a narrow band means that the answer has settled."
-                .to_owned();
-        if self.file.definition.lower.is_some() {
-            note += " Single measurements can look better than the answer, because some are made at choices that the follower would not take.";
-        }
-        Ok(page.heading("Progress").text(&note).charts(&charts)?)
     }
 }
 

@@ -69,7 +69,7 @@ impl Sweep {
     }
 }
 
-struct Views<'a> {
+pub(super) struct Views<'a> {
     study: &'a Study,
     bilbo: &'a mut Bilbo,
     layout: &'a Layout,
@@ -78,48 +78,61 @@ struct Views<'a> {
     lower: Vec<Sweep>,
 }
 
-pub(super) fn sections(
-    page: Page,
-    study: &Study,
-    Optimiser { bilbo, layout, .. }: &mut Optimiser,
-    answer: &Recommendation,
-) -> Result<Page, Error> {
-    let definition = &study.file.definition;
-    let upper = definition.upper.variables.iter().take(MAX_VARIABLES).enumerate();
-    let upper = upper.map(|(index, variable)| Sweep::new(0, index, variable));
-    let lower = definition.followers().zip(1..).flat_map(|(own, level)| {
-        own.variables.iter().enumerate().map(move |(place, variable)| (level, place, variable))
-    });
-    let lower = lower.enumerate().filter(|(_, (_, place, _))| *place < MAX_VARIABLES);
-    let lower = lower.map(|(index, (level, _, variable))| Sweep::new(level, index, variable));
-    let mut views = Views {
-        study,
-        bilbo,
-        layout,
-        best: definition.to_unit(&answer.point)?,
-        upper: upper.collect::<Result<_, _>>()?,
-        lower: lower.collect::<Result<_, _>>()?,
-    };
-    let (mut responses, mut slices) = (Vec::new(), Vec::new());
-    for across in 0..views.upper.len() {
-        responses.extend(views.responses(across)?);
+impl<'a> Views<'a> {
+    pub(super) fn new(
+        study: &'a Study,
+        Optimiser { bilbo, layout, .. }: &'a mut Optimiser,
+        answer: &Recommendation,
+    ) -> Result<Self, Error> {
+        let definition = &study.file.definition;
+        let upper = definition.upper.variables.iter().take(MAX_VARIABLES).enumerate();
+        let upper = upper.map(|(index, variable)| Sweep::new(0, index, variable));
+        let lower = definition.followers().zip(1..).flat_map(|(own, level)| {
+            own.variables.iter().enumerate().map(move |(place, variable)| (level, place, variable))
+        });
+        let lower = lower.enumerate().filter(|(_, (_, place, _))| *place < MAX_VARIABLES);
+        let lower = lower.map(|(index, (level, _, variable))| Sweep::new(level, index, variable));
+        Ok(Self {
+            study,
+            bilbo,
+            layout,
+            best: definition.to_unit(&answer.point)?,
+            upper: upper.collect::<Result<_, _>>()?,
+            lower: lower.collect::<Result<_, _>>()?,
+        })
     }
-    let drawn = views.upper.len() + views.lower.len();
-    let limit = match definition.variables().count() > drawn {
-        true => format!(" The first {MAX_VARIABLES} variables of each level are drawn."),
-        false => String::new(),
-    };
-    if views.lower.is_empty() {
-        let note = format!(
-            "The model's best guess as one variable moves and any others stay as recommended, whether or not the \
+
+    pub(super) fn all_responses(&mut self) -> Result<Vec<Chart>, Error> {
+        Ok((0..self.upper.len())
+            .map(|across| self.responses(across))
+            .collect::<Result<Vec<_>, _>>()?
+            .concat())
+    }
+
+    pub(super) fn all_slices(&mut self) -> Result<Vec<Chart>, Error> {
+        let (across, up) = (self.upper.len(), self.lower.len());
+        let pairs = 0..if up == 0 { 0 } else { across.max(up).min(MAX_SLICES) };
+        Ok(pairs
+            .map(|pair| self.slices(pair % across, pair % up))
+            .collect::<Result<Vec<_>, _>>()?
+            .concat())
+    }
+
+    pub(super) fn sections(&mut self, page: Page) -> Result<Page, Error> {
+        let (definition, responses) = (&self.study.file.definition, self.all_responses()?);
+        let drawn = self.upper.len() + self.lower.len();
+        let limit = match definition.variables().count() > drawn {
+            true => format!(" The first {MAX_VARIABLES} variables of each level are drawn."),
+            false => String::new(),
+        };
+        if self.lower.is_empty() {
+            let note = format!(
+                "The model's best guess as one variable moves and any others stay as recommended, whether or not the \
              constraints allow that. It is surest near the recommendation, where most evaluations go.{limit}"
-        );
-        return Ok(page.heading("What the models believe").text(&note).charts(&responses)?);
-    }
-    for pair in 0..views.upper.len().max(views.lower.len()).min(MAX_SLICES) {
-        slices.extend(views.slices(pair % views.upper.len(), pair % views.lower.len())?);
-    }
-    Ok(page
+            );
+            return Ok(page.heading("What the models believe").text(&note).charts(&responses)?);
+        }
+        Ok(page
         .heading(if definition.is_game() { "How the followers respond" } else { "How the follower responds" })
         .text(&format!(
             "The models' best guess as one of the leader's variables moves and any others stay as recommended. It is surest \
@@ -131,10 +144,9 @@ pub(super) fn sections(
             "Each objective's predicted value in a slice through the recommendation. In full colour is the trusted set: points \
              that may be the follower's response and may meet the constraints. Measurements made off the slice are projected onto it.",
         )
-        .charts(&slices)?)
-}
+        .charts(&self.all_slices()?)?)
+    }
 
-impl Views<'_> {
     fn moved_x(&self, across: usize, coordinate: f64) -> Vec<f64> {
         let mut x = self.best.x.clone();
         x[across] = coordinate;

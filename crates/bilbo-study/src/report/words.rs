@@ -3,7 +3,19 @@
 use bilbo_report::significant;
 
 use crate::file::StudyFile;
-use crate::study::RealOutcome;
+use crate::study::{RealOutcome, Spending};
+
+impl Spending {
+    /// The time for a person, such as "2.5 h".
+    pub fn describe_time(&self) -> String {
+        let units = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min")];
+        match units.into_iter().find(|(size, _)| self.seconds >= 2.0 * size) {
+            Some((size, unit)) => format!("{} {unit}", significant(self.seconds / size, 3)),
+            None if self.seconds > 0.0 => format!("{} s", significant(self.seconds, 3)),
+            None => "none timed".into(),
+        }
+    }
+}
 
 impl StudyFile {
     /// What an `infeasible` verdict means, for a person.

@@ -14,7 +14,7 @@ pub(super) struct Header {
     /// Its number among the file's records, and its line.
     pub record: usize,
     pub line: usize,
-    /// Each column's heading and, if it is known, its index among the variables, then the outputs.
+    /// Each column's heading and, if it is known, its index among the [`names`].
     pub columns: Vec<(String, Option<usize>)>,
     pub matches: usize,
 }
@@ -45,36 +45,46 @@ pub(super) fn records(
     })
 }
 
-pub(super) fn names(definition: &Definition) -> Vec<&str> {
-    definition
-        .variables()
-        .map(|(name, _)| name)
-        .chain(definition.output_names())
-        .map(String::as_str)
-        .collect()
+/// The variables, the outputs, and then the columns of their standard errors.
+pub(super) fn names(definition: &Definition) -> Vec<String> {
+    let own =
+        definition.variables().map(|(name, _)| name).chain(definition.output_names()).cloned();
+    own.chain(definition.output_names().map(|output| sd_heading(output))).collect()
+}
+
+pub(super) fn sd_heading(output: &str) -> String {
+    format!("{output}_sd")
 }
 
 /// The first row that names most of the study's variables and outputs.
 pub(super) fn find(text: &str, definition: &Definition) -> Header {
-    let names = names(definition);
+    let (names, needed) =
+        (names(definition), definition.variables().count() + definition.output_names().count());
     let mut best = Header { line: 1, ..Header::default() };
     for delimiter in *b",;\t|" {
         for (record, (line, cells)) in records(text, delimiter).take(MAX_TITLE_ROWS).enumerate() {
             let meaning = |cell: &str| {
-                if cell.len() > 1000 { None } else { identify(cell, names.iter().copied()) }
+                if cell.len() > 1000 {
+                    None
+                } else {
+                    let (own, sds) = names.split_at(needed);
+                    // A variable or an output that is itself called `a_sd` keeps its column.
+                    let among = |names: &[String]| identify(cell, names.iter().map(String::as_str));
+                    among(own).or_else(|| Some(needed + among(sds)?))
+                }
             };
             let columns: Vec<_> = cells
                 .iter()
                 .take(MAX_COLUMNS)
                 .map(|cell| (cell.to_owned(), meaning(cell)))
                 .collect();
-            let matches = (0..names.len())
+            let matches = (0..needed)
                 .filter(|name| columns.iter().any(|(_, meaning)| *meaning == Some(*name)))
                 .count();
             if matches > best.matches {
                 best = Header { delimiter, record, line, columns, matches };
             }
-            if matches == names.len() {
+            if matches == needed {
                 return best;
             }
         }

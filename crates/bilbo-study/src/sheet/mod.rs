@@ -54,16 +54,21 @@ pub(crate) fn write(
     // Outputs that the study file has since dropped were paid for too.
     outputs.extend(observations.iter().flat_map(|observation| observation.values.keys()));
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let header = variables.iter().chain(&outputs).map(|name| as_text(name)).collect();
+    let has_sds = |output: &&String| observations.iter().any(|seen| seen.sds.contains_key(*output));
+    let with_sds: Vec<&String> = outputs.iter().copied().filter(has_sds).collect();
+    let header = variables.iter().chain(&outputs).map(|name| name.to_string());
+    let header = header.chain(with_sds.iter().map(|output| header::sd_heading(output)));
+    let header = header.map(|name| as_text(&name)).collect();
     let row = |observation: &Observation| -> Vec<String> {
         let point = variables.iter().map(|name| observation.point.get(*name).cloned());
         let values =
             outputs.iter().map(|name| observation.values.get(*name).copied().map(Value::Real));
+        let sds = with_sds.iter().map(|name| observation.sds.get(*name).copied().map(Value::Real));
         let cell = |value| match value {
             Some(Value::Label(label)) => as_text(&label),
             other => other.map_or(String::new(), |number: Value| number.to_string()),
         };
-        point.chain(values).map(cell).collect()
+        point.chain(values).chain(sds).map(cell).collect()
     };
     let failed = |error: &dyn std::fmt::Display| {
         Error::Invalid(format!("the sheet cannot be written: {error}"))

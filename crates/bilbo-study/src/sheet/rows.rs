@@ -23,6 +23,8 @@ struct Column<'a> {
     name: &'a str,
     /// `None` for an output.
     variable: Option<&'a Variable>,
+    /// It holds the standard errors of the output `name`.
+    is_sd: bool,
 }
 
 pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Result<Sheet, Error> {
@@ -63,13 +65,22 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
         }
         check_shape(&row, header, shortest)
             .map_err(|cause| Error::at(line, format!("row {line} {cause}")))?;
-        let (mut point, mut values) = (Point::new(), Values::new());
+        let (mut point, mut values, mut sds) = (Point::new(), Values::new(), Values::new());
         for column in &columns {
             let text = cell(column);
             let read = match column.variable {
                 Some(variable) => variable_value(text, variable, numbers)
                     .map(|value| drop(point.insert(column.name.into(), value))),
                 None if BLANKS.contains(&text.trim().to_lowercase().as_str()) => Ok(()),
+                None if column.is_sd => numbers.read(text).and_then(|sd| {
+                    match (sd >= 0.0, values.contains_key(column.name)) {
+                        (false, _) => Err("is below 0, so it is no standard error".into()),
+                        // A column of errors is often filled down past rows that were not measured.
+                        (_, is_measured) => {
+                            Ok(sds.extend(is_measured.then(|| (column.name.into(), sd))))
+                        }
+                    }
+                }),
                 None => {
                     numbers.read(text).map(|value| _ = values.insert(column.name.into(), value))
                 }
@@ -80,14 +91,18 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
                     format!(
                         "row {line}, column {} (`{}`): `{}` {cause}",
                         column.index + 1,
-                        column.name,
+                        if column.is_sd {
+                            header::sd_heading(column.name)
+                        } else {
+                            column.name.into()
+                        },
                         excerpt(text.trim())
                     ),
                 )
             })?;
         }
         unmeasured += usize::from(values.is_empty());
-        observations.push(Observation { point, values });
+        observations.push(Observation { point, values, sds });
     }
 
     let ignored = header
@@ -124,18 +139,22 @@ fn columns<'a>(header: &Header, definition: &'a Definition) -> Result<Vec<Column
         (header::names(definition), definition.variables().collect::<Vec<_>>());
     let complaint = |cause: String| Error::at(header.line, cause);
     let mut columns = Vec::new();
-    for (meaning, &name) in names.iter().enumerate() {
+    let own = variables.iter().map(|(name, _)| name).chain(definition.output_names());
+    let needed = variables.len() + definition.output_names().count();
+    for (meaning, name) in own.chain(definition.output_names()).enumerate() {
+        let is_sd = meaning >= needed;
         let variable = variables.get(meaning).map(|(_, variable)| variable);
         let found: Vec<usize> = (0..header.columns.len())
             .filter(|index| header.columns[*index].1 == Some(meaning))
             .collect();
         match found[..] {
-            [index] => columns.push(Column { index, name, variable }),
+            [index] => columns.push(Column { index, name, variable, is_sd }),
             [first, second, ..] => {
                 return Err(complaint(format!(
-                    "columns {} and {} are both headed `{name}`",
+                    "columns {} and {} are both headed `{}`",
                     first + 1,
-                    second + 1
+                    second + 1,
+                    names[meaning]
                 )));
             }
             [] if variable.is_some() => {
@@ -146,10 +165,10 @@ fn columns<'a>(header: &Header, definition: &'a Definition) -> Result<Vec<Column
             [] => {}
         }
     }
-    if columns.len() == variables.len() {
+    if columns.iter().all(|column| column.variable.is_some() || column.is_sd) {
         return Err(complaint(format!(
             "no column is headed with an output ({})",
-            names[variables.len()..].join(", ")
+            names[variables.len()..needed].join(", ")
         )));
     }
     Ok(columns)

@@ -1,6 +1,6 @@
 //! What is expected of each output and formula at a point, in its user's names and units.
 
-use bilbo_core::{Beliefs, Bilbo, Description, Function, Point, Settings, Strategy};
+use bilbo_core::{Beliefs, Bilbo, Description, Function, Point, Settings};
 use indexmap::IndexMap;
 
 use super::{Estimate, Study};
@@ -48,7 +48,8 @@ impl Study {
         let (mut model, mut is_told) = (Bilbo::new(description, Settings::plus())?, false);
         for seen in self.history.observations() {
             if let Some(value) = seen.values.get(output) {
-                model.tell(&definition.to_unit(&seen.point)?, &[(Function::Upper, *value)])?;
+                let value = (Function::Upper.into(), *value, seen.sds.get(output).copied());
+                model.tell_with_errors(&definition.to_unit(&seen.point)?, &[value])?;
                 is_told = true;
             }
         }

@@ -12,6 +12,8 @@ use crate::value::{Observation, Point, Query, Value};
 use crate::{sheet, text};
 
 const MAX_SHEET_MEGABYTES: u64 = 64;
+/// A typed value that lies more than this many times its range out of bounds is taken for a slip.
+pub(super) const USUAL_REACH: f64 = 5.0;
 
 /// What an import did.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,7 +39,7 @@ impl Study {
     /// holds at the same point is passed over, so adding the same data twice changes nothing. One
     /// that is what a pending query asks for answers that query.
     pub fn add_observations(&mut self, observations: Vec<Observation>) -> Result<Imported, Error> {
-        self.add_within(observations, 5.0)
+        self.add_within(observations, USUAL_REACH)
     }
 
     /// `reach` is how many times its range a new value may lie beyond a variable's bounds.
@@ -51,16 +53,13 @@ impl Study {
         for (observation, number) in observations.iter_mut().zip(1..) {
             let complaint =
                 |cause: String| Error::Invalid(format!("observation {number}: {cause}"));
-            let unit =
-                definition.to_unit(&observation.point).map_err(|e| complaint(e.to_string()))?;
-            if let Err(cause) = definition.to_unit_within_bounds(&observation.point) {
-                let is_place = same_place(&observation.point);
-                let is_far = unit.coordinates().iter().any(|c| (c - 0.5).abs() > 0.5 + reach);
-                if is_far && !self.history.observations().any(|seen| is_place(&seen.point)) {
-                    return Err(complaint(format!("{cause}; widen them to use it")));
-                }
-                outside = (outside.0 + 1, cause.to_string());
+            let cause = self
+                .check_reach(&observation.point, reach)
+                .map_err(|e| complaint(e.to_string()))?;
+            if let Some(cause) = cause {
+                outside = (outside.0 + 1, cause);
             }
+            observation.check_sds().map_err(complaint)?;
             let unfit = |(name, value): &(&String, &f64)| {
                 !value.is_finite() || !definition.output_names().any(|known| known == *name)
             };
@@ -108,6 +107,21 @@ impl Study {
         })
     }
 
+    /// How `point` lies out of bounds, if it does. Beyond `reach` that is an error, unless the study holds it.
+    pub(super) fn check_reach(&self, point: &Point, reach: f64) -> Result<Option<String>, Error> {
+        let (definition, is_place) = (&self.file.definition, same_place(point));
+        let is_far =
+            definition.to_unit(point)?.coordinates().iter().any(|c| (c - 0.5).abs() > 0.5 + reach);
+        match definition.to_unit_within_bounds(point) {
+            Err(cause)
+                if is_far && !self.history.observations().any(|seen| is_place(&seen.point)) =>
+            {
+                Err(Error::Invalid(format!("{cause}; widen them to use it")))
+            }
+            within => Ok(within.err().map(|cause| cause.to_string())),
+        }
+    }
+
     /// Each value held cancels one value offered, so repeated measurements within a file survive.
     fn without_known(&self, mut offered: Vec<Observation>) -> Vec<Observation> {
         let mut held: HashMap<&String, Vec<(f64, &Point)>> = HashMap::new();
@@ -117,7 +131,7 @@ impl Study {
             });
         }
         held.values_mut().for_each(|values| values.sort_by(|a, b| a.0.total_cmp(&b.0)));
-        for Observation { point, values } in &mut offered {
+        for Observation { point, values, sds } in &mut offered {
             let is_place = same_place(point);
             values.retain(|name, value| {
                 let (Some(known), slack) = (held.get_mut(name), rounding(*value)) else {
@@ -130,6 +144,7 @@ impl Study {
                     .position(|(_, at)| is_place(at));
                 same.map(|index| known.remove(first + index)).is_none()
             });
+            sds.retain(|name, _| values.contains_key(name));
         }
         offered.retain(|observation| !observation.values.is_empty());
         offered

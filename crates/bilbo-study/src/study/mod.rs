@@ -1,33 +1,35 @@
 //! A study: a study file, its history, and the optimiser that follows from both.
 
+mod asking;
 mod estimates;
 mod exchange;
+mod ledger;
 mod optimiser;
 mod portable;
+mod questions;
 mod run;
 mod status;
+mod telling;
 pub(crate) mod warnings;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use bilbo_core::{Domain, Step, Stop, Strategy};
+use bilbo_core::{Domain, Function};
 
 pub use exchange::Imported;
+pub use ledger::{Entry, Spending};
 pub(crate) use optimiser::Optimiser;
-pub use run::Progress;
+pub use questions::Checkpoint;
+pub use run::{Progress, RunOptions};
 pub use status::{Estimate, Failure, RealOutcome, Recommendation, Status};
 pub use warnings::{Warning, WarningKind};
 
-use crate::error::{Error, excerpt};
+use crate::error::Error;
 use crate::file::StudyFile;
-use crate::journal::{Event, History, Journal, Record, header};
+use crate::journal::{History, Journal, Record, header};
 use crate::state::State;
-use crate::threads::compute;
-use crate::value::{Outcome, Query, Values, assignments};
-
-/// The most that is kept of a failure's message: its end.
-const MAX_ERROR_CHARS: usize = 4000;
+use crate::value::Query;
 
 /// A bilevel optimisation in its user's own names and units.
 ///
@@ -120,118 +122,24 @@ impl Study {
     }
 
     pub(crate) fn standing_queries(&self) -> Vec<Query> {
+        self.history.pending.values().filter(|query| self.stands(query)).cloned().collect()
+    }
+
+    /// Whether the study file, as it now is, allows `query`.
+    fn stands(&self, query: &Query) -> bool {
         let definition = &self.file.definition;
-        let stands = |query: &&Query| {
-            let domain =
-                self.domain.get_or_init(|| Domain::of(&definition.layout().ok()?.description).ok());
-            let allowed = |point| domain.iter().all(|own| own.broken_at(&point) == Ok(None));
-            definition.evaluator_of(&query.outputs).is_some()
-                && definition.to_unit_within_bounds(&query.point).is_ok_and(allowed)
-        };
-        self.history.pending.values().filter(stands).cloned().collect()
+        definition.evaluator_of(&query.outputs).is_some()
+            && definition
+                .to_unit_within_bounds(&query.point)
+                .is_ok_and(|point| self.broken_at(&point) == Ok(None))
     }
 
-    /// Records and returns a new query.
-    ///
-    /// There is none when the budget is taken up, when the study has reached a verdict, or when
-    /// nothing more is worth asking until a pending query is answered.
-    pub fn ask(&mut self) -> Result<Option<Query>, Error> {
-        compute(|| self.next_query())
-    }
-
-    fn next_query(&mut self) -> Result<Option<Query>, Error> {
-        self.transaction(|study| {
-            let pending = study.standing_queries();
-            if study.verdict().is_some()
-                || study.history.evaluations + pending.len() >= study.file.budget
-            {
-                return Ok(None);
-            }
-            // Taken out, so that an ask which cannot be recorded leaves no trace in it.
-            let mut optimiser = study.take_optimiser()?;
-            let definition = &study.file.definition;
-            let pending: Vec<_> = pending
-                .iter()
-                .filter_map(|query| optimiser::core_query(definition, query))
-                .collect();
-            let id = study.history.last_id + 1;
-            match optimiser.bilbo.ask(&pending)? {
-                Step::Evaluate(query) => {
-                    let outputs = definition.evaluators[query.evaluator.0].outputs.clone();
-                    let point =
-                        definition.to_user(optimiser.bilbo.description().space(), &query.point);
-                    study.record(Record::Ask {
-                        id,
-                        outputs,
-                        point,
-                        state: serde_json::to_value(optimiser.bilbo.snapshot()).ok(),
-                    })?;
-                }
-                Step::Stop(Stop::Failing) => {
-                    let ids = study.history.failures().map(|(query, _)| query.id).collect();
-                    study.record(Record::Halt { ids })?;
-                    return Err(Error::Evaluator(
-                        "every point left to try has failed; mend the evaluator, then go on".into(),
-                    ));
-                }
-                Step::Stop(Stop::Infeasible) => {
-                    study.record(Record::Stop { state: State::Infeasible })?
-                }
-                Step::Stop(_) => study.record(Record::Stop { state: State::Converged })?,
-                _ => {}
-            }
-            study.optimiser = Some(optimiser);
-            Ok(study.history.pending.get(&id).cloned())
-        })
-    }
-
-    /// Records what came of query `id`. Telling the same again does nothing; telling something else
-    /// is an error.
-    pub fn tell(&mut self, id: u64, outcome: Outcome) -> Result<(), Error> {
-        self.answer_query(id, outcome, Values::new())
-    }
-
-    /// As [`tell`](Self::tell). `unasked` values are kept beside the answer.
-    fn answer_query(&mut self, id: u64, outcome: Outcome, unasked: Values) -> Result<(), Error> {
-        self.transaction(|study| {
-            let outcome = normalised(outcome);
-            let Some(query) = study.history.pending.get(&id) else {
-                return study.check_repeat(id, &outcome);
-            };
-            if let Err(cause) = study.file.definition.to_unit(&query.point) {
-                return Err(Error::Invalid(format!("query {id} does not fit the edited study file ({cause}); undo the edit to tell it")));
-            }
-            let record = match outcome {
-                Outcome::Values(values) => {
-                    let mut values = in_order_asked(query, &values)?;
-                    values.extend(unasked);
-                    Record::Tell { id, values }
-                }
-                Outcome::Failed(error) => Record::Fail { id, error },
-            };
-            study.record(record)
-        })
-    }
-
-    fn check_repeat(&self, id: u64, outcome: &Outcome) -> Result<(), Error> {
-        let earlier = match (
-            self.history.answered.get(&id).map(|&index| &self.history.events[index]),
-            outcome,
-        ) {
-            (None, _) => return Err(Error::Invalid(format!("there is no query {id}"))),
-            (Some(Event::Failed(..)), Outcome::Failed(_)) => return Ok(()),
-            (Some(Event::Observed(earlier)), Outcome::Values(values))
-                if !values.is_empty()
-                    && values.iter().all(|(k, v)| earlier.values.get(k) == Some(v)) =>
-            {
-                return Ok(());
-            }
-            (Some(Event::Failed(..)), _) => "as failed".into(),
-            (Some(Event::Observed(earlier)), _) => format!("with {}", assignments(&earlier.values)),
-        };
-        Err(Error::Invalid(format!(
-            "query {id} was already answered {earlier}; to add another measurement, import it"
-        )))
+    /// A known constraint that rules out any evaluation at `point`.
+    fn broken_at(&self, point: &bilbo_core::Point) -> Result<Option<Function>, bilbo_core::Error> {
+        let domain = self
+            .domain
+            .get_or_init(|| Domain::of(&self.file.definition.layout().ok()?.description).ok());
+        domain.as_ref().map_or(Ok(None), |domain| domain.broken_at(point))
     }
 
     fn catch_up(&mut self) -> Result<(), Error> {
@@ -325,38 +233,4 @@ impl Study {
             .try_for_each(|record| self.history.apply(record))
             .map_err(Error::Invalid)
     }
-}
-
-/// Makes a failure of values that are not finite, and shortens a long message.
-fn normalised(outcome: Outcome) -> Outcome {
-    match outcome {
-        Outcome::Values(values) => match values.iter().find(|(_, value)| !value.is_finite()) {
-            Some((name, value)) => Outcome::Failed(format!("`{}` is {value}", excerpt(name))),
-            None => Outcome::Values(values),
-        },
-        Outcome::Failed(error) => match error.char_indices().nth_back(MAX_ERROR_CHARS) {
-            Some((start, _)) => Outcome::Failed(format!("…{}", &error[start..])),
-            None => Outcome::Failed(error),
-        },
-    }
-}
-
-fn in_order_asked(query: &Query, values: &Values) -> Result<Values, Error> {
-    let complaint = |problem: String| {
-        Error::Invalid(format!(
-            "query {} asks for {}, but {problem}",
-            query.id,
-            query.outputs.join(", ")
-        ))
-    };
-    if let Some(name) = values.keys().find(|name| !query.outputs.contains(name)) {
-        return Err(complaint(format!("the answer has `{}`", excerpt(name))));
-    }
-    let value = |name: &String| {
-        values
-            .get(name)
-            .map(|value| (name.clone(), *value))
-            .ok_or_else(|| complaint(format!("`{name}` is missing")))
-    };
-    query.outputs.iter().map(value).collect()
 }

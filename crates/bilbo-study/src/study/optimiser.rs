@@ -7,7 +7,7 @@ use bilbo_core::{Bilbo, EvaluatorId, Strategy};
 use super::Study;
 use crate::error::Error;
 use crate::file::Definition;
-use crate::journal::Event;
+use crate::journal::{Event, Receipt};
 use crate::units::Layout;
 use crate::value::Query;
 
@@ -30,12 +30,12 @@ pub(super) fn core_query(definition: &Definition, query: &Query) -> Option<bilbo
 impl Study {
     /// The optimiser, told everything so far. Put it back to spare the next call a rebuild.
     pub(super) fn take_optimiser(&mut self) -> Result<Optimiser, Error> {
-        let count = self.history.events.len();
+        let count = self.history.receipts.len();
         if let Some(mut optimiser) = self.optimiser.take() {
             return self.inform(&mut optimiser, count).map(|()| optimiser);
         }
         let mut optimiser = self.fresh_optimiser(count)?;
-        if let Some(state) = self.history.state.clone().filter(|_| self.is_recorded()) {
+        if let Some(state) = self.history.state().cloned().filter(|_| self.is_recorded()) {
             let restored = serde_json::from_value(state)
                 .is_ok_and(|state| optimiser.bilbo.restore(&state).is_ok());
             if !restored {
@@ -61,7 +61,10 @@ impl Study {
         // After a halt the design moves on, in case it was the points that were at fault after all.
         let seed = self.seed().wrapping_add(self.history.halts << 32);
         let layout = Arc::new(definition.layout()?);
-        let bilbo = Bilbo::new(layout.description.clone(), definition.settings(seed))?;
+        let mut bilbo = Bilbo::new(layout.description.clone(), definition.settings(seed))?;
+        let mut cancelled =
+            self.history.cancelled.values().filter_map(|(query, _)| core_query(definition, query));
+        cancelled.try_for_each(|query| bilbo.pass_over(&query))?;
         let mut optimiser = Optimiser { bilbo, layout, told: 0 };
         self.inform(&mut optimiser, count).map(|()| optimiser)
     }
@@ -69,15 +72,21 @@ impl Study {
     /// Points always go by way of the user's values, as they must after a resume.
     fn inform(&self, optimiser: &mut Optimiser, count: usize) -> Result<(), Error> {
         let definition = &self.file.definition;
-        for event in &self.history.events[optimiser.told..count] {
+        let (bilbo, core) = (&mut optimiser.bilbo, |query| core_query(definition, query));
+        for Receipt { event, queries, .. } in &self.history.receipts[optimiser.told..count] {
             match event {
                 Event::Observed(seen) => {
-                    let values = optimiser.layout.measurements(&seen.values);
-                    optimiser.bilbo.tell_quantities(&definition.to_unit(&seen.point)?, &values)?;
+                    bilbo.tell_with_errors(
+                        &definition.to_unit(&seen.point)?,
+                        &optimiser.layout.measurements(seen),
+                    )?;
+                    let elsewhere = queries.iter().filter(|query| query.point != seen.point);
+                    elsewhere.filter_map(core).try_for_each(|query| bilbo.pass_over(&query))?;
                 }
                 Event::Failed(query, _) if self.history.excused.contains(&query.id) => {}
-                Event::Failed(query, _) => core_query(definition, query)
-                    .map_or(Ok(()), |query| optimiser.bilbo.tell_failure(&query))?,
+                Event::Failed(query, _) => {
+                    core(query).map_or(Ok(()), |query| bilbo.tell_failure(&query))?
+                }
             }
         }
         optimiser.told = count;

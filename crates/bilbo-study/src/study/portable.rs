@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Study;
 use crate::error::Error;
 use crate::file::{Portable, StudyFile};
-use crate::journal::Record;
+use crate::journal::{Record, STATES_KEPT};
 
 #[derive(Serialize, Deserialize)]
 struct Parcel {
@@ -44,14 +44,15 @@ impl Study {
         Ok(Self { unwritten: records, notices: Vec::new(), ..study })
     }
 
-    /// Only the optimiser's latest state is ever used, so earlier ones are let go.
+    /// Only the optimiser's latest states are ever used, so earlier ones are let go.
     pub(super) fn keep_unwritten(&mut self, records: &[Record]) {
-        let is_ask = |record: &Record| matches!(record, Record::Ask { .. });
-        if records.iter().any(is_ask)
-            && let Some(Record::Ask { state, .. }) = self.unwritten.iter_mut().rfind(|r| is_ask(r))
-        {
-            *state = None;
-        }
         self.unwritten.extend_from_slice(records);
+        let mut states = self.unwritten.iter_mut().rev().filter_map(|record| match record {
+            Record::Ask { state, enqueued: None, .. } => Some(state),
+            _ => None,
+        });
+        if let Some(oldest) = states.nth(STATES_KEPT) {
+            *oldest = None;
+        }
     }
 }

@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::ControlFlow;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Study;
+use super::telling::normalised;
 use crate::error::Error;
 use crate::evaluator::Evaluators;
 use crate::journal::{Event, Record};
-use crate::value::{Observation, Outcome, Query, Values, assignments};
+use crate::value::{Observation, Outcome, Query};
 
 const MAX_WORKERS: usize = 1024;
 /// Failures in a row after which an evaluator counts as broken: if it has never worked, and if it has.
@@ -28,14 +29,57 @@ pub struct Progress {
     pub running: usize,
 }
 
+/// What a run calls after each result.
+type Callback<'a> = Box<dyn FnMut(&mut Study) -> ControlFlow<()> + 'a>;
+
+/// How a [run](Study::run_with) goes.
+#[must_use]
+pub struct RunOptions<'a> {
+    workers: usize,
+    time_limit: Option<Duration>,
+    callback: Option<Callback<'a>>,
+}
+
+impl<'a> RunOptions<'a> {
+    /// Up to `workers` evaluations at once.
+    pub fn new(workers: usize) -> Self {
+        Self { workers, time_limit: None, callback: None }
+    }
+
+    /// After this long the run starts nothing, and waits for what is running.
+    pub fn with_time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// Calls `callback` after each result is recorded, failures included. Once it breaks, the run starts
+    /// nothing, and waits for what is running.
+    pub fn with_callback(self, callback: impl FnMut(&mut Study) -> ControlFlow<()> + 'a) -> Self {
+        Self { callback: Some(Box::new(callback)), ..self }
+    }
+}
+
 #[derive(Default)]
-struct Run {
-    running: BTreeMap<u64, Query>,
-    unrecorded: VecDeque<(Query, Outcome)>,
+struct Run<'a> {
+    running: BTreeMap<u64, (Query, Instant)>,
+    unrecorded: VecDeque<(Query, Outcome, Duration)>,
     nothing_to_ask: bool,
     /// An evaluator looks broken. Failures can be quicker than successes, so it may yet recover.
     suspect: bool,
     trouble: Option<Error>,
+    deadline: Option<Instant>,
+    callback: Option<Callback<'a>>,
+    called_off: bool,
+}
+
+impl Run<'_> {
+    fn is_winding_down(&self) -> bool {
+        self.called_off || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// Once something is wrong nothing new starts, but what is under way has been paid for.
+    fn is_held_back(&self) -> bool {
+        self.nothing_to_ask || self.suspect || self.trouble.is_some() || self.is_winding_down()
+    }
 }
 
 impl Study {
@@ -48,8 +92,19 @@ impl Study {
         &mut self,
         evaluators: &mut dyn Evaluators,
         workers: usize,
+        observe: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<(), Error> {
+        self.run_with(evaluators, RunOptions::new(workers), observe)
+    }
+
+    /// As [`run`](Self::run), with a time limit or a callback.
+    pub fn run_with(
+        &mut self,
+        evaluators: &mut dyn Evaluators,
+        RunOptions { workers, time_limit, callback }: RunOptions,
         mut observe: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<(), Error> {
+        let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
         if !(1..=MAX_WORKERS).contains(&workers) {
             return Err(Error::Invalid(format!(
                 "the number of workers must be from 1 to {MAX_WORKERS}"
@@ -68,7 +123,7 @@ impl Study {
         self.notices.extend((workers < wanted).then(|| {
             format!("the limit on open files allows only {workers} of the {wanted} workers; raise it with `ulimit -n`")
         }));
-        let (mut run, mut interrupted) = (Run::default(), false);
+        let (mut run, mut interrupted) = (Run { deadline, callback, ..Run::default() }, false);
         let ending = loop {
             let (evaluations, failed) = (self.history.evaluations, self.history.failures().count());
             let progress = Progress { evaluations, failed, running: run.running.len() };
@@ -76,10 +131,7 @@ impl Study {
                 interrupted = true;
                 self.notices.extend(evaluators.stop());
             }
-            // Once something is wrong nothing new starts, but what is under way has been paid for.
-            let held_back =
-                run.nothing_to_ask || run.suspect || run.trouble.is_some() || interrupted;
-            let may_start = !held_back && run.running.len() < workers;
+            let may_start = !run.is_held_back() && !interrupted && run.running.len() < workers;
             let patience = if may_start || interrupted || run.running.is_empty() {
                 Duration::ZERO
             } else {
@@ -87,90 +139,111 @@ impl Study {
             };
             let finished = evaluators.finished(patience);
             let idle = finished.is_none();
-            run.unrecorded.extend(
-                finished.and_then(|(id, outcome)| Some((run.running.remove(&id)?, outcome))),
-            );
+            if let Some((id, outcome)) = finished
+                && let Some((query, start)) = run.running.remove(&id)
+            {
+                let time = evaluators.time_taken(id).unwrap_or_else(|| start.elapsed());
+                run.unrecorded.push_back((query, outcome, time));
+            }
             self.record_finished(&mut run);
             match idle {
                 true if interrupted => break Some(Error::Interrupted),
-                true if may_start => match self.start_next(evaluators, &run.running, workers) {
-                    Ok(Some(query)) => drop(run.running.insert(query.id, query)),
-                    Ok(None) => run.nothing_to_ask = true,
+                true if may_start => match self.start_next(evaluators, &mut run, workers) {
+                    Ok(started) => run.nothing_to_ask = !started,
                     Err(error) => run.trouble = Some(error),
                 },
                 true if run.running.is_empty() => break None,
                 _ => {}
             }
         };
-        for (query, outcome) in run.unrecorded {
-            if let Outcome::Values(values) = outcome {
-                self.notices.push(format!(
+        let was_cut_short = run.is_winding_down();
+        for (query, outcome, _) in run.unrecorded {
+            self.notices.extend(outcome.into_result().map(|seen| {
+                format!(
                     "the answer to query {} could not be recorded; to keep it, tell: {}",
                     query.id,
-                    assignments(&values)
-                ));
-            }
+                    seen.assignments()
+                )
+            }));
         }
         if let Some(error) = run.trouble.or(ending) {
             return Err(error);
         }
         self.halt_if_broken()?;
-        self.awaited_by_hand(evaluators).map_or(Ok(()), Err)
+        self.awaited_by_hand(evaluators).filter(|_| !was_cut_short).map_or(Ok(()), Err)
     }
 
+    /// Returns whether there was anything to start.
     fn start_next(
         &mut self,
         evaluators: &mut dyn Evaluators,
-        running: &BTreeMap<u64, Query>,
+        run: &mut Run,
         workers: usize,
-    ) -> Result<Option<Query>, Error> {
-        while self.history.evaluations + running.len() < self.file.budget {
+    ) -> Result<bool, Error> {
+        while self.history.evaluations + run.running.len() < self.file.budget
+            && !run.is_winding_down()
+        {
             let pending = self.standing_queries();
-            if let Some(query) = pending.iter().find(|query| {
-                !running.contains_key(&query.id) && evaluators.can_run(&query.outputs)
-            }) {
-                return evaluators.start(query).map(|()| Some(query.clone()));
+            let is_due = |query: &&Query| {
+                !run.running.contains_key(&query.id) && evaluators.can_run(&query.outputs)
+            };
+            if let Some(query) = pending.iter().find(is_due) {
+                let start = Instant::now();
+                evaluators.start(query)?;
+                run.running.insert(query.id, (query.clone(), start));
+                return Ok(true);
             }
             if pending.len() >= workers || self.ask()?.is_none() {
                 break;
             }
         }
-        Ok(None)
+        Ok(false)
     }
 
     /// Records finished evaluations. One that cannot be written is kept, and tried again next time.
     fn record_finished(&mut self, run: &mut Run) {
-        while let Some((query, outcome)) = run.unrecorded.front() {
-            if let Err(error) = self.record_outcome(query, outcome) {
+        while let Some((query, outcome, time)) = run.unrecorded.front() {
+            if let Err(error) = self.record_outcome(query, outcome.clone(), *time) {
                 run.trouble.get_or_insert(error);
                 return;
             }
             run.unrecorded.pop_front();
+            run.called_off |=
+                run.callback.as_mut().is_some_and(|callback| callback(self).is_break());
             (run.nothing_to_ask, run.suspect) = (false, !self.broken_streak().is_empty());
         }
     }
 
-    fn record_outcome(&mut self, query: &Query, outcome: &Outcome) -> Result<(), Error> {
-        let (mut outcome, mut unasked) = (outcome.clone(), Values::new());
-        if let Outcome::Values(values) = &mut outcome {
-            let is_taken = |name: &String| {
-                query.point.contains_key(name) || self.file.definition.is_output(name)
-            };
-            (*values, unasked) =
-                values.drain(..).partition(|(name, _)| query.outputs.contains(name));
-            unasked.retain(|name, value| value.is_finite() && !is_taken(name));
-        }
-        match (self.answer_query(query.id, outcome.clone(), unasked), super::normalised(outcome)) {
-            // Somebody answered by hand meanwhile. The measurement is real all the same.
-            (Err(Error::Invalid(_)), outcome) if self.history.answered.contains_key(&query.id) => {
-                match outcome {
-                    Outcome::Values(values) => self
-                        .add_observations(vec![Observation::new(query.point.clone(), values)])
-                        .map(drop),
-                    Outcome::Failed(_) => Ok(()),
-                }
+    fn record_outcome(
+        &mut self,
+        query: &Query,
+        outcome: Outcome,
+        time: Duration,
+    ) -> Result<(), Error> {
+        let is_taken =
+            |name: &String| query.point.contains_key(name) || self.file.definition.is_output(name);
+        let outcome = outcome.into_result().and_then(|mut seen| {
+            seen.values.retain(|name, value| {
+                query.outputs.contains(name) || (value.is_finite() && !is_taken(name))
+            });
+            seen.sds.retain(|name, _| seen.values.contains_key(name));
+            seen.check_sds().map(|()| seen)
+        });
+        let outcome = normalised(outcome.map_or_else(Outcome::Failed, Outcome::Observed));
+        let names = outcome.iter().flat_map(|seen| seen.values.keys());
+        let unasked: Vec<String> =
+            names.filter(|name| !query.outputs.contains(name)).cloned().collect();
+        match self.answer_query(query.id, outcome.clone(), &unasked, Some(time)) {
+            // Somebody answered or cancelled it meanwhile. The measurement is real all the same.
+            Err(Error::Invalid(_)) if !self.history.pending.contains_key(&query.id) => {
+                let Ok(Observation { point, mut values, mut sds }) = outcome else { return Ok(()) };
+                [&mut values, &mut sds]
+                    .into_iter()
+                    .for_each(|own| own.retain(|name, _| !unasked.contains(name)));
+                let point = query.point.clone().into_iter().chain(point).collect();
+                self.add_observations(vec![Observation { point, values, sds }]).map(drop)
             }
-            (result, _) => result,
+            result => result,
         }
     }
 
@@ -180,7 +253,7 @@ impl Study {
         let doubtful_verdict = self.verdict().is_some() && self.history.halts == 0;
         let streak_of = |outputs: &[String]| {
             let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);
-            for event in self.history.events.iter().rev() {
+            for event in self.history.events().rev() {
                 match event {
                     Event::Failed(query, error)
                         if query.outputs == outputs

@@ -4,7 +4,7 @@ use bilbo_core::Strategy;
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::{Optimiser, Study, Warning, WarningKind};
+use super::{Optimiser, Spending, Study, Warning, WarningKind};
 use crate::error::Error;
 use crate::state::State;
 use crate::threads::compute;
@@ -31,6 +31,10 @@ pub struct Status {
     pub pending_queries: Vec<Query>,
     /// Reasons for caution about the answer.
     pub warnings: Vec<Warning>,
+    /// Evaluations that were [enqueued](Study::enqueue) and have not yet been asked.
+    pub enqueued: usize,
+    /// What has gone on each evaluator.
+    pub evaluators: Vec<Spending>,
 }
 
 /// The leader's best choice, with the follower's response.
@@ -118,6 +122,8 @@ impl Study {
             budget,
             pending_queries,
             warnings,
+            enqueued: self.enqueued().count(),
+            evaluators: self.spending(),
         })
     }
 
@@ -135,12 +141,7 @@ impl Study {
         let Optimiser { mut bilbo, layout, .. } = self.spare_optimiser()?;
         let beliefs = bilbo.beliefs()?.clone();
         let Some(found) = bilbo.recommend()? else { return Ok(None) };
-        let answer = Recommendation {
-            point: self.file.definition.to_user(layout.description.space(), &found.point),
-            outputs: self.estimates(&beliefs, &layout, &found.point)?,
-            regret_bound: found.regret_bound,
-            outcome: found.outcome.map(|outcome| RealOutcome::of(outcome, &layout)),
-        };
+        let answer = self.in_users_terms(&beliefs, &layout, &found)?;
         let warnings = self.warnings(&beliefs, &layout, &answer, &found.warnings)?;
         Ok(Some((answer, warnings)))
     }

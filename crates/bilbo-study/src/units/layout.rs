@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::arithmetic::{Arithmetic, Input, Scale};
 use crate::error::{Error, in_formula};
 use crate::file::{Constraint, Definition, Level};
-use crate::value::Values;
+use crate::value::Observation;
 
 /// A user's value as a quantity, which is `sign` × (the value - `offset`).
 #[derive(Clone, Copy)]
@@ -232,25 +232,33 @@ impl Layout {
         self.outputs.iter().chain(self.repeats.iter().map(|(output, reading)| (output, reading)))
     }
 
-    /// The quantities that `values` measure.
-    pub(crate) fn measurements(&self, values: &Values) -> Vec<(Quantity, f64)> {
+    /// The quantities that were `seen`, each with its standard error if it has one.
+    pub(crate) fn measurements(&self, seen: &Observation) -> Vec<(Quantity, f64, Option<f64>)> {
         let of = |(output, reading): (&String, &Reading)| {
-            Some((reading.quantity, reading.to_quantity(*values.get(output)?)))
+            Some((
+                reading.quantity,
+                reading.to_quantity(*seen.values.get(output)?),
+                seen.sds.get(output).copied(),
+            ))
         };
         self.measured().filter_map(of).collect()
     }
 
     /// The leader's objective as one evaluation shows it, if it measured all that this needs.
     #[cfg(feature = "report")]
-    pub(crate) fn objective_from(&self, point: &bilbo_core::Point, values: &Values) -> Option<f64> {
+    pub(crate) fn objective_from(
+        &self,
+        point: &bilbo_core::Point,
+        seen: &Observation,
+    ) -> Option<f64> {
         let (text, reading) = &self.objectives[0];
         let Some((.., own)) = self.arithmetic.iter().find(|(_, q, _)| *q == reading.quantity)
         else {
-            return values.get(text).copied();
+            return seen.values.get(text).copied();
         };
-        let (mut inputs, measured) = (point.coordinates(), self.measurements(values));
+        let (mut inputs, measured) = (point.coordinates(), self.measurements(seen));
         for used in &own.uses {
-            inputs.push(measured.iter().find(|(quantity, _)| quantity == used)?.1);
+            inputs.push(measured.iter().find(|(quantity, ..)| quantity == used)?.1);
         }
         own.try_value(&inputs).ok().filter(|_| !own.uses.is_empty())
     }

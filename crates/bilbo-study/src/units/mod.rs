@@ -1,6 +1,7 @@
 //! The one place where users' names, units and directions meet the optimiser's conventions.
 
 mod arithmetic;
+mod given;
 mod layout;
 mod vet;
 

@@ -1,0 +1,119 @@
+//! Choosing the next query, and the user's say in that.
+
+use bilbo_core::{Step, Stop, Strategy};
+
+use super::Study;
+use super::optimiser::{Optimiser, core_query};
+use crate::error::Error;
+use crate::journal::Record;
+use crate::state::State;
+use crate::threads::compute;
+use crate::value::{Point, Query};
+
+/// For this many results after a query is cancelled, the search looks elsewhere if it can.
+const RESPITE: usize = 10;
+
+impl Study {
+    /// Records and returns a new query.
+    ///
+    /// There is none when the budget is taken up, when the study has reached a verdict, or when
+    /// nothing more is worth asking until a pending query is answered.
+    pub fn ask(&mut self) -> Result<Option<Query>, Error> {
+        compute(|| self.transaction(Self::next_query))
+    }
+
+    fn next_query(&mut self) -> Result<Option<Query>, Error> {
+        let (pending, id) = (self.standing_queries(), self.history.last_id + 1);
+        if self.verdict().is_some() || self.history.evaluations + pending.len() >= self.file.budget
+        {
+            return Ok(None);
+        }
+        let enqueued = self.enqueued().next().cloned();
+        if let Some(Query { id: number, outputs, point }) = enqueued {
+            self.record(Record::Ask { id, outputs, point, state: None, enqueued: Some(number) })?;
+            return Ok(self.history.pending.get(&id).cloned());
+        }
+        // Taken out, so that an ask which cannot be recorded leaves no trace in it.
+        let mut optimiser = self.take_optimiser()?;
+        let definition = &self.file.definition;
+        match self.step(&mut optimiser, &pending)? {
+            Step::Evaluate(query) => {
+                let outputs = definition.evaluators[query.evaluator.0].outputs.clone();
+                let point = definition.to_user(optimiser.bilbo.description().space(), &query.point);
+                let state = serde_json::to_value(optimiser.bilbo.snapshot()).ok();
+                self.record(Record::Ask { id, outputs, point, state, enqueued: None })?;
+            }
+            Step::Stop(Stop::Failing) => {
+                let ids = self.history.failures().map(|(query, _)| query.id).collect();
+                self.record(Record::Halt { ids })?;
+                return Err(Error::Evaluator(
+                    "every point left to try has failed; mend the evaluator, then go on".into(),
+                ));
+            }
+            Step::Stop(Stop::Infeasible) => {
+                self.record(Record::Stop { state: State::Infeasible })?
+            }
+            Step::Stop(_) => self.record(Record::Stop { state: State::Converged })?,
+            _ => {}
+        }
+        self.optimiser = Some(optimiser);
+        Ok(self.history.pending.get(&id).cloned())
+    }
+
+    /// Lately cancelled queries count as pending, or the very same one would come straight back.
+    fn step(&self, optimiser: &mut Optimiser, pending: &[Query]) -> Result<Step, Error> {
+        let core = |query| core_query(&self.file.definition, query);
+        let pending: Vec<_> = pending.iter().filter_map(core).collect();
+        let is_recent = |(_, seen): &&(Query, usize)| self.history.receipts.len() < seen + RESPITE;
+        let shunned =
+            self.history.cancelled.values().filter(is_recent).filter_map(|(query, _)| core(query));
+        let both: Vec<_> = pending.iter().cloned().chain(shunned).collect();
+        match optimiser.bilbo.ask(&both)? {
+            Step::Wait if both.len() > pending.len() => Ok(optimiser.bilbo.ask(&pending)?),
+            step => Ok(step),
+        }
+    }
+
+    /// The evaluations that were [enqueued](Self::enqueue), have not yet been asked, and are still allowed.
+    pub(super) fn enqueued(&self) -> impl Iterator<Item = &Query> {
+        self.history.queue.iter().filter(|query| self.stands(query))
+    }
+
+    /// Has every evaluator run at `point` next, after any pending queries and within the budget. It must be
+    /// a point that the study could have chosen itself. A number may be given as text.
+    pub fn enqueue(&mut self, point: &Point) -> Result<(), Error> {
+        self.transaction(|study| {
+            let definition = &study.file.definition;
+            let point = definition.whole_point(point)?;
+            let unit = definition.to_unit_within_bounds(&point)?;
+            definition.check_on_grid(&point)?;
+            if let Some(constraint) = study.broken_at(&unit)? {
+                let text = definition.layout()?.text_of(constraint).to_owned();
+                return Err(Error::Invalid(format!("this point breaks the constraint `{text}`")));
+            }
+            study.record(Record::Enqueue { point })?;
+            let needed = study.history.evaluations
+                + study.standing_queries().len()
+                + study.enqueued().count();
+            study.notices.extend((needed > study.file.budget).then(|| {
+                format!("what is enqueued will wait until the budget is raised to {needed}")
+            }));
+            Ok(())
+        })
+    }
+
+    /// Withdraws the pending query `id`. That costs no budget, and says nothing about its point.
+    pub fn cancel(&mut self, id: u64) -> Result<(), Error> {
+        self.transaction(|study| match study.history.place_of(id) {
+            _ if study.history.cancelled.contains_key(&id) => Ok(()),
+            Some(_) => {
+                Err(Error::Invalid(format!("{id} has a result already; retract that first")))
+            }
+            None if study.history.pending.contains_key(&id) => {
+                study.optimiser = None;
+                study.record(Record::Cancel { id })
+            }
+            None => Err(Error::Invalid(format!("there is no query {id}"))),
+        })
+    }
+}

@@ -1,0 +1,81 @@
+//! What a study holds, and what that took.
+
+use serde::Serialize;
+
+use super::Study;
+use crate::error::Error;
+use crate::journal::{Event, Receipt};
+use crate::value::{Point, Values};
+
+/// One result that a study holds: an answer, a failure or an imported row.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// What [`Study::retract`] takes: its query's id, or for an imported row a number from 1,000,001.
+    pub id: u64,
+    /// Where it was measured.
+    pub point: Point,
+    /// What was measured: nothing, if it failed.
+    pub values: Values,
+    /// The standard errors of those values that have their own.
+    pub sds: Values,
+    /// Why it failed, if it did.
+    pub error: Option<String>,
+    /// How long it took, if a run timed it.
+    pub seconds: Option<f64>,
+}
+
+/// What has gone on one evaluator.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Spending {
+    /// What it yields.
+    pub outputs: Vec<String>,
+    /// Its runs, failed and imported ones included.
+    pub evaluations: usize,
+    /// Those that failed.
+    pub failed: usize,
+    /// Its queries that await an answer.
+    pub pending: usize,
+    /// The time of those runs that were timed, summed. Answers told by hand or imported have none.
+    pub seconds: f64,
+}
+
+impl Study {
+    /// Every result, with its id, oldest first.
+    pub fn results(&mut self) -> Result<Vec<Entry>, Error> {
+        self.catch_up()?;
+        let entry = |Receipt { id, event, seconds, .. }: &Receipt| {
+            let (point, values, sds, error) = match event.clone() {
+                Event::Observed(seen) => (seen.point, seen.values, seen.sds, None),
+                Event::Failed(query, error) => {
+                    (query.point, Values::new(), Values::new(), Some(error))
+                }
+            };
+            Entry { id: *id, point, values, sds, error, seconds: *seconds }
+        };
+        Ok(self.history.receipts.iter().map(entry).collect())
+    }
+
+    pub(super) fn spending(&self) -> Vec<Spending> {
+        let pending = self.standing_queries();
+        let spending = |outputs: &[String]| {
+            let shares = |others: &[String]| others.iter().any(|other| outputs.contains(other));
+            let is_own = |receipt: &&Receipt| match &receipt.event {
+                Event::Observed(seen) => seen.has_any(outputs),
+                Event::Failed(query, _) => shares(&query.outputs),
+            };
+            let own = || self.history.receipts.iter().filter(is_own);
+            let seconds =
+                own().filter_map(|receipt| receipt.seconds).fold(0.0, |sum, own| sum + own);
+            Spending {
+                outputs: outputs.to_vec(),
+                evaluations: own().count(),
+                failed: own().filter(|receipt| matches!(receipt.event, Event::Failed(..))).count(),
+                pending: pending.iter().filter(|query| shares(&query.outputs)).count(),
+                seconds: (seconds * 1e3).round() / 1e3,
+            }
+        };
+        self.file.evaluators().into_iter().map(spending).collect()
+    }
+}

@@ -1,0 +1,148 @@
+//! Recording what came of a query, and taking that back.
+
+use std::time::Duration;
+
+use super::Study;
+use crate::error::{Error, excerpt};
+use crate::journal::{Event, Record};
+use crate::value::{Observation, Outcome, Point, Query, Values};
+
+/// The most that is kept of a failure's message: its end.
+const MAX_ERROR_CHARS: usize = 4000;
+
+impl Study {
+    /// Records what came of query `id`. Telling the same again does nothing; telling something else
+    /// is an error.
+    pub fn tell(&mut self, id: u64, outcome: Outcome) -> Result<(), Error> {
+        self.answer_query(id, normalised(outcome), &[], None)
+    }
+
+    /// As [`tell`](Self::tell). The values of `unasked` outputs are kept beside the answer.
+    pub(super) fn answer_query(
+        &mut self,
+        id: u64,
+        outcome: Result<Observation, String>,
+        unasked: &[String],
+        time: Option<Duration>,
+    ) -> Result<(), Error> {
+        let seconds = time.map(|time| time.as_millis() as f64 / 1e3);
+        self.transaction(|study| {
+            let Some(query) = study.history.pending.get(&id).cloned() else {
+                return study.check_repeat(id, &outcome);
+            };
+            if let Err(cause) = study.file.definition.to_unit(&query.point) {
+                return Err(Error::Invalid(format!("query {id} does not fit the edited study file ({cause}); undo the edit to tell it")));
+            }
+            let record = match outcome {
+                Ok(seen) => {
+                    let values = in_order_asked(&query, &seen.values, unasked)?;
+                    seen.check_sds().map_err(Error::Invalid)?;
+                    let point = study.moved(&query.point, &seen.point)?;
+                    Record::Tell { id, values, sds: seen.sds, point, seconds }
+                }
+                Err(error) => Record::Fail { id, error, seconds },
+            };
+            study.record(record)
+        })
+    }
+
+    /// The point that was `asked` for with these `changes`, if they come to any.
+    fn moved(&mut self, asked: &Point, changes: &Point) -> Result<Option<Point>, Error> {
+        let mut point = asked.clone();
+        point.extend(self.file.definition.typed_point(changes)?);
+        if point == *asked {
+            return Ok(None);
+        }
+        let outside = self.check_reach(&point, super::exchange::USUAL_REACH)?;
+        self.notices.extend(
+            outside.map(|cause| format!("{cause}, so this result only informs the models")),
+        );
+        Ok(Some(point))
+    }
+
+    fn check_repeat(&self, id: u64, outcome: &Result<Observation, String>) -> Result<(), Error> {
+        let earlier = self.history.place_of(id).map(|place| &self.history.receipts[place].event);
+        let earlier = match (earlier, outcome) {
+            (None, _) if self.history.cancelled.contains_key(&id) => {
+                return Err(Error::Invalid(format!(
+                    "query {id} was cancelled; to add its measurement, import it"
+                )));
+            }
+            (None, _) => return Err(Error::Invalid(format!("there is no query {id}"))),
+            (Some(Event::Failed(..)), Err(_)) => return Ok(()),
+            (Some(Event::Failed(..)), _) => "as failed".into(),
+            (Some(Event::Observed(earlier)), Ok(seen)) if self.is_repeat(earlier, seen)? => {
+                return Ok(());
+            }
+            (Some(Event::Observed(earlier)), _) => format!("with {}", earlier.assignments()),
+        };
+        Err(Error::Invalid(format!(
+            "query {id} was already answered {earlier}; retract that if it was wrong, or to add another measurement, import it"
+        )))
+    }
+
+    fn is_repeat(&self, earlier: &Observation, seen: &Observation) -> Result<bool, Error> {
+        let is_within = |part: &Values, whole: &Values| {
+            part.iter().all(|(name, own)| whole.get(name) == Some(own))
+        };
+        let changes = self.file.definition.typed_point(&seen.point)?;
+        Ok(!seen.values.is_empty()
+            && is_within(&seen.values, &earlier.values)
+            && is_within(&seen.sds, &earlier.sds)
+            && changes.iter().all(|(name, value)| earlier.point.get(name) == Some(value)))
+    }
+
+    /// Withdraws the result or failure with this [id](Self::results), as if it had never been told. The
+    /// journal keeps it, and the models forget it. Returns the queries that it answered, which are pending again.
+    pub fn retract(&mut self, id: u64) -> Result<Vec<Query>, Error> {
+        self.transaction(|study| {
+            let Some(place) = study.history.place_of(id) else {
+                let cause = match study.history.pending.contains_key(&id) {
+                    true => format!(
+                        "query {id} has no result to retract; it is pending, and can be cancelled"
+                    ),
+                    false => format!("there is no result with the id {id}"),
+                };
+                return Err(Error::Invalid(cause));
+            };
+            let queries = study.history.receipts[place].queries.clone();
+            study.optimiser = None;
+            study.record(Record::Retract { id }).map(|()| queries)
+        })
+    }
+}
+
+/// Makes a failure of values that are not finite, and shortens a long message.
+pub(super) fn normalised(outcome: Outcome) -> Result<Observation, String> {
+    let seen = outcome.into_result().map_err(|error| {
+        match error.char_indices().nth_back(MAX_ERROR_CHARS) {
+            Some((start, _)) => format!("…{}", &error[start..]),
+            None => error,
+        }
+    })?;
+    match seen.values.iter().find(|(_, value)| !value.is_finite()) {
+        Some((name, value)) => Err(format!("`{}` is {value}", excerpt(name))),
+        None => Ok(seen),
+    }
+}
+
+fn in_order_asked(query: &Query, values: &Values, unasked: &[String]) -> Result<Values, Error> {
+    let complaint = |problem: String| {
+        Error::Invalid(format!(
+            "query {} asks for {}, but {problem}",
+            query.id,
+            query.outputs.join(", ")
+        ))
+    };
+    let wanted = || query.outputs.iter().chain(unasked);
+    if let Some(name) = values.keys().find(|name| !wanted().any(|own| own == *name)) {
+        return Err(complaint(format!("the answer has `{}`", excerpt(name))));
+    }
+    let value = |name: &String| {
+        values
+            .get(name)
+            .map(|value| (name.clone(), *value))
+            .ok_or_else(|| complaint(format!("`{name}` is missing")))
+    };
+    wanted().map(value).collect()
+}

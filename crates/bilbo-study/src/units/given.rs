@@ -1,0 +1,104 @@
+//! Points as users give them.
+
+use crate::error::{Error, excerpt, nearest};
+use crate::file::{Definition, Variable};
+use crate::value::{Point, Value};
+
+impl Definition {
+    /// Each value in its variable's own type. On a command line all of them are text.
+    pub(crate) fn typed_point(&self, given: &Point) -> Result<Point, Error> {
+        let typed = |(name, value): (&String, &Value)| {
+            let Some((_, variable)) = self.variables().find(|(own, _)| own == name) else {
+                let guess = nearest(name, self.variables().map(|(own, _)| own.as_str()))
+                    .unwrap_or_default();
+                return Err(Error::Invalid(format!(
+                    "`{}` is no variable; did you mean `{guess}`?",
+                    excerpt(name)
+                )));
+            };
+            let unfit = || {
+                let wanted = match variable {
+                    Variable::Labels { values } => {
+                        format!("one of {}", excerpt(&values.join(", ")))
+                    }
+                    _ if variable.is_boolean() => "true or false".into(),
+                    _ if variable.is_log() => "a number above 0".into(),
+                    _ => "a number, with a point as the decimal mark".into(),
+                };
+                Error::Invalid(format!(
+                    "`{name}` cannot be `{}`; it must be {wanted}",
+                    excerpt(&value.to_string())
+                ))
+            };
+            Ok((name.clone(), read(variable, value).ok_or_else(unfit)?))
+        };
+        given.iter().map(typed).collect()
+    }
+
+    /// The same for a point that must have every variable, which it puts in order.
+    pub(crate) fn whole_point(&self, given: &Point) -> Result<Point, Error> {
+        in_order(self.typed_point(given)?, self.variables())
+    }
+
+    /// The same for the leader's variables alone, with their unit coordinates.
+    pub(crate) fn choice(&self, given: &Point) -> Result<(Point, Vec<f64>), Error> {
+        let typed = self.typed_point(given)?;
+        if let Some((name, _)) = self.lower_variables().find(|(name, _)| typed.contains_key(name)) {
+            return Err(Error::Invalid(format!(
+                "`{name}` is the follower's; give the leader's variables alone for the response, or all for a prediction"
+            )));
+        }
+        let choice = in_order(typed, self.upper.variables.iter())?;
+        // Any z will do, since only x is wanted.
+        let space = self.space()?;
+        let mut point =
+            self.to_user(&space, &bilbo_core::Point::new(&space.upper_at(0), &space.lower_at(0)));
+        point.extend(choice.clone());
+        Ok((choice, self.to_unit_within_bounds(&point)?.x))
+    }
+
+    /// Refuses a value that lies between those of a discrete variable.
+    pub(crate) fn check_on_grid(&self, point: &Point) -> Result<(), Error> {
+        for (name, variable) in self.variables() {
+            let (axis, coordinate) =
+                (variable.axis()?, variable.coordinate(&point[name]).unwrap_or(0.0));
+            let nearest = variable.value(&axis, axis.snap(coordinate));
+            let is_off =
+                variable.coordinate(&nearest).is_some_and(|own| (own - coordinate).abs() > 1e-9);
+            if axis.levels().is_some() && is_off {
+                return Err(Error::Invalid(format!(
+                    "`{name}` cannot be {}; its nearest value is {nearest}",
+                    point[name]
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn read(variable: &Variable, value: &Value) -> Option<Value> {
+    let value = match (variable, value) {
+        (Variable::Labels { .. }, _) => Value::Label(value.to_string()),
+        (_, Value::Label(text)) => match text.trim().to_lowercase().as_str() {
+            flag @ ("true" | "false") if variable.is_boolean() => Value::Bool(flag == "true"),
+            number => Value::Real(number.replace('−', "-").parse().ok()?),
+        },
+        _ => value.clone(),
+    };
+    let value = variable.typed(&value);
+    let is_sound = variable.coordinate(&value).is_some()
+        && variable.is_boolean() == matches!(value, Value::Bool(_));
+    is_sound.then_some(value)
+}
+
+fn in_order<'a>(
+    mut point: Point,
+    variables: impl Iterator<Item = &'a (String, Variable)>,
+) -> Result<Point, Error> {
+    let entry = |(name, _): &(String, Variable)| {
+        point
+            .swap_remove_entry(name)
+            .ok_or_else(|| Error::Invalid(format!("`{name}` has no value")))
+    };
+    variables.map(entry).collect()
+}
