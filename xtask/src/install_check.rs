@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use crate::shell::{command, output, python_environment, root, write};
 
@@ -63,14 +63,7 @@ pub fn install_check() -> Result<()> {
         println!("ok: a new crate that depends on {name}");
     }
 
-    let builder = python_environment(&scratch.join("builder"), &["pip"])?;
-    run(
-        &builder,
-        &["-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", "wheels", "./clone"],
-        scratch,
-    )?;
-    let wheel =
-        std::fs::read_dir(scratch.join("wheels"))?.next().context("no wheel was built")??.path();
+    let wheel = crate::wheel::wheel(&clone)?;
     for (name, source) in
         [("wheel", wheel.display().to_string()), ("pip-git", format!("git+{url}"))]
     {

@@ -11,6 +11,7 @@ mod runs;
 mod shell;
 mod simulated;
 mod tables;
+mod wheel;
 
 use clap::Parser;
 
@@ -63,6 +64,8 @@ enum Task {
     Mutants,
     /// Install the committed tree in every supported way, and solve a problem with each
     InstallCheck,
+    /// Build a manylinux wheel into dist/
+    Wheel,
     /// Check that the released Rust interface is all still there, and run the released Python tests
     ApiCheck,
     /// Stop a study at random moments in every way, and check its journal each time
@@ -91,6 +94,7 @@ fn main() -> anyhow::Result<()> {
         Task::Peers { python, only, first_seed } => measure::peers::peers(python, only, first_seed),
         Task::Mutants => mutants::mutants(),
         Task::InstallCheck => install_check::install_check(),
+        Task::Wheel => wheel::wheel(&shell::root()).map(|wheel| println!("{}", wheel.display())),
         Task::ApiCheck => api::api_check(),
         Task::Soak { stops } => python::Built::new()?.soak(stops),
         Task::Portability => portability::portability(),

@@ -174,7 +174,7 @@ fn each_kind_finds_its_own_optimum() {
         ["duopoly", "spiral", "robust"].map(|name| (name, Ties::Best)).into_iter().chain(worst)
     {
         let (scenario, _, answer) = solved(name, ties, 80);
-        let (_, loss) = scenario.real_outcome(&answer.point.x).unwrap().unwrap();
+        let loss = scenario.real_outcome(&answer.point.x).unwrap().unwrap().loss;
         assert!(loss < 0.02, "{name}: {loss}");
     }
     assert!(
@@ -187,9 +187,9 @@ fn a_kind_setting_says_what_an_unkind_follower_would_leave() {
     for (name, budget) in [("two-equilibria", 80), ("indifferent", 120), ("lax", 60)] {
         let (scenario, _, answer) = solved(name, Ties::Best, budget);
         let x = &answer.point.x;
-        let (left, _) =
-            Scenario::named(name, Ties::Worst).unwrap().real_outcome(x).unwrap().unwrap();
-        assert!(scenario.real_outcome(x).unwrap().unwrap().1 < 0.02 && x[0] > 0.7, "{name}");
+        let left =
+            Scenario::named(name, Ties::Worst).unwrap().real_outcome(x).unwrap().unwrap().value;
+        assert!(scenario.real_outcome(x).unwrap().unwrap().loss < 0.02 && x[0] > 0.7, "{name}");
         assert_eq!(answer.warnings, [Warning::Ties]);
         assert!((answer.outcome.unwrap().unkind.unwrap() - left).abs() < 0.1, "{name}");
     }

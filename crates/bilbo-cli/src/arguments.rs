@@ -174,6 +174,9 @@ pub enum Command {
         /// Print JSON alone
         #[arg(long)]
         json: bool,
+        /// Put each evaluator's time in the JSON, which then differs from run to run
+        #[arg(long, requires = "json")]
+        times: bool,
     },
     /// Write one self-contained HTML page about a study
     Report {

@@ -45,7 +45,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::History { study, count, json } => questions::history(&study, count, json),
         Command::Import { study, file } => study::import(&study, &file),
         Command::Export { study, output } => study::export(&study, output.as_deref()),
-        Command::Status { study, json } => study::status(&study, json),
+        Command::Status { study, json, times } => study::status(&study, json, times),
         Command::Report { study, output } => study::report(&study, output),
         Command::Problems => bench::problems(),
         Command::Bench(options) => bench::bench(&options),

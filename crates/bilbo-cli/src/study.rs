@@ -28,12 +28,12 @@ fn pass_on_notices(study: &mut Study) {
     study.take_notices().iter().for_each(|text| notice(&format!("note: {text}")));
 }
 
-fn print_status(study: &mut Study, json: bool) -> Result<(), Failure> {
+fn print_status(study: &mut Study, json: bool, times: bool) -> Result<(), Failure> {
     let status = while_busy("working out the answer", || study.status())?;
-    if json {
-        print_line(&json!(status).to_string())
-    } else {
-        print(&describe(&status, study.file()))
+    match (json, times) {
+        (true, true) => print_line(&status.json_with_times()),
+        (true, false) => print_line(&json!(status).to_string()),
+        (false, _) => print(&describe(&status, study.file())),
     }
 }
 
@@ -77,7 +77,7 @@ pub fn run(
                 last.query.id, last.error
             ));
         }
-        print_status(study, json)
+        print_status(study, json, false)
     })
 }
 
@@ -179,8 +179,8 @@ pub fn export(path: &Path, output: Option<&Path>) -> Result<(), Failure> {
     })
 }
 
-pub fn status(path: &Path, json: bool) -> Result<(), Failure> {
-    with_study(path, StudyFile::read(path)?, |study| print_status(study, json))
+pub fn status(path: &Path, json: bool, times: bool) -> Result<(), Failure> {
+    with_study(path, StudyFile::read(path)?, |study| print_status(study, json, times))
 }
 
 pub fn report(path: &Path, output: Option<PathBuf>) -> Result<(), Failure> {

@@ -65,3 +65,30 @@ fn thousands_of_noisy_observations_give_a_sharp_answer_and_a_check_of_each() {
     assert!(checks.len() == 2000 && (0.8..1.2).contains(&spread), "{spread}");
     assert!((bilbo.recommend().unwrap().unwrap().point.x[0] - 0.1703).abs() < 0.01);
 }
+
+#[test]
+fn a_constraint_too_rough_to_model_does_not_hide_the_optimum() {
+    let ripple = |x: &[f64], z: &[f64]| {
+        let squared = 900.0 * ((x[0] - 0.5).powi(2) + (z[0] - 0.5).powi(2));
+        [t(x, z), vec![0.1 + squared - (squared + 0.5).floor()]].concat()
+    };
+    let description = Description::new(square(0).space().clone(), 0, 1).unwrap();
+    let both = vec![Function::Lower, Function::LowerConstraint(0)];
+    let description =
+        description.with_evaluators(vec![(vec![Function::Upper], 1.0), (both, 1.0)]).unwrap();
+    let answer = solve(&with_noise_sd(description, 0.0), Settings::plus(), 250, ripple).answer();
+    assert!(answer.iter().all(|own| (own - 0.5).abs() < 1e-5), "{answer:?}");
+}
+
+#[test]
+fn the_published_rule_keeps_every_one_of_many_observations() {
+    let mut bilbo = Bilbo::new(with_noise_sd(square(0), 0.0), both_rules()[1].clone()).unwrap();
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+    let (points, values): (Vec<_>, Vec<f64>) =
+        (0..1100).map(|_| (at(rng.random(), rng.random()), rng.random::<f64>())).unzip();
+    for (point, value) in points.iter().zip(&values) {
+        bilbo.tell(point, &[(Function::Upper, *value), (Function::Lower, point.z[0])]).unwrap();
+    }
+    let predicted = bilbo.beliefs().unwrap().predict(Function::Upper, &points).unwrap();
+    assert!(predicted.iter().zip(values).all(|(own, value)| (own.mean - value).abs() < 1e-2));
+}

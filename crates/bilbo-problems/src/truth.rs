@@ -41,7 +41,7 @@ pub struct Regret(Vec<f64>);
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct RealOutcome {
-    /// The response. Ties favour the leader.
+    /// The response. Ties favour the leader, unless the problem says otherwise.
     pub z: Vec<f64>,
     /// F there, raw.
     pub value: f64,

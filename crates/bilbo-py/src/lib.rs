@@ -206,7 +206,7 @@ impl NativeStudy {
     }
 
     fn status(&mut self, py: Python) -> PyResult<String> {
-        self.json(py, Study::status)
+        Ok(py.detach(|| self.0.status()).map_err(raised)?.json_with_times())
     }
 
     fn failures(&mut self, py: Python) -> PyResult<String> {

@@ -39,8 +39,8 @@ fn judged(scenario: &Scenario, seed: u64, noise: f64, budget: usize) -> Result<(
     run(&mut bilbo, &mut scenario.noisy(seed, noise), budget, |_, _, _| ControlFlow::Continue(()))?;
     let Some(answer) = bilbo.recommend()? else { return Ok((f64::INFINITY, false)) };
     let real = scenario.real_outcome(&answer.point.x)?.zip(answer.outcome);
-    Ok(real.map_or((f64::INFINITY, false), |((value, loss), outcome)| {
-        (loss, (outcome.low - 1e-6..=outcome.high + 1e-6).contains(&value))
+    Ok(real.map_or((f64::INFINITY, false), |(real, outcome)| {
+        (real.loss, (outcome.low - 1e-6..=outcome.high + 1e-6).contains(&real.value))
     }))
 }
 

@@ -30,6 +30,31 @@ pub fn csv(problem: &str, results: &[(Method, Traces)]) -> String {
     text
 }
 
+/// The mean over the seeds, with its 95% Student-t interval.
+pub fn intervals(problem: &str, results: &[(Method, Traces)]) -> String {
+    let mut text = String::from("problem,method,queries,mean,low,high\n");
+    for (method, traces) in results {
+        for (queries, mean, reach) in means(traces) {
+            text += &format!(
+                "{problem},{},{queries},{mean},{},{}\n",
+                method.name(),
+                mean - reach,
+                mean + reach
+            );
+        }
+    }
+    text
+}
+
+/// The queries, the mean regret and its interval's reach, wherever every seed has a recommendation.
+fn means(traces: &Traces) -> impl Iterator<Item = (usize, f64, f64)> {
+    let longest = traces.0.iter().max_by_key(|trace| trace.len()).into_iter().flatten();
+    longest.filter_map(|&Sample { queries, .. }| {
+        let (mean, reach) = mean_and_reach(&traces.regrets(queries)?);
+        Some((queries, mean, reach))
+    })
+}
+
 pub fn against_queries(problem: &str, results: &[(Method, Traces)]) -> Chart {
     chart(problem, Axis::linear("queries"), results, |sample| sample.queries as f64)
 }
@@ -59,25 +84,12 @@ fn chart(
         .with_ticks(ticks.map(|(at, text)| (at, text.into())).into());
     let mut chart = Chart::new(title, across, up);
     for (colour, (method, traces)) in results.iter().enumerate() {
-        let longest = traces.0.iter().max_by_key(|trace| trace.len()).into_iter().flatten();
-        let point = |queries: usize| {
-            let (mean, reach) = mean_and_reach(&traces.regrets(queries)?);
-            let positions: Vec<f64> = traces
-                .0
-                .iter()
-                .flatten()
-                .filter(|sample| sample.queries == queries)
-                .map(&position)
-                .collect();
-            Some((mean_and_reach(&positions).0, mean, reach))
+        let point = |(queries, mean, _): (usize, f64, f64)| {
+            let samples = traces.0.iter().flatten().filter(|sample| sample.queries == queries);
+            (mean_and_reach(&samples.map(&position).collect::<Vec<_>>()).0, mean.max(FLOOR))
         };
-        let points: Vec<_> = longest.filter_map(|sample| point(sample.queries)).collect();
-        let band: Vec<_> = points
-            .iter()
-            .map(|(at, mean, reach)| (*at, (mean - reach).max(FLOOR), (mean + reach).max(FLOOR)))
-            .collect();
-        let line: Vec<_> = points.iter().map(|(at, mean, _)| (*at, mean.max(FLOOR))).collect();
-        chart = chart.band("", colour, &band).line(method.name(), colour, &line);
+        // Five seeds' intervals reach below 0, and on this axis they would bury the lines.
+        chart = chart.line(method.name(), colour, &means(traces).map(point).collect::<Vec<_>>());
     }
     chart
 }

@@ -58,6 +58,10 @@ pub fn reproduce(options: &Options) -> Result<()> {
             results.push((method, runs.traces(&subject, &trial(method, budget), seeds)?));
         }
         shell::write(&folder.join(format!("{name}.csv")), &curves::csv(name, &results))?;
+        shell::write(
+            &folder.join(format!("{name}-intervals.csv")),
+            &curves::intervals(name, &results),
+        )?;
         regrets.push(curves::against_queries(name, &results));
         match name {
             "branin-goldstein" => {

@@ -12,8 +12,8 @@ use rand_distr::StandardNormal;
 
 pub use drawn::Kind;
 
-use crate::Error;
 use crate::solve::{maximise, uniform_points};
+use crate::{Error, RealOutcome};
 
 /// F and the leader's constraints, then each follower's objective, at (x, z).
 type Values = Arc<dyn Fn(&[f64], &[f64]) -> Vec<f64> + Send + Sync>;
@@ -44,15 +44,10 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// The names of those that are stated in closed form, each with a line about it.
-    pub fn names() -> impl Iterator<Item = (&'static str, &'static str)> {
-        stated::ALL.iter().map(|(name, about, _)| (*name, *about))
-    }
-
     /// The one called `name`, under these `ties`.
     pub fn named(name: &str, ties: Ties) -> Result<Self, Error> {
         let entry = stated::ALL.iter().find(|entry| entry.0 == name);
-        Ok(Self::new(entry.ok_or_else(|| Error::Unknown(name.to_owned()))?.2()?, ties))
+        Ok(Self::new(entry.ok_or_else(|| Error::Unknown(name.to_owned()))?.1()?, ties))
     }
 
     /// One on a small grid, whose every function is a draw from a Gaussian process.
@@ -77,7 +72,7 @@ impl Scenario {
         let description = description.with_ties(ties);
         let mut scenario =
             Self { description, ties, values, responses, exposed, scales, best: None };
-        let feasible = |x: &[f64]| scenario.judged(x).filter(|(_, violation)| *violation == 0.0);
+        let feasible = |x: &[f64]| scenario.judged(x).filter(|(_, violation, _)| *violation == 0.0);
         scenario.best =
             maximise(space.upper(), 512, 2, |x| Some(feasible(x)?.0)).map(|(_, value)| value);
         scenario
@@ -101,32 +96,36 @@ impl Scenario {
         Ok((self.values)(&point.x, &point.z)[index.ok_or_else(unknown)?])
     }
 
-    /// What the leader gets at `x`, and its loss: how far that is below the best, plus its violations,
-    /// in sds. `None` if the followers have no equilibrium there.
-    pub fn real_outcome(&self, x: &[f64]) -> Result<Option<(f64, f64)>, Error> {
+    /// What the leader gets at `x`. `None` if the followers have no equilibrium there.
+    pub fn real_outcome(&self, x: &[f64]) -> Result<Option<RealOutcome>, Error> {
         let space = self.description.space();
         space.check(&Point::new(x, &space.lower_at(0)))?;
         let below =
             |value: f64| self.best.map_or(0.0, |best| (best - value).max(0.0) / self.scales[0].1);
-        Ok(self.judged(x).map(|(value, violation)| (value, below(value) + violation)))
+        Ok(self.judged(x).map(|(value, violation, z)| RealOutcome {
+            z,
+            value,
+            loss: below(value) + violation,
+        }))
     }
 
-    /// F at `x`, and the leader's violations in sds.
-    fn judged(&self, x: &[f64]) -> Option<(f64, f64)> {
+    /// F at `x`, the leader's violations in sds, and the response that gives that F.
+    fn judged(&self, x: &[f64]) -> Option<(f64, f64, Vec<f64>)> {
         let at = |z: Vec<f64>| {
             let values = (self.values)(x, &z);
             let all = values.iter().zip(&self.scales);
             let limits = all
                 .filter(|(_, (own, _))| matches!(own, Quantity::Function(f) if f.is_constraint()));
-            (values[0], limits.map(|(value, (_, scale))| (-value / scale).max(0.0)).sum::<f64>())
+            (values[0], limits.map(|(value, (_, scale))| (-value / scale).max(0.0)).sum::<f64>(), z)
         };
         let outcomes = (self.responses)(x).into_iter().map(at);
-        let (value, violation) = match self.ties {
-            Ties::Worst => outcomes.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?,
+        let (value, violation, z) = match self.ties {
+            Ties::Worst => outcomes
+                .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1), if b.0 < a.0 { b.2 } else { a.2 }))?,
             _ => outcomes.min_by(|a, b| a.1.total_cmp(&b.1).then(b.0.total_cmp(&a.0)))?,
         };
         let exposed = self.exposed.iter().flat_map(|choices| choices(x));
-        Some((value, exposed.map(|z| at(z).1).fold(violation, f64::max)))
+        Some((value, exposed.map(|z| at(z).1).fold(violation, f64::max), z))
     }
 
     /// The problem as a strategy meets it: in its own units, and with noise of `share` of each sd,

@@ -8,23 +8,17 @@ use bilbo_core::{Axis, Description, Function, Space};
 use super::{Sketch, as_game};
 use crate::Error;
 
-type Entry = (&'static str, &'static str, fn() -> Result<Sketch, Error>);
+type Entry = (&'static str, fn() -> Result<Sketch, Error>);
 
 pub(super) const ALL: [Entry; 8] = [
-    ("duopoly", "A tax on two firms", || market(10.0, &[1.0, 2.0], [7.0, 6.0])),
-    ("five-firms", "A tax on five firms", || {
-        market(12.0, &[1.0, 1.25, 1.5, 1.75, 2.0], [6.0, 3.0])
-    }),
-    ("spiral", "A game with no potential, whose best replies spiral outwards", spiral),
-    ("two-equilibria", "Followers who would match each other, high or low", two_equilibria),
-    ("hide-and-seek", "A game with no equilibrium in pure strategies", hide_and_seek),
-    (
-        "indifferent",
-        "A follower who does not care about a choice that the leader does",
-        indifferent,
-    ),
-    ("lax", "A follower who settles within epsilon of its best", lax),
-    ("robust", "A constraint that is tightest where the follower would never go", robust),
+    ("duopoly", || market(10.0, &[1.0, 2.0], [7.0, 6.0])),
+    ("five-firms", || market(12.0, &[1.0, 1.25, 1.5, 1.75, 2.0], [6.0, 3.0])),
+    ("spiral", spiral),
+    ("two-equilibria", two_equilibria),
+    ("hide-and-seek", hide_and_seek),
+    ("indifferent", indifferent),
+    ("lax", lax),
+    ("robust", robust),
 ];
 
 fn shape(followers_axes: usize, constraints: usize) -> Result<Description, Error> {

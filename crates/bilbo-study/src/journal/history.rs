@@ -31,7 +31,6 @@ pub(crate) struct Receipt {
     pub queries: Vec<Query>,
     /// The evaluations that it counts as.
     runs: usize,
-    pub seconds: Option<f64>,
 }
 
 #[derive(Default)]
@@ -86,7 +85,7 @@ impl History {
             Record::Ask { id, outputs, point, state, enqueued } => {
                 self.ask(Query { id, outputs, point }, state, enqueued)?
             }
-            Record::Tell { id, values, sds, point, seconds } => {
+            Record::Tell { id, values, sds, point } => {
                 let query = self.awaited(id)?;
                 if query.outputs.iter().any(|output| !values.contains_key(output)) {
                     return Err(format!("the answer to query {id} lacks one of its outputs"));
@@ -103,13 +102,12 @@ impl History {
                     event: Event::Observed(seen),
                     queries: vec![query],
                     runs: 1,
-                    seconds,
                 });
             }
-            Record::Fail { id, error, seconds } => {
+            Record::Fail { id, error } => {
                 let query = self.awaited(id)?;
                 let event = Event::Failed(query.clone(), error);
-                self.receive(Receipt { id, event, queries: vec![query], runs: 1, seconds });
+                self.receive(Receipt { id, event, queries: vec![query], runs: 1 });
             }
             Record::Import { observations, answers } => self.import(observations, &answers)?,
             Record::Enqueue { point } => {
@@ -183,13 +181,7 @@ impl History {
             let runs = evaluators.filter(|evaluator| seen.has_any(&evaluator.outputs)).count();
             self.imported += 1;
             let id = BEFORE_IMPORTS + self.imported;
-            self.receive(Receipt {
-                id,
-                event: Event::Observed(seen),
-                queries,
-                runs,
-                seconds: None,
-            });
+            self.receive(Receipt { id, event: Event::Observed(seen), queries, runs });
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 mod history;
 mod lock;
 mod record;
+mod times;
 
 use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
@@ -12,6 +13,7 @@ pub(crate) use history::{Event, History, Receipt, STATES_KEPT};
 use lock::{Claim, Writer};
 pub(crate) use record::Record;
 use record::VERSION;
+pub(crate) use times::Times;
 
 use crate::error::Error;
 
@@ -164,6 +166,7 @@ impl Journal {
             return Err(Error::io("write to", &self.path)(error));
         }
         if self.length == 0 {
+            self.forget_times();
             // A new file survives a crash only once its folder is synced, where the system allows that.
             let _ = self
                 .path

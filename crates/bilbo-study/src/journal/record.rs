@@ -12,11 +12,18 @@ pub(crate) const VERSION: u64 = 2;
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Record {
     /// The first line.
-    Journal { version: u64 },
+    Journal {
+        version: u64,
+    },
     /// The following records have a later format than those before.
-    Upgrade { version: u64 },
+    Upgrade {
+        version: u64,
+    },
     /// What the following records were made under, and the seed in force.
-    Study { seed: u64, definition: Box<Definition> },
+    Study {
+        seed: u64,
+        definition: Box<Definition>,
+    },
     Ask {
         id: u64,
         outputs: Vec<String>,
@@ -37,21 +44,23 @@ pub(crate) enum Record {
         /// Where it was measured, if not where it was asked for.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         point: Option<Point>,
-        #[serde(default, skip_serializing_if = "Option::is_none")]
-        seconds: Option<f64>,
     },
     Fail {
         id: u64,
         error: String,
-        #[serde(default, skip_serializing_if = "Option::is_none")]
-        seconds: Option<f64>,
     },
     /// One evaluation for each evaluator, to be asked before any other.
-    Enqueue { point: Point },
+    Enqueue {
+        point: Point,
+    },
     /// A pending query is called off.
-    Cancel { id: u64 },
+    Cancel {
+        id: u64,
+    },
     /// A result is taken back, and the queries that it answered are pending again.
-    Retract { id: u64 },
+    Retract {
+        id: u64,
+    },
     /// One line for a whole import, which makes it all or nothing.
     Import {
         observations: Vec<Observation>,
@@ -60,7 +69,11 @@ pub(crate) enum Record {
         answers: Vec<(u64, usize)>,
     },
     /// A run gave up on a broken evaluator. These failures say nothing about their points.
-    Halt { ids: Vec<u64> },
+    Halt {
+        ids: Vec<u64>,
+    },
     /// The optimiser's verdict, which stands until the next record.
-    Stop { state: State },
+    Stop {
+        state: State,
+    },
 }

@@ -1,10 +1,12 @@
 //! What a study holds, and what that took.
 
+use std::time::Duration;
+
 use serde::Serialize;
 
 use super::Study;
 use crate::error::Error;
-use crate::journal::{Event, Receipt};
+use crate::journal::{Event, Journal, Receipt, Times};
 use crate::value::{Point, Values};
 
 /// One result that a study holds: an answer, a failure or an imported row.
@@ -26,7 +28,7 @@ pub struct Entry {
 }
 
 /// What has gone on one evaluator.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Spending {
     /// What it yields.
@@ -38,27 +40,49 @@ pub struct Spending {
     /// Its queries that await an answer.
     pub pending: usize,
     /// The time of those runs that were timed, summed. Answers told by hand or imported have none.
+    /// It is left out of JSON and of comparisons, so that the same seed gives the same status.
+    #[serde(skip)]
     pub seconds: f64,
+}
+
+impl PartialEq for Spending {
+    fn eq(&self, other: &Self) -> bool {
+        let counts = |own: &Self| [own.evaluations, own.failed, own.pending];
+        self.outputs == other.outputs && counts(self) == counts(other)
+    }
 }
 
 impl Study {
     /// Every result, with its id, oldest first.
     pub fn results(&mut self) -> Result<Vec<Entry>, Error> {
         self.catch_up()?;
-        let entry = |Receipt { id, event, seconds, .. }: &Receipt| {
+        let times = self.times();
+        let entry = |Receipt { id, event, .. }: &Receipt| {
             let (point, values, sds, error) = match event.clone() {
                 Event::Observed(seen) => (seen.point, seen.values, seen.sds, None),
                 Event::Failed(query, error) => {
                     (query.point, Values::new(), Values::new(), Some(error))
                 }
             };
-            Entry { id: *id, point, values, sds, error, seconds: *seconds }
+            Entry { id: *id, point, values, sds, error, seconds: times.get(id).copied() }
         };
         Ok(self.history.receipts.iter().map(entry).collect())
     }
 
+    fn times(&self) -> Times {
+        self.journal.as_ref().map_or_else(|| self.unwritten_times.clone(), Journal::times)
+    }
+
+    pub(super) fn note_time(&mut self, id: u64, time: Duration) {
+        let seconds = time.as_micros() as f64 / 1e6;
+        match &self.journal {
+            Some(journal) => journal.note_time(id, seconds),
+            None => drop(self.unwritten_times.insert(id, seconds)),
+        }
+    }
+
     pub(super) fn spending(&self) -> Vec<Spending> {
-        let pending = self.standing_queries();
+        let (pending, times) = (self.standing_queries(), self.times());
         let spending = |outputs: &[String]| {
             let shares = |others: &[String]| others.iter().any(|other| outputs.contains(other));
             let is_own = |receipt: &&Receipt| match &receipt.event {
@@ -67,13 +91,13 @@ impl Study {
             };
             let own = || self.history.receipts.iter().filter(is_own);
             let seconds =
-                own().filter_map(|receipt| receipt.seconds).fold(0.0, |sum, own| sum + own);
+                own().filter_map(|receipt| times.get(&receipt.id)).fold(0.0, |sum, own| sum + own);
             Spending {
                 outputs: outputs.to_vec(),
                 evaluations: own().count(),
                 failed: own().filter(|receipt| matches!(receipt.event, Event::Failed(..))).count(),
                 pending: pending.iter().filter(|query| shares(&query.outputs)).count(),
-                seconds: (seconds * 1e3).round() / 1e3,
+                seconds: (seconds * 1e6).round() / 1e6,
             }
         };
         self.file.evaluators().into_iter().map(spending).collect()

@@ -27,7 +27,7 @@ pub use warnings::{Warning, WarningKind};
 
 use crate::error::Error;
 use crate::file::StudyFile;
-use crate::journal::{History, Journal, Record, header};
+use crate::journal::{History, Journal, Record, Times, header};
 use crate::state::State;
 use crate::value::Query;
 
@@ -38,8 +38,9 @@ use crate::value::Query;
 pub struct Study {
     pub(crate) file: StudyFile,
     journal: Option<Journal>,
-    /// The records of a study that has no journal.
+    /// The records of a study that has no journal, and its times.
     unwritten: Vec<Record>,
+    unwritten_times: Times,
     pub(crate) history: History,
     /// Built on demand, and dropped whenever the history changes behind its back.
     optimiser: Option<Optimiser>,
@@ -86,6 +87,7 @@ impl Study {
             file,
             journal: None,
             unwritten: Vec::new(),
+            unwritten_times: Times::new(),
             history: History::default(),
             optimiser: None,
             domain: OnceLock::new(),

@@ -7,13 +7,14 @@ use serde::{Deserialize, Serialize};
 use super::Study;
 use crate::error::Error;
 use crate::file::{Portable, StudyFile};
-use crate::journal::{Record, STATES_KEPT};
+use crate::journal::{Record, STATES_KEPT, Times};
 
 #[derive(Serialize, Deserialize)]
 struct Parcel {
     file: Portable,
     journal: Option<PathBuf>,
     records: Vec<Record>,
+    times: Times,
 }
 
 impl Study {
@@ -21,8 +22,12 @@ impl Study {
     /// open twice; any other is copied. Only the same release is sure to read it.
     pub fn pack(&self) -> Result<String, Error> {
         let journal = self.journal.as_ref().map(|journal| journal.path().to_owned());
-        let parcel =
-            Parcel { file: self.file.portable(), journal, records: self.unwritten.clone() };
+        let parcel = Parcel {
+            file: self.file.portable(),
+            journal,
+            records: self.unwritten.clone(),
+            times: self.unwritten_times.clone(),
+        };
         serde_json::to_string(&parcel)
             .map_err(|e| Error::Invalid(format!("the study cannot be packed: {e}")))
     }
@@ -30,7 +35,7 @@ impl Study {
     /// The study that was [packed](Self::pack).
     pub fn unpack(text: &str) -> Result<Self, Error> {
         let damaged = |cause: String| Error::Invalid(format!("this is no packed study: {cause}"));
-        let Parcel { file, journal, records } =
+        let Parcel { file, journal, records, times } =
             serde_json::from_str(text).map_err(|error| damaged(error.to_string()))?;
         let file = StudyFile::from_portable(file)?;
         let mut study = match journal {
@@ -41,7 +46,7 @@ impl Study {
             .iter()
             .try_for_each(|record| study.history.apply(record.clone()))
             .map_err(damaged)?;
-        Ok(Self { unwritten: records, notices: Vec::new(), ..study })
+        Ok(Self { unwritten: records, unwritten_times: times, notices: Vec::new(), ..study })
     }
 
     /// Only the optimiser's latest states are ever used, so earlier ones are let go.

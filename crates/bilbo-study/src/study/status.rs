@@ -37,6 +37,17 @@ pub struct Status {
     pub evaluators: Vec<Spending>,
 }
 
+impl Status {
+    /// Its JSON form, with each evaluator's `seconds` too.
+    pub fn json_with_times(&self) -> String {
+        let mut json = serde_json::json!(self);
+        for (number, own) in self.evaluators.iter().enumerate() {
+            json["evaluators"][number]["seconds"] = own.seconds.into();
+        }
+        json.to_string()
+    }
+}
+
 /// The leader's best choice, with the follower's response.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]

@@ -25,7 +25,6 @@ impl Study {
         unasked: &[String],
         time: Option<Duration>,
     ) -> Result<(), Error> {
-        let seconds = time.map(|time| time.as_millis() as f64 / 1e3);
         self.transaction(|study| {
             let Some(query) = study.history.pending.get(&id).cloned() else {
                 return study.check_repeat(id, &outcome);
@@ -38,11 +37,13 @@ impl Study {
                     let values = in_order_asked(&query, &seen.values, unasked)?;
                     seen.check_sds().map_err(Error::Invalid)?;
                     let point = study.moved(&query.point, &seen.point)?;
-                    Record::Tell { id, values, sds: seen.sds, point, seconds }
+                    Record::Tell { id, values, sds: seen.sds, point }
                 }
-                Err(error) => Record::Fail { id, error, seconds },
+                Err(error) => Record::Fail { id, error },
             };
-            study.record(record)
+            study.record(record)?;
+            time.into_iter().for_each(|time| study.note_time(id, time));
+            Ok(())
         })
     }
 

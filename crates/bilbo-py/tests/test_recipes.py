@@ -1,0 +1,108 @@
+"""Each recipe's answer, judged by what the leader gets when the follower really responds."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from pages import BLOCK, run_blocks
+from scipy.optimize import minimize, minimize_scalar
+
+
+def cooked(name):
+    blocks = BLOCK.findall((ROOT / f"docs/recipes/{name}.md").read_text())
+    names = {}
+    exec("".join(code for _, language, code in blocks if language == "python"), names)
+    return names, names["result"]
+
+
+def assert_covers(outcome, real, slack):
+    assert outcome.low - slack <= real <= outcome.high + slack
+
+
+def test_pricing():
+    _, result = cooked("pricing")
+    toll = result.point["toll"]
+    assert 10.5 < toll <= 25 - 200**0.5
+    assert_covers(result.outcome, toll * (25 - toll) / 50, 0.01)
+
+
+def test_robust_design():
+    names, result = cooked("robust-design")
+    frequencies = np.linspace(0.6, 1.3, 701)
+
+    def worst(tuning, damping):
+        return [own.max() for own in names["shake"](tuning, damping, frequencies).values()]
+
+    designs = [worst(t, d) for t in np.linspace(0.8, 1.05, 101) for d in np.linspace(0.1, 0.4, 121)]
+    best = min(vibration for vibration, stroke in designs if stroke <= 9)
+    vibration, stroke = worst(result.point["tuning"], result.point["damping"])
+    assert vibration < 1.01 * best and stroke <= 9 and best > 1.01 * min(designs)[0]
+    assert_covers(result.outcome, vibration, 0.01)
+
+
+def test_network():
+    names, result = cooked("network")
+
+    def cost(lanes):
+        flows = minimize(
+            lambda flows: names["traffic"](lanes, *flows)["potential"],
+            [4, 3, 3],
+            bounds=[(0, 10)] * 3,
+            constraints={"type": "eq", "fun": lambda flows: flows.sum() - 10},
+            tol=1e-12,
+        ).x
+        return names["traffic"](lanes, *flows)["hours"] + 4 * lanes
+
+    real = cost(result.point["lanes"])
+    assert real < min(map(cost, np.linspace(0, 10, 101))) + 0.05
+    assert_covers(result.outcome, real, 0.05)
+
+
+def test_market():
+    names, result = cooked("market")
+
+    def welfare(tax):
+        made = dict.fromkeys("abc", 1.0)
+        for firm, cost in list(names["COSTS"].items()) * 25:
+
+            def loss(own, firm=firm, cost=cost):
+                return -own * (names["market"](**made | {firm: own})["price"] - cost - tax)
+
+            made[firm] = minimize_scalar(loss, bounds=(0, 5)).x
+        return names["market"](**made)["worth"] - sum(
+            (cost + 4) * made[firm] for firm, cost in names["COSTS"].items()
+        )
+
+    real = welfare(result.point["tax"])
+    assert real > max(map(welfare, np.linspace(0, 6, 61))) - 0.01
+    assert_covers(result.outcome, real, 0.01)
+
+
+def test_strain_design():
+    names, result = cooked("strain-design")
+    real = names["grow"](**result.point)
+    assert real["ethanol"] > 17 and real["growth"] >= 0.15
+
+
+def test_lab(binary, tmp_path):
+    run_blocks(ROOT / "docs/recipes/lab.md", binary, tmp_path)
+
+    def bilbo(command, *arguments):
+        line = [binary, command, tmp_path, *arguments]
+        return subprocess.run(line, check=True, capture_output=True, text=True).stdout
+
+    def harvest(dose, water):
+        return (0.6 + 0.4 * dose * (2 - dose)) ** 2 * (11.5 * -np.expm1(-0.6 * water) - 0.8 * water)
+
+    assert (
+        max(json.loads(row)["values"]["harvest"] for row in bilbo("results", "--json").splitlines())
+        < 8
+    )
+    noise = np.random.default_rng(0)
+    while query := json.loads(bilbo("ask") or "null"):
+        value = harvest(**query["point"]) + noise.normal(0, 0.05)
+        bilbo("tell", str(query["id"]), f"harvest={value}+-0.05")
+    answer = json.loads(bilbo("status", "--json"))["recommendation"]
+    assert answer["point"]["dose"] == pytest.approx(1, abs=0.1)
