@@ -69,10 +69,10 @@ impl Factor {
         );
     }
 
-    /// P ← L⁻¹P, for rows of [`WIDTH`] values. Substitution costs the same as a product with an
-    /// explicit inverse, and stays accurate when the kernel matrix is nearly singular.
-    pub(crate) fn solve_panel(&self, panel: &mut [f64]) {
-        Arch::new().dispatch(SolvePanel(self, panel));
+    /// P ← L⁻¹P in at least the first `columns`, for rows of [`WIDTH`] values. Substitution costs the same
+    /// as a product with an explicit inverse, and stays accurate when the kernel matrix is nearly singular.
+    pub(crate) fn solve_panel(&self, panel: &mut [f64], columns: usize) {
+        Arch::new().dispatch(SolvePanel(self, panel, columns));
     }
 }
 
@@ -91,31 +91,44 @@ impl WithSimd for SolveVector<'_> {
     }
 }
 
-struct SolvePanel<'a>(&'a Factor, &'a mut [f64]);
+struct SolvePanel<'a>(&'a Factor, &'a mut [f64], usize);
 
 impl WithSimd for SolvePanel<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(factor, panel) = self;
-        let count = panel.len() / WIDTH;
-        let panel = S::as_mut_simd_f64s(panel).0;
-        let whole = count - count % 4;
-        for first in (0..whole).step_by(4) {
-            if S::REGISTER_COUNT >= 32 {
-                solve_rows::<S, 4, 4>(simd, factor, panel, first);
-            } else {
-                solve_rows::<S, 4, 2>(simd, factor, panel, first);
+        let Self(factor, panel, columns) = self;
+        let (panel, vectors) = (S::as_mut_simd_f64s(panel).0, columns.div_ceil(S::F64_LANES));
+        // A search asks for a few points at least as often as for many. Every shape rounds alike.
+        match vectors {
+            1 => solve_all::<S, 8, 1>(simd, factor, panel, vectors),
+            _ if vectors == 2 || S::REGISTER_COUNT < 32 => {
+                solve_all::<S, 4, 2>(simd, factor, panel, vectors)
             }
-        }
-        for first in whole..count {
-            solve_rows::<S, 1, 4>(simd, factor, panel, first);
+            _ => solve_all::<S, 4, 4>(simd, factor, panel, vectors),
         }
     }
 }
 
-/// Solves `ROWS` rows from `first` on, holding `ROWS` × `TILE` vectors in registers.
+#[inline(always)]
+fn solve_all<S: Simd, const ROWS: usize, const TILE: usize>(
+    simd: S,
+    factor: &Factor,
+    panel: &mut [S::f64s],
+    vectors: usize,
+) {
+    let count = panel.len() * S::F64_LANES / WIDTH;
+    let whole = count - count % ROWS;
+    for first in (0..whole).step_by(ROWS) {
+        solve_rows::<S, ROWS, TILE>(simd, factor, panel, first, vectors);
+    }
+    for first in whole..count {
+        solve_rows::<S, 1, TILE>(simd, factor, panel, first, vectors);
+    }
+}
+
+/// Solves the first `vectors` of `ROWS` rows from `first` on, holding `ROWS` × `TILE` vectors in registers.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "constant index loops unroll into registers")]
 fn solve_rows<S: Simd, const ROWS: usize, const TILE: usize>(
@@ -123,11 +136,12 @@ fn solve_rows<S: Simd, const ROWS: usize, const TILE: usize>(
     factor: &Factor,
     panel: &mut [S::f64s],
     first: usize,
+    vectors: usize,
 ) {
     let stride = WIDTH / S::F64_LANES;
     let (solved, open) = panel.split_at_mut(first * stride);
     let rows: [&[f64]; ROWS] = std::array::from_fn(|r| &factor.row(first + r)[..first]);
-    for tile in (0..stride).step_by(TILE) {
+    for tile in (0..vectors).step_by(TILE) {
         let mut sums = [[simd.splat_f64s(0.0); TILE]; ROWS];
         for r in 0..ROWS {
             sums[r].copy_from_slice(&open[r * stride + tile..][..TILE]);

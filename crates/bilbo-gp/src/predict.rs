@@ -42,7 +42,7 @@ impl<K: Kernel> Posterior<K> {
         let (mut mean, mut variance) = (vec![self.gp.mean; n], vec![0.0; n]);
         self.gp.kernel.variances(points, &mut variance);
         self.for_blocks(count, points, &mut mean, &mut variance, |panel, mean, variance| {
-            self.factor.solve_panel(panel);
+            self.factor.solve_panel(panel, mean.len());
             let (shifts, explained) = (combine_rows(panel, &self.whitened), column_squares(panel));
             for lane in 0..mean.len() {
                 mean[lane] += shifts[lane];
@@ -123,7 +123,7 @@ impl<K: Kernel> Posterior<K> {
             let mut out = ArrayViewMut2::from_shape(shape, panel.values()).expect(as_matrix);
             out.fill(0.0);
             self.gp.kernel.covariances(inputs, block, out.slice_mut(s![.., ..count]));
-            self.factor.solve_panel(panel.values());
+            self.factor.solve_panel(panel.values(), count);
             let solved = ArrayView2::from_shape(shape, panel.values()).expect(as_matrix);
             whitened.slice_mut(s![.., start..start + count]).assign(&solved.slice(s![.., ..count]));
         }

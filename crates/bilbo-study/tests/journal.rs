@@ -39,11 +39,31 @@ fn a_version_2_journal_opens_whole_and_goes_on() {
     folder.set_journal(journal);
     let mut study = folder.open();
     assert_eq!(study.export_csv().unwrap(), include_str!("data/v2/export.csv"));
-    assert_eq!((study.status().unwrap().evaluations, study.pending().unwrap().len()), (12, 1));
-    study.tell(13, Outcome::Failed("no licence".into())).unwrap();
+    for event in ["enqueue", "cancel", "retract"] {
+        assert!(journal.contains(&format!("{{\"event\":\"{event}\"")), "{event}");
+    }
+    let status = study.status().unwrap();
+    assert_eq!((status.evaluations, status.pending, status.enqueued), (13, 1, 1));
+    study.tell(14, Outcome::Failed("no licence".into())).unwrap();
     // Neither an upgrade nor another description of the study comes first.
     assert!(folder.journal().starts_with(format!("{journal}{{\"event\":\"fail\"").as_bytes()));
+    assert_eq!(study.ask().unwrap().unwrap().point["tax"], Value::Real(2.0));
     assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
+}
+
+#[test]
+fn any_result_in_a_version_1_journal_can_be_retracted() {
+    let folder = Folder::with(FIXTURE_STUDY);
+    folder.set_journal(FIXTURE);
+    let mut study = folder.open();
+    for entry in study.results().unwrap() {
+        study.retract(entry.id).unwrap();
+    }
+    assert!(folder.journal().starts_with(FIXTURE.as_bytes()));
+    assert_eq!(
+        (folder.open().status().unwrap().evaluations, folder.open().results().unwrap()),
+        (0, Vec::new())
+    );
 }
 
 #[test]
