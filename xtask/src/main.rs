@@ -4,6 +4,7 @@ mod api;
 mod install_check;
 mod measure;
 mod mutants;
+mod picture;
 mod portability;
 mod python;
 mod reproduce;
@@ -60,6 +61,8 @@ enum Task {
         #[arg(long, default_value_t = 0)]
         first_seed: u64,
     },
+    /// Draw the README's charts
+    Picture,
     /// Break each rule on purpose, and check that its theorem's test fails
     Mutants,
     /// Install the committed tree in every supported way, and solve a problem with each
@@ -92,6 +95,7 @@ fn main() -> anyhow::Result<()> {
         Task::ScalingCase { number } => measure::scaling::case(number),
         Task::Studies => measure::studies::studies(),
         Task::Peers { python, only, first_seed } => measure::peers::peers(python, only, first_seed),
+        Task::Picture => picture::picture(),
         Task::Mutants => mutants::mutants(),
         Task::InstallCheck => install_check::install_check(),
         Task::Wheel => wheel::wheel(&shell::root()).map(|wheel| println!("{}", wheel.display())),

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use bilbo_formula::Formula;
-use bilbo_study::{Outcome, Point, Status, Study, StudyFile};
+use bilbo_study::{Outcome, Point, Study, StudyFile};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -35,7 +35,7 @@ pub fn variables(prefix: &str, bounds: &[[f64; 2]]) -> String {
 
 /// Runs the study of `levels`, with an evaluator for each group of outputs. Noise is declared only
 /// where there is none.
-pub fn solve(levels: &str, evaluators: &[Vec<Output>], budget: usize, seed: u64) -> Result<Status> {
+pub fn solve(levels: &str, evaluators: &[Vec<Output>], budget: usize, seed: u64) -> Result<Study> {
     let mut text = format!("budget = {budget}\nseed = {seed}\n{levels}\n[outputs]\n");
     for output in evaluators.iter().flatten().filter(|output| output.noise_sd == 0.0) {
         text += &format!("{}.noise = 0\n", output.name);
@@ -55,5 +55,5 @@ pub fn solve(levels: &str, evaluators: &[Vec<Output>], budget: usize, seed: u64)
         };
         study.tell(query.id, Outcome::Values(asked.map(measure).collect()))?;
     }
-    Ok(study.status()?)
+    Ok(study)
 }

@@ -101,7 +101,7 @@ fn judge(problem: &Statement, mode: Mode, known: Known, seed: u64) -> Result<Jud
         evaluators.extend((!outputs.is_empty()).then_some(outputs));
     }
     let budget = mode.per_variable(known) * (problem.x.len() + problem.z.len());
-    let status = solve(&text, &evaluators, budget, seed)?;
+    let status = solve(&text, &evaluators, budget, seed)?.status()?;
     let mut judged = Judged {
         state: status.state,
         loss: f64::INFINITY,

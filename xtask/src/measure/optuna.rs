@@ -50,7 +50,7 @@ impl Problem {
         let text = format!(
             "[upper]\nminimize = \"y0\"\nconstraints = {limits:?}\nvariables = {variables}"
         );
-        let status = solve(&text, &[self.outputs()?], self.budget, seed)?;
+        let status = solve(&text, &[self.outputs()?], self.budget, seed)?.status()?;
         self.loss(status.recommendation.map(|answer| answer.point))
     }
 

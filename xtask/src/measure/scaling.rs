@@ -15,11 +15,12 @@ use crate::tables::{print_heading, print_row};
 
 /// The leader's variables, the follower's, the observations of each objective, and for a dense
 /// pass of the published rule, the points on each axis.
-const CASES: [(usize, usize, usize, Option<u64>); 10] = [
+const CASES: [(usize, usize, usize, Option<u64>); 11] = [
     (2, 3, 100, None),
     (2, 3, 300, None),
     (2, 3, 1000, None),
     (2, 3, 3000, None),
+    (2, 3, 9990, None),
     (1, 1, 500, None),
     (2, 2, 500, None),
     (5, 5, 500, None),
