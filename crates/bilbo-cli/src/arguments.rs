@@ -114,6 +114,7 @@ pub enum Command {
         json: bool,
     },
     /// Predict the outputs at a point, or what would come of a choice of the leader's
+    #[command(alias = "response")]
     Predict {
         /// The study file, or the folder of a study.toml
         #[arg(value_parser = study_file())]

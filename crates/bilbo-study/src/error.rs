@@ -84,6 +84,16 @@ pub(crate) fn nearest<'a>(
     candidates.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
+/// The same, if it is only a slip or two away.
+pub(crate) fn near_miss<'a>(
+    word: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let guess = nearest(word, candidates)?;
+    let [word, lowered] = [word, guess].map(|text| excerpt(text).to_lowercase());
+    (strsim::damerau_levenshtein(&word, &lowered) <= 2).then_some(guess)
+}
+
 /// The start of a user's text, short and plain enough for a message.
 pub(crate) fn excerpt(text: &str) -> String {
     let start: String =

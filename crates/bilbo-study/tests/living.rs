@@ -65,7 +65,7 @@ fn an_imported_row_is_retracted_by_its_id_and_frees_the_query_that_it_answered()
     let ids: Vec<u64> = study.results().unwrap().iter().map(|entry| entry.id).collect();
     assert_eq!(ids, [1_000_001, 1_000_002]);
     assert_eq!(study.retract(ids[0]).unwrap(), [query]);
-    assert!(study.retract(ids[0]).unwrap_err().to_string().contains("no result"));
+    assert!(study.retract(ids[0]).unwrap_err().to_string().contains("already retracted"));
     assert_eq!(
         (study.observations().unwrap(), study.status().unwrap().evaluations),
         (rows[1..].to_vec(), 1)
@@ -208,4 +208,22 @@ fn questions_get_true_answers_and_leave_later_queries_alone() {
     assert_eq!(Vec::from_iter(history.iter().map(|own| own.results)), [10, 20, 30, 40]);
     assert_eq!(history[3].recommendation.as_ref(), Some(&choices[0]));
     assert_eq!(drive(&mut asked, 5, t), drive(&mut left_alone, 5, t));
+}
+
+#[test]
+fn slips_moved_points_and_guesses_far_from_the_data_get_notices() {
+    let mut study = study(&continuous());
+    let said = |study: &mut Study| study.take_notices().join("\n");
+    drive(&mut study, 30, t);
+    study.response(&point(&[("x", 0.5)])).unwrap();
+    assert_eq!(said(&mut study), "");
+    study.predict(&point(&[("x", 0.5), ("z", 0.0)])).unwrap();
+    assert!(said(&mut study).contains("not been measured near"));
+    let mistyped = |query: &bilbo_study::Query| {
+        Outcome::Observed(Observation::new(point(&[("x", 0.125)]), one(&query.outputs[0], -80.0)))
+    };
+    drive(&mut study, 1, mistyped);
+    assert!(said(&mut study).contains("is -80.0 in result 31"));
+    study.retract(31).unwrap();
+    assert!(said(&mut study).contains("measured at x=0.125,"));
 }

@@ -43,6 +43,11 @@ impl Beliefs {
     ) -> Result<Self, Error> {
         let (links, space) = (description.links(), description.space());
         let fixed = settings.gp.fitting == Fitting::Fixed;
+        let domain = Domain::of(&description)?;
+        // Where queries keep to part of the space, a smooth output is unknown in the rest too.
+        let f = description.entry(Function::Lower.into())?.formula();
+        let is_led = f.is_some_and(|f| f.0.uses().is_empty()) && space.lower_size() != Some(1);
+        let roams = domain.is_whole_space() && !is_led;
         let model = |&Entry { quantity, units, .. }: &Entry| {
             let constraint = quantity.is_constraint();
             let raw = modelling.compress_raw && units.scale.is_none();
@@ -54,7 +59,7 @@ impl Beliefs {
                 constraint,
                 centred: !constraint && !fixed,
                 compress: !fixed && (raw || modelling.always_compress),
-                may_be_rough: constraint && description.can_be_refined(),
+                may_be_rough: constraint && roams && description.can_be_refined(),
                 refit_growth: settings.refit_growth,
                 cliffs: (may_hold_penalties && !fixed).then(|| space.upper().len()),
             };
@@ -81,7 +86,7 @@ impl Beliefs {
             outputs: models.len(),
             models,
             failures: failures.collect::<Result<_, _>>()?,
-            domain: Arc::new(Domain::of(&description)?),
+            domain: Arc::new(domain),
             description: Arc::new(description),
         };
         beliefs.rescale(|computed| computed.links.is_empty()).map(|()| beliefs)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from difflib import get_close_matches
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -154,8 +155,8 @@ class Study:
         workers = (1 if executor is None else EXECUTOR_WORKERS) if workers is None else workers
         if workers < 1 or (budget is not None and budget < 0):
             raise ValueError("workers must be at least 1, and the budget at least 0")
-        if time_limit is not None and not time_limit >= 0:
-            raise ValueError("the time limit must be 0 seconds or more")
+        if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+            raise ValueError(f"time_limit must be a number of seconds, not {time_limit!r}")
         if self._is_lent:
             raise ValueError("a callback cannot start another run of its own study")
         called = None if callback is None else _Callback(self, callback)
@@ -215,6 +216,8 @@ class Study:
                 how_many = "more than one" if name in given else "no"
                 near = get_close_matches(name, given + self._native.variables(), 1)
                 guess = f"; did you mean {near[0]!r}?" if near and name not in given else ""
+                if guess and near[0] in given:
+                    guess += " Spell it alike in the study and among the functions"
                 raise ValueError(
                     f"{how_many} function gives {name!r}, among {list(functions)}{guess}"
                 )
@@ -273,7 +276,7 @@ class Study:
             raise ValueError("give either values, with a point if you like, or failed")
         reason = text(failed) if isinstance(failed, str) else "told as failed"
         answer = reason if values is None else [measured(*pair) for pair in values.items()]
-        self._native.tell(id, answer, point_of(point or {}, self._native))
+        self._native.tell(_checked(id), answer, point_of(point or {}, self._native))
         self._pass_on_notices()
 
     def enqueue(self, point: Mapping[str, Any]) -> None:
@@ -284,12 +287,13 @@ class Study:
     def cancel(self, id: int) -> None:
         """Withdraws a pending query. It costs no budget and says nothing about its point."""
         self._collect()
-        self._native.cancel(id)
+        self._native.cancel(_checked(id))
 
     def retract(self, id: int) -> list[Query]:
         """Withdraws a wrong result, by its id in `results`. Returns the queries pending again."""
         self._collect()
-        queries = [Query(**query) for query in json.loads(self._native.retract(id))]
+        queries = [Query(**query) for query in json.loads(self._native.retract(_checked(id)))]
+        self._pass_on_notices()
         # Or the next run would take the same answer from its finished job.
         for query in queries:
             self._jobs.pop(query.id, None)
@@ -298,12 +302,15 @@ class Study:
     def predict(self, point: Mapping[str, Any]) -> dict[str, Estimate]:
         """What is expected of each output at `point`, which gives every variable a value."""
         self._collect()
-        return estimates_of(json.loads(self._native.predict(point_of(point, self._native))))
+        outputs = json.loads(self._native.predict(point_of(point, self._native)))
+        self._pass_on_notices()
+        return estimates_of(outputs)
 
     def response(self, point: Mapping[str, Any]) -> Response:
         """What would come of the leader's choice, which gives its variables alone."""
         self._collect()
         own = json.loads(self._native.response(point_of(point, self._native)))
+        self._pass_on_notices()
         return Response(own["point"], estimates_of(own["outputs"]), Outcome(**own["outcome"]))
 
     def best_choices(self, count: int = 5) -> list[dict[str, Any]]:
@@ -379,6 +386,12 @@ class Study:
         if path is not None:
             Path(path).write_text(html, encoding="utf-8")
         return html
+
+
+def _checked(id: int) -> int:
+    if not 0 <= id < 2**64:
+        raise ValueError(f"nothing has the id {id}")
+    return id
 
 
 class _Callback:

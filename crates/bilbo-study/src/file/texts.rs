@@ -7,7 +7,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::node::Node;
 use super::{Bound, Constraint, Evaluator};
-use crate::error::{Error, excerpt, nearest};
+use crate::error::{Error, excerpt, near_miss, nearest};
 
 const MAX_FORMULAS: usize = 256;
 /// The most steps of all a study's formulas together, with the named ones written out.
@@ -167,7 +167,7 @@ impl<'a> Names<'a> {
             return Err(node.error("this is no name of an output"));
         }
         let formula = formula.map_err(|error| {
-            let guess = self.near_miss(subject, self.declared.iter());
+            let guess = near_miss(subject, self.declared.iter().map(String::as_str));
             let guess =
                 guess.map_or(String::new(), |g| format!("; did you mean the output `{g}`?"));
             fault(node, error.column(), &format!("{}{guess}", error.cause()))
@@ -176,16 +176,6 @@ impl<'a> Names<'a> {
         let outputs = self.outputs_of(&formula, node)?;
         self.used.extend(outputs);
         Ok(())
-    }
-
-    fn near_miss<'n>(
-        &self,
-        word: &str,
-        among: impl Iterator<Item = &'n String>,
-    ) -> Option<&'n str> {
-        let guess = nearest(word, among.map(String::as_str))?;
-        let [word, lowered] = [word, guess].map(|text| excerpt(text).to_lowercase());
-        (strsim::damerau_levenshtein(&word, &lowered) <= 2).then_some(guess)
     }
 
     /// Checks each name that `formula` itself uses.

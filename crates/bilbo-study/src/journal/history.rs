@@ -47,7 +47,7 @@ pub(crate) struct History {
     pub queue: Vec<Query>,
     enqueued: u64,
     imported: u64,
-    pub retracted: usize,
+    pub retracted: Vec<u64>,
     /// Failures that were the evaluator's fault and not the point's.
     pub excused: HashSet<u64>,
     pub halts: u64,
@@ -198,7 +198,8 @@ impl History {
         let Receipt { id, queries, runs, .. } = self.receipts.remove(place);
         self.pending.extend(queries.into_iter().map(|query| (query.id, query)));
         self.excused.remove(&id);
-        (self.evaluations, self.retracted) = (self.evaluations - runs, self.retracted + 1);
+        self.evaluations -= runs;
+        self.retracted.push(id);
         self.cancelled.values_mut().for_each(|(_, seen)| *seen -= usize::from(*seen > place));
         // What was fitted to the result must go with it.
         self.states.retain(|(seen, _)| *seen <= place);

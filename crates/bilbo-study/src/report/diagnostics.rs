@@ -98,7 +98,7 @@ pub(super) fn spending(page: Page, study: &Study, status: &Status) -> Page {
     let changes = [
         (status.enqueued, "Evaluations enqueued and not yet asked"),
         (study.history.cancelled.len(), "Queries cancelled"),
-        (study.history.retracted, "Results retracted"),
+        (study.history.retracted.len(), "Results retracted"),
     ];
     let changes = changes.into_iter().filter(|(count, _)| *count > 0);
     changes.fold(page, |page, (count, what)| page.text(&format!("{what}: {count}.")))

@@ -5,7 +5,7 @@ use csv::StringRecord;
 use super::header::{self, Header};
 use super::number::Readings;
 use super::{Sheet, identify};
-use crate::error::{Error, excerpt};
+use crate::error::{Error, excerpt, near_miss};
 use crate::file::{Definition, Variable};
 use crate::value::{Observation, Point, Value, Values};
 
@@ -109,8 +109,14 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
         .columns
         .iter()
         .filter(|(heading, meaning)| meaning.is_none() && !heading.trim().is_empty());
-    let ignored: Vec<String> =
-        ignored.map(|(heading, _)| format!("`{}`", excerpt(heading.trim()))).collect();
+    let absent =
+        || definition.output_names().filter(|name| columns.iter().all(|own| own.name != *name));
+    let named = |(heading, _): &(String, _)| {
+        let guess = near_miss(heading.trim(), absent().map(String::as_str));
+        let guess = guess.map_or(String::new(), |guess| format!(" (did you mean `{guess}`?)"));
+        format!("`{}`{guess}", excerpt(heading.trim()))
+    };
+    let ignored: Vec<String> = ignored.map(named).collect();
     let notices = [
         units.map(|line| format!("row {line} was taken for units, and passed over")),
         (!ignored.is_empty()).then(|| {

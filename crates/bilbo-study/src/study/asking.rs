@@ -89,7 +89,14 @@ impl Study {
             definition.check_on_grid(&point)?;
             if let Some(constraint) = study.broken_at(&unit)? {
                 let text = definition.layout()?.text_of(constraint).to_owned();
-                return Err(Error::Invalid(format!("this point breaks the constraint `{text}`")));
+                let hint = if text.contains("==") {
+                    "; it must hold to 9 digits, so rounded values may not do"
+                } else {
+                    ""
+                };
+                return Err(Error::Invalid(format!(
+                    "this point breaks the constraint `{text}`{hint}"
+                )));
             }
             study.record(Record::Enqueue { point })?;
             let needed = study.history.evaluations

@@ -102,6 +102,7 @@ impl Study {
                     answers: study.answered_by(&observations),
                     observations,
                 })?;
+                study.notice_slips(study.history.receipts.len() - added);
             }
             Ok(Imported { added, known: offered - added })
         })

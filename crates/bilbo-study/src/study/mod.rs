@@ -8,6 +8,7 @@ mod optimiser;
 mod portable;
 mod questions;
 mod run;
+mod slips;
 mod status;
 mod telling;
 pub(crate) mod warnings;

@@ -8,10 +8,12 @@ use super::{Estimate, Optimiser, RealOutcome, Recommendation, Study};
 use crate::error::Error;
 use crate::threads::compute;
 use crate::units::Layout;
-use crate::value::Point;
+use crate::value::{Observation, Point};
 
 /// The most choices, or checkpoints, that one call works out.
 const MAX_COUNT: usize = 1000;
+/// A measurement is near a point if it is within this share of every range: a tenth, plus rounding.
+const NEAR: f64 = 0.1 + 1e-9;
 
 /// The recommendation at one moment of a study.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -29,9 +31,13 @@ impl Study {
     pub fn predict(&mut self, point: &Point) -> Result<IndexMap<String, Estimate>, Error> {
         self.catch_up()?;
         let definition = &self.file.definition;
+        if definition.lower.is_some() && definition.choice(point).is_ok() {
+            return Err(Error::Invalid("a prediction needs the follower's variables too; for the leader's alone, ask for the response".into()));
+        }
         let point = definition.to_unit_within_bounds(&definition.whole_point(point)?)?;
         compute(|| {
             let Optimiser { mut bilbo, layout, .. } = self.informed_optimiser()?;
+            self.notice_distance(&layout, &point);
             self.estimates(bilbo.beliefs()?, &layout, &point)
         })
     }
@@ -48,6 +54,7 @@ impl Study {
                 .ok_or_else(|| Error::Invalid("the study has no results".into()))?;
             let mut response = self.in_users_terms(bilbo.beliefs()?, &layout, &found)?;
             response.point.extend(choice);
+            self.notice_distance(&layout, &found.point);
             Ok(response)
         })
     }
@@ -94,6 +101,24 @@ impl Study {
         };
         let last = Checkpoint { results: total, recommendation: now };
         moments.into_iter().map(checkpoint).chain([Ok(last)]).collect()
+    }
+
+    /// Evaluations crowd round the answer. Elsewhere a smooth model can be sure and wrong.
+    fn notice_distance(&mut self, layout: &Layout, point: &bilbo_core::Point) {
+        let is_near = |seen: &Observation| {
+            let there = self.file.definition.to_unit(&seen.point).map(|own| own.coordinates());
+            there.is_ok_and(|there| {
+                there.iter().zip(point.coordinates()).all(|(a, b)| (a - b).abs() <= NEAR)
+            })
+        };
+        let near: Vec<_> = self.history.observations().filter(|seen| is_near(seen)).collect();
+        let unseen = layout
+            .outputs
+            .keys()
+            .find(|output| !near.iter().any(|seen| seen.values.contains_key(*output)));
+        self.notices.extend(unseen.map(|output| {
+            format!("`{output}` has not been measured near this point, so the doubt may be understated; to check, enqueue it")
+        }));
     }
 
     /// A spare optimiser, if it has data on every output.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::Study;
 use crate::error::{Error, excerpt};
-use crate::journal::{Event, Record};
+use crate::journal::{Event, Receipt, Record};
 use crate::value::{Observation, Outcome, Point, Query, Values};
 
 /// The most that is kept of a failure's message: its end.
@@ -14,7 +14,8 @@ impl Study {
     /// Records what came of query `id`. Telling the same again does nothing; telling something else
     /// is an error.
     pub fn tell(&mut self, id: u64, outcome: Outcome) -> Result<(), Error> {
-        self.answer_query(id, normalised(outcome), &[], None)
+        let held = self.history.receipts.len();
+        self.answer_query(id, normalised(outcome), &[], None).map(|()| self.notice_slips(held))
     }
 
     /// As [`tell`](Self::tell). The values of `unasked` outputs are kept beside the answer.
@@ -102,11 +103,19 @@ impl Study {
                     true => format!(
                         "query {id} has no result to retract; it is pending, and can be cancelled"
                     ),
+                    false if study.history.retracted.contains(&id) => format!("result {id} is already retracted"),
                     false => format!("there is no result with the id {id}"),
                 };
                 return Err(Error::Invalid(cause));
             };
-            let queries = study.history.receipts[place].queries.clone();
+            let Receipt { event, queries, .. } = study.history.receipts[place].clone();
+            if let (Event::Observed(seen), Some(asked)) = (event, queries.first()) {
+                let moved = seen.point.iter().filter(|(name, value)| asked.point.get(*name) != Some(value));
+                let moved: Vec<_> = moved.map(|(name, value)| format!("{name}={value}")).collect();
+                study.notices.extend((!moved.is_empty()).then(|| {
+                    format!("result {id} was measured at {}, not as asked; if that stands, tell it again with the new values", moved.join(" "))
+                }));
+            }
             study.optimiser = None;
             study.record(Record::Retract { id }).map(|()| queries)
         })
