@@ -11,6 +11,9 @@ use crate::tables::{print_heading, print_row};
 
 #[derive(clap::Args)]
 pub struct Options {
+    /// Only these problems
+    #[arg(value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..=12))]
+    numbers: Vec<usize>,
     /// 5 + 5 variables with 2,500 evaluations and one seed, in place of 2 + 3 with 1,000 and three
     #[arg(long)]
     large: bool,
@@ -81,10 +84,12 @@ fn solve(
     Ok((error, summary.evaluations, summary.stop == Stop::Converged))
 }
 
-pub fn smd(&Options { large, first_seed }: &Options) -> Result<()> {
+pub fn smd(&Options { ref numbers, large, first_seed }: &Options) -> Result<()> {
     let (size, budget, seeds) = if large { ([5, 5], 2500, 1) } else { ([2, 3], 1000, 3) };
-    let each = (0..12 * seeds).into_par_iter().with_max_len(1);
-    let runs = each.map(|i| solve(1 + i / seeds, size, budget, first_seed + (i % seeds) as u64));
+    let numbers = if numbers.is_empty() { (1..=12).collect() } else { numbers.clone() };
+    let each = (0..numbers.len() * seeds).into_par_iter().with_max_len(1);
+    let runs =
+        each.map(|i| solve(numbers[i / seeds], size, budget, first_seed + (i % seeds) as u64));
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
     print_heading(&[
         "SMD",
@@ -93,7 +98,7 @@ pub fn smd(&Options { large, first_seed }: &Options) -> Result<()> {
         "worst error",
         "worst error when `converged`",
     ]);
-    for (own, number) in runs.chunks_mut(seeds).zip(1..) {
+    for (own, number) in runs.chunks_mut(seeds).zip(numbers) {
         own.sort_by(|a, b| a.0.total_cmp(&b.0));
         let ((median, evaluations, _), worst) = (own[seeds / 2], own[seeds - 1].0);
         let converged =

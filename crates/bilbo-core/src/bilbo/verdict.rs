@@ -4,6 +4,8 @@ use super::Bilbo;
 use super::step::{Move, Proposal, Turn};
 use crate::beliefs::Beliefs;
 use crate::error::Error;
+use crate::follower::Follower;
+use crate::leader::Leader;
 use crate::problem::{EvaluatorId, Function, Quantity};
 use crate::rule::{Answer, Wish};
 use crate::search::{Exhaustive, Finding, Row, Searches};
@@ -16,6 +18,9 @@ const VERDICT_EXHAUSTIVE: usize = 20_000_000;
 const NEGLIGIBLE_REGRET: f64 = 1e-3;
 /// The same for the gain of the best row under the widest bounds, which always flatter it a little.
 const MISSED_GAIN: f64 = 1e-2;
+/// The share of the leader's stake that is negligible, and the stake that the models cannot tell from none.
+const NEGLIGIBLE_SHARE: f64 = 0.05;
+const NO_STAKE: f64 = 1e-4;
 
 impl Bilbo {
     /// The rule's proposal, unless it is time for a verdict or for the evidence that one needs.
@@ -50,7 +55,9 @@ impl Bilbo {
             return Ok(Move::Probe(probe));
         }
         if !matches!(proposal, Proposal::Chosen(_)) {
-            if let Some(probe) = answer.as_ref().and_then(|a| self.second_opinion(turn, stop, a)) {
+            if let Some(answer) = &answer
+                && let Some(probe) = self.second_opinion(turn, stop, answer)?
+            {
                 return Ok(probe);
             }
             match (self.propose_thoroughly(turn)?, point) {
@@ -97,17 +104,33 @@ impl Bilbo {
 
     /// The recommendation comes from a search of its own, which can follow a thin feasible set. If
     /// that disagrees with the verdict, the run goes on: first at the recommendation itself.
-    fn second_opinion(&self, turn: &Turn, stop: Stop, answer: &Recommendation) -> Option<Move> {
+    fn second_opinion(
+        &self,
+        turn: &Turn,
+        stop: Stop,
+        answer: &Recommendation,
+    ) -> Result<Option<Move>, Error> {
         let beliefs = turn.searches.beliefs;
         let disagrees = match stop {
-            Stop::Converged => answer.regret_bound > Some(NEGLIGIBLE_REGRET),
+            Stop::Converged => answer.regret_bound > Some(self.negligible_regret(beliefs)?),
             _ => answer.outcome.is_some_and(|outcome| outcome.risk < 1.0),
         };
         let there =
             (disagrees || stop == Stop::Converged).then(|| self.new_at(beliefs, &answer.point));
-        there?
-            .map(Move::Probe)
-            .or_else(|| disagrees.then(|| self.survey(beliefs))?.map(Move::Survey))
+        let elsewhere = || disagrees.then(|| self.survey(beliefs)).flatten().map(Move::Survey);
+        Ok(there.flatten().map(Move::Probe).or_else(elsewhere))
+    }
+
+    /// F's scale may be set by z that the follower never takes, and dwarf all that the leader's choice
+    /// can change. A regret must be small beside that too, unless its choice seems not to matter at all.
+    fn negligible_regret(&self, beliefs: &Beliefs) -> Result<f64, Error> {
+        let follower = Follower::new(beliefs, self.settings.seed)?;
+        let stake = Leader::new(&follower, self.settings.seed).stake()?;
+        Ok(if stake > NO_STAKE {
+            NEGLIGIBLE_REGRET.min(NEGLIGIBLE_SHARE * stake)
+        } else {
+            NEGLIGIBLE_REGRET
+        })
     }
 
     /// An evaluation at `point` that has not been made at much the same place.

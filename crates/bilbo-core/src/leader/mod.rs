@@ -118,6 +118,16 @@ impl<'a> Leader<'a> {
         Ok(self.wander(options.swap_remove(0), 0.03, tries, usize::MAX, weigh)?.response)
     }
 
+    /// The sd of F at the response, over a spread of x, if the means are right.
+    pub(crate) fn stake(&self) -> Result<f64, Error> {
+        let value = |index: usize| {
+            let x = self.confined(&sobol(self.axes(), index, self.seed as u32));
+            Ok(self.follower.respond(&x, &[], Breadth::Starts(2))?.leader[0])
+        };
+        let values = (0..32).into_par_iter().map(value).collect::<Result<Vec<f64>, Error>>()?;
+        Ok(ndarray::aview1(&values).std(0.0))
+    }
+
     /// Up to `count` of the best x that lie apart from `best` and from each other, with their responses.
     pub(crate) fn alternatives(&self, best: &Point, count: usize) -> Result<Vec<Response>, Error> {
         let (axes, hints) = (self.axes(), std::slice::from_ref(&best.z));

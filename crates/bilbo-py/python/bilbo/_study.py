@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from . import _html, _native
+from ._callback import Callback
 from ._definition import (
     Evaluator,
     Level,
@@ -40,7 +41,7 @@ from ._results import (
     row_of,
 )
 from ._shutdown import Shutdown
-from ._values import Measurement, measured, observations_of, point_of, text
+from ._values import Measurement, checked_id, measured, observations_of, point_of, text
 
 MAX_BUDGET = 10_000
 EXECUTOR_WORKERS = 4
@@ -159,7 +160,7 @@ class Study:
             raise ValueError(f"time_limit must be a number of seconds, not {time_limit!r}")
         if self._is_lent:
             raise ValueError("a callback cannot start another run of its own study")
-        called = None if callback is None else _Callback(self, callback)
+        called = None if callback is None else Callback(self, callback)
         named = None if functions is None else self._take_on(functions)
         own_budget = self._native.budget()
         self._native.set_budget(own_budget if budget is None else budget)
@@ -180,7 +181,7 @@ class Study:
         executor: Executor | None,
         workers: int,
         time_limit: float | None,
-        callback: "_Callback | None",
+        callback: Callback | None,
         bar: ProgressBar,
         shutdown: Shutdown,
     ) -> None:
@@ -276,7 +277,7 @@ class Study:
             raise ValueError("give either values, with a point if you like, or failed")
         reason = text(failed) if isinstance(failed, str) else "told as failed"
         answer = reason if values is None else [measured(*pair) for pair in values.items()]
-        self._native.tell(_checked(id), answer, point_of(point or {}, self._native))
+        self._native.tell(checked_id(id), answer, point_of(point or {}, self._native))
         self._pass_on_notices()
 
     def enqueue(self, point: Mapping[str, Any]) -> None:
@@ -287,12 +288,12 @@ class Study:
     def cancel(self, id: int) -> None:
         """Withdraws a pending query. It costs no budget and says nothing about its point."""
         self._collect()
-        self._native.cancel(_checked(id))
+        self._native.cancel(checked_id(id))
 
     def retract(self, id: int) -> list[Query]:
         """Withdraws a wrong result, by its id in `results`. Returns the queries pending again."""
         self._collect()
-        queries = [Query(**query) for query in json.loads(self._native.retract(_checked(id)))]
+        queries = [Query(**query) for query in json.loads(self._native.retract(checked_id(id)))]
         self._pass_on_notices()
         # Or the next run would take the same answer from its finished job.
         for query in queries:
@@ -386,31 +387,3 @@ class Study:
         if path is not None:
             Path(path).write_text(html, encoding="utf-8")
         return html
-
-
-def _checked(id: int) -> int:
-    if not 0 <= id < 2**64:
-        raise ValueError(f"nothing has the id {id}")
-    return id
-
-
-class _Callback:
-    """The user's callback. An error in it winds the run down, so that no evaluation is lost."""
-
-    def __init__(self, study: Study, function: Callable[[Study], object]) -> None:
-        if not callable(function):
-            raise TypeError(f"the callback is not callable: {function!r}")
-        self._study = study
-        self._function = function
-        self.error: Exception | None = None
-
-    def __call__(self, lent: _native.Study) -> bool:
-        study, own = self._study, self._study._native
-        study._native, study._is_lent = lent, True
-        try:
-            return self.error is not None or bool(self._function(study))
-        except Exception as error:
-            self.error = error
-            return True
-        finally:
-            study._native, study._is_lent = own, False

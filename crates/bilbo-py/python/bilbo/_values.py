@@ -53,6 +53,12 @@ def measured(name: str, value: Any) -> tuple[str, float, float | None]:
     return name, number(name, value.value), sd
 
 
+def checked_id(id: int) -> int:
+    if not 0 <= id < 2**64:
+        raise ValueError(f"nothing has the id {id}")
+    return id
+
+
 def text(message: str) -> str:
     """`message` with any bytes that were not UTF-8, as in a file's name, spelt out."""
     return message.encode("utf-8", "backslashreplace").decode("utf-8")
