@@ -18,9 +18,10 @@ const VERDICT_EXHAUSTIVE: usize = 20_000_000;
 const NEGLIGIBLE_REGRET: f64 = 1e-3;
 /// The same for the gain of the best row under the widest bounds, which always flatter it a little.
 const MISSED_GAIN: f64 = 1e-2;
-/// The share of the leader's stake that is negligible, and the stake that the models cannot tell from none.
+/// The share of the leader's stake that is negligible.
 const NEGLIGIBLE_SHARE: f64 = 0.05;
-const NO_STAKE: f64 = 1e-4;
+/// Models of the whole space cannot tell a smaller stake from none, nor vouch for a smaller regret.
+const RESOLUTION: f64 = 1e-4;
 
 impl Bilbo {
     /// The rule's proposal, unless it is time for a verdict or for the evidence that one needs.
@@ -112,7 +113,10 @@ impl Bilbo {
     ) -> Result<Option<Move>, Error> {
         let beliefs = turn.searches.beliefs;
         let disagrees = match stop {
-            Stop::Converged => answer.regret_bound > Some(self.negligible_regret(beliefs)?),
+            Stop::Converged => {
+                answer.regret_bound.map(|bound| bound.max(RESOLUTION))
+                    > Some(self.negligible_regret(beliefs)?)
+            }
             _ => answer.outcome.is_some_and(|outcome| outcome.risk < 1.0),
         };
         let there =
@@ -126,7 +130,7 @@ impl Bilbo {
     fn negligible_regret(&self, beliefs: &Beliefs) -> Result<f64, Error> {
         let follower = Follower::new(beliefs, self.settings.seed)?;
         let stake = Leader::new(&follower, self.settings.seed).stake()?;
-        Ok(if stake > NO_STAKE {
+        Ok(if stake > RESOLUTION {
             NEGLIGIBLE_REGRET.min(NEGLIGIBLE_SHARE * stake)
         } else {
             NEGLIGIBLE_REGRET
