@@ -36,9 +36,9 @@ def test_robust_design():
         return [own.max() for own in names["shake"](tuning, damping, frequencies).values()]
 
     designs = [worst(t, d) for t in np.linspace(0.8, 1.05, 101) for d in np.linspace(0.1, 0.4, 121)]
-    best = min(vibration for vibration, stroke in designs if stroke <= 11.3)
+    best = min(vibration for vibration, stroke in designs if stroke <= 11.1)
     vibration, stroke = worst(result.point["tuning"], result.point["damping"])
-    assert vibration < 1.01 * best and stroke <= 11.3 and best > 1.01 * min(designs)[0]
+    assert vibration < 1.01 * best and stroke <= 11.1 < min(designs)[1]
     assert_covers(result.outcome, vibration, 0.01)
 
 

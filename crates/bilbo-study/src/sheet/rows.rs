@@ -73,13 +73,11 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
                     .map(|value| drop(point.insert(column.name.into(), value))),
                 None if BLANKS.contains(&text.trim().to_lowercase().as_str()) => Ok(()),
                 None if column.is_sd => numbers.read(text).and_then(|sd| {
-                    match (sd >= 0.0, values.contains_key(column.name)) {
-                        (false, _) => Err("is below 0, so it is no standard error".into()),
-                        // A column of errors is often filled down past rows that were not measured.
-                        (_, is_measured) => {
-                            Ok(sds.extend(is_measured.then(|| (column.name.into(), sd))))
-                        }
-                    }
+                    // A column of errors is often filled down past rows that were not measured.
+                    sds.extend(values.contains_key(column.name).then(|| (column.name.into(), sd)));
+                    (sd >= 0.0)
+                        .then_some(())
+                        .ok_or_else(|| "is below 0, so it is no standard error".into())
                 }),
                 None => {
                     numbers.read(text).map(|value| _ = values.insert(column.name.into(), value))
