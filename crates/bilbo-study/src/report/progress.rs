@@ -1,10 +1,11 @@
 //! How the answer has changed as the study went on.
 
+use bilbo_core::Strategy;
 use bilbo_report::{Axis, Chart, Marker, Page};
 
 use crate::error::Error;
 use crate::journal::Event;
-use crate::study::{Optimiser, Recommendation, Study};
+use crate::study::{Optimiser, RealOutcome, Recommendation, Study};
 
 const CHECKPOINTS: usize = 8;
 
@@ -36,10 +37,14 @@ pub(super) fn charts(
     if count == 0 {
         return Ok(Vec::new());
     }
-    let checkpoints = study.checkpoints(CHECKPOINTS, Some(answer.clone()))?.into_iter();
-    let expected: Vec<_> = checkpoints
-        .filter_map(|own| Some((own.results as f64, own.recommendation?.outcome?)))
-        .collect();
+    let mut expected = Vec::new();
+    for moment in study.earlier_moments(CHECKPOINTS) {
+        let earlier =
+            study.fresh_optimiser(moment)?.bilbo.recommend()?.and_then(|found| found.outcome);
+        expected
+            .extend(earlier.map(|own| (moment as f64, RealOutcome::of(own, &optimiser.layout))));
+    }
+    expected.extend(answer.outcome.map(|outcome| (count as f64, outcome)));
     let measured = study.history.events().zip(1..).filter_map(|(event, number)| {
         let Event::Observed(seen) = event else { return None };
         let point = definition.to_unit(&seen.point).ok()?;

@@ -110,16 +110,14 @@ impl Study {
 
     /// How `point` lies out of bounds, if it does. Beyond `reach` that is an error, unless the study holds it.
     pub(super) fn check_reach(&self, point: &Point, reach: f64) -> Result<Option<String>, Error> {
-        let (definition, is_place) = (&self.file.definition, same_place(point));
+        let definition = &self.file.definition;
+        let Err(cause) = definition.to_unit_within_bounds(point) else { return Ok(None) };
         let is_far =
             definition.to_unit(point)?.coordinates().iter().any(|c| (c - 0.5).abs() > 0.5 + reach);
-        match definition.to_unit_within_bounds(point) {
-            Err(cause)
-                if is_far && !self.history.observations().any(|seen| is_place(&seen.point)) =>
-            {
-                Err(Error::Invalid(format!("{cause}; widen them to use it")))
-            }
-            within => Ok(within.err().map(|cause| cause.to_string())),
+        let is_place = same_place(point);
+        match is_far && !self.history.observations().any(|seen| is_place(&seen.point)) {
+            true => Err(Error::Invalid(format!("{cause}; widen them to use it"))),
+            false => Ok(Some(cause.to_string())),
         }
     }
 

@@ -79,19 +79,6 @@ impl Study {
     pub fn history(&mut self, count: usize) -> Result<Vec<Checkpoint>, Error> {
         check_count(count)?;
         let now = self.status()?.recommendation;
-        compute(|| self.checkpoints(count, now))
-    }
-
-    /// The same, given the recommendation `now`.
-    pub(crate) fn checkpoints(
-        &self,
-        count: usize,
-        now: Option<Recommendation>,
-    ) -> Result<Vec<Checkpoint>, Error> {
-        let total = self.history.receipts.len();
-        let mut moments: Vec<usize> =
-            (1..count).map(|step| total * step / count).filter(|own| *own > 0).collect();
-        moments.dedup();
         let checkpoint = |results: usize| {
             let Optimiser { mut bilbo, layout, .. } = self.fresh_optimiser(results)?;
             let beliefs = bilbo.beliefs()?.clone();
@@ -99,8 +86,19 @@ impl Study {
                 bilbo.recommend()?.map(|found| self.in_users_terms(&beliefs, &layout, &found));
             Ok(Checkpoint { results, recommendation: found.transpose()? })
         };
-        let last = Checkpoint { results: total, recommendation: now };
-        moments.into_iter().map(checkpoint).chain([Ok(last)]).collect()
+        let last = Checkpoint { results: self.history.receipts.len(), recommendation: now };
+        compute(|| {
+            self.earlier_moments(count).into_iter().map(checkpoint).chain([Ok(last)]).collect()
+        })
+    }
+
+    /// The results held at each of `count` evenly spaced moments, apart from the last.
+    pub(crate) fn earlier_moments(&self, count: usize) -> Vec<usize> {
+        let total = self.history.receipts.len();
+        let mut moments: Vec<usize> =
+            (1..count).map(|step| total * step / count).filter(|own| *own > 0).collect();
+        moments.dedup();
+        moments
     }
 
     /// Evaluations crowd round the answer. Elsewhere a smooth model can be sure and wrong.

@@ -229,7 +229,7 @@ impl Study {
             seen.sds.retain(|name, _| seen.values.contains_key(name));
             seen.check_sds().map(|()| seen)
         });
-        let outcome = normalised(outcome.map_or_else(Outcome::Failed, Outcome::Observed));
+        let outcome = normalised(outcome);
         let names = outcome.iter().flat_map(|seen| seen.values.keys());
         let unasked: Vec<String> =
             names.filter(|name| !query.outputs.contains(name)).cloned().collect();

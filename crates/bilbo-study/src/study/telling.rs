@@ -15,7 +15,8 @@ impl Study {
     /// is an error.
     pub fn tell(&mut self, id: u64, outcome: Outcome) -> Result<(), Error> {
         let held = self.history.receipts.len();
-        self.answer_query(id, normalised(outcome), &[], None).map(|()| self.notice_slips(held))
+        self.answer_query(id, normalised(outcome.into_result()), &[], None)
+            .map(|()| self.notice_slips(held))
     }
 
     /// As [`tell`](Self::tell). The values of `unasked` outputs are kept beside the answer.
@@ -123,12 +124,10 @@ impl Study {
 }
 
 /// Makes a failure of values that are not finite, and shortens a long message.
-pub(super) fn normalised(outcome: Outcome) -> Result<Observation, String> {
-    let seen = outcome.into_result().map_err(|error| {
-        match error.char_indices().nth_back(MAX_ERROR_CHARS) {
-            Some((start, _)) => format!("…{}", &error[start..]),
-            None => error,
-        }
+pub(super) fn normalised(outcome: Result<Observation, String>) -> Result<Observation, String> {
+    let seen = outcome.map_err(|error| match error.char_indices().nth_back(MAX_ERROR_CHARS) {
+        Some((start, _)) => format!("…{}", &error[start..]),
+        None => error,
     })?;
     match seen.values.iter().find(|(_, value)| !value.is_finite()) {
         Some((name, value)) => Err(format!("`{}` is {value}", excerpt(name))),
