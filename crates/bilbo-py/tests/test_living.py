@@ -75,6 +75,16 @@ def test_enqueue(start, resumed):
     assert resumed().results()[12]["point"] == {"x": 0.9, "z": 0.1}
 
 
+@pytest.mark.parametrize("joined", [True, False])
+def test_an_enqueued_point_runs_once_for_each_function(make_study, joined):
+    study, point = make_study(points=None), {"x": 0.9, "z": 0.1}
+    study.enqueue(point)
+    study.enqueue(point)
+    study.optimize(FUNCTIONS if joined else {"F": t, "f": t}, budget=6)
+    runs = [list(own["values"]) for own in study.results() if own["point"] == point]
+    assert runs == 2 * ([["F", "f"]] if joined else [["F"], ["f"]])
+
+
 def test_cancel(start, resumed):
     study = start()
     query = study.ask()

@@ -43,7 +43,7 @@ pub(crate) struct History {
     pub pending: BTreeMap<u64, Query>,
     /// Each with the number of events at the time.
     pub cancelled: BTreeMap<u64, (Query, usize)>,
-    /// Evaluations that the user wants next, each under its number among them as its id.
+    /// Evaluations that the user wants next, each with the number of its `enqueue` record as its id.
     pub queue: Vec<Query>,
     enqueued: u64,
     imported: u64,
@@ -112,10 +112,10 @@ impl History {
             Record::Import { observations, answers } => self.import(observations, &answers)?,
             Record::Enqueue { point } => {
                 self.check(&point)?;
+                self.enqueued += 1;
                 for evaluator in
                     self.study.iter().flat_map(|(definition, _)| &definition.evaluators)
                 {
-                    self.enqueued += 1;
                     self.queue.push(Query {
                         id: self.enqueued,
                         outputs: evaluator.outputs.clone(),
@@ -152,7 +152,9 @@ impl History {
         }
         self.check(&query.point)?;
         match (enqueued, state) {
-            (Some(number), _) => self.queue.retain(|own| own.id != number),
+            (Some(number), _) => self.queue.retain(|own| {
+                own.id != number || !own.outputs.iter().all(|name| query.outputs.contains(name))
+            }),
             (None, Some(state)) => self.states.push_back((self.receipts.len(), state)),
             (None, None) => self.states.clear(),
         }

@@ -32,7 +32,7 @@ pub(crate) enum Record {
         /// cannot use it must still read the data.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         state: Option<serde_json::Value>,
-        /// Its number among the enqueued evaluations, if the user chose it.
+        /// The number of its `enqueue` record, if the user chose it.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         enqueued: Option<u64>,
     },

@@ -30,6 +30,11 @@ impl Study {
         }
         let enqueued = self.enqueued().next().cloned();
         if let Some(Query { id: number, outputs, point }) = enqueued {
+            // Evaluators may have been joined since, and one run then serves for all of them.
+            let definition = &self.file.definition;
+            let outputs = definition
+                .evaluator_of(&outputs)
+                .map_or(outputs, |own| definition.evaluators[own].outputs.clone());
             self.record(Record::Ask { id, outputs, point, state: None, enqueued: Some(number) })?;
             return Ok(self.history.pending.get(&id).cloned());
         }
