@@ -1,82 +1,74 @@
-//! The one place that knows whether faer or LAPACK does the O(n³) work.
+//! The O(n³) work, and the one place that knows whether this crate or LAPACK does it.
 //!
 //! Matrices are square, in standard layout, and only their upper triangles count.
 
-#[cfg(not(feature = "lapack"))]
-pub(crate) use by_faer::{cholesky, inverse};
 #[cfg(feature = "lapack")]
-pub(crate) use by_lapack::{cholesky, inverse};
-
+mod lapack;
 #[cfg(any(test, not(feature = "lapack")))]
-mod by_faer {
-    use faer::dyn_stack::{MemBuffer, MemStack};
-    use faer::linalg::cholesky::llt;
-    use faer::{MatMut, MatRef, Par};
-    use ndarray::Array2;
+mod panels;
 
-    // An upper triangle read by rows is a lower one read by columns. `Par::Seq` keeps the results
-    // independent of the thread count.
+use ndarray::Array2;
 
-    /// The U with UᵀU = `matrix`, if that is positive definite.
-    pub(crate) fn cholesky(mut matrix: Array2<f64>) -> Option<Array2<f64>> {
-        let n = matrix.nrows();
-        let lower = MatMut::from_column_major_slice_mut(matrix.as_slice_mut()?, n, n);
-        let needs = llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default());
-        let mut memory = MemBuffer::new(needs);
-        let stack = MemStack::new(&mut memory);
-        llt::factor::cholesky_in_place(
-            lower,
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .ok()?;
-        Some(matrix)
-    }
+use crate::error::Error;
+use crate::factor::Factor;
+#[cfg(feature = "lapack")]
+use lapack as chosen;
+#[cfg(not(feature = "lapack"))]
+use panels as chosen;
 
-    /// (UᵀU)⁻¹.
-    pub(crate) fn inverse(upper: Array2<f64>) -> Option<Array2<f64>> {
-        let n = upper.nrows();
-        let mut out = Array2::zeros((n, n));
-        let mut memory = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(n, Par::Seq));
-        llt::inverse::inverse(
-            MatMut::from_column_major_slice_mut(out.as_slice_mut()?, n, n),
-            MatRef::from_column_major_slice(upper.as_slice()?, n, n),
-            Par::Seq,
-            MemStack::new(&mut memory),
-        );
-        Some(out)
-    }
+/// The jitters tried in turn, as shares of the mean prior variance.
+const JITTERS: [f64; 5] = [1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
+
+/// Factorises the matrix that `build` makes for a jitter, with the least jitter that works.
+pub(crate) fn cholesky_with_jitter(
+    mut build: impl FnMut(f64) -> Array2<f64>,
+) -> Result<(Factor, f64), Error> {
+    JITTERS
+        .into_iter()
+        .find_map(|jitter| Some((chosen::cholesky(build(jitter))?, jitter)))
+        .ok_or(Error::NotPositiveDefinite)
 }
 
-#[cfg(feature = "lapack")]
-mod by_lapack {
-    use ndarray::Array2;
-    use ndarray_linalg::{CholeskyFactorized, CholeskyInto, InverseCInto, UPLO};
+/// (LLᵀ)⁻¹.
+pub(crate) fn inverse(factor: &Factor) -> Result<Array2<f64>, Error> {
+    chosen::inverse(factor).ok_or(Error::NotPositiveDefinite)
+}
 
-    /// The U with UᵀU = `matrix`, if that is positive definite.
-    pub(crate) fn cholesky(matrix: Array2<f64>) -> Option<Array2<f64>> {
-        if matrix.is_empty() { Some(matrix) } else { matrix.cholesky_into(UPLO::Upper).ok() }
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn dense(n: usize) -> Array2<f64> {
+        Array2::from_shape_fn((n, n), |(i, j)| {
+            let (a, b) = ((i as f64).sin(), (j as f64).sin());
+            (-4.0 * (a - b).abs()).exp() + if i == j { 0.01 * (1 + i % 7) as f64 } else { 0.0 }
+        })
     }
 
-    /// (UᵀU)⁻¹.
-    pub(crate) fn inverse(upper: Array2<f64>) -> Option<Array2<f64>> {
-        if upper.is_empty() {
-            return Some(upper);
+    #[test]
+    fn the_inverse_is_right_at_every_size_about_a_panels_edge_from_the_upper_triangle_alone() {
+        for n in [0, 1, 2, 7, 31, 32, 33, 63, 64, 65, 100] {
+            let matrix = dense(n);
+            let upper = |(i, j)| if i <= j { matrix[[i, j]] } else { f64::NAN };
+            let upper = Array2::from_shape_fn((n, n), upper);
+            let own = panels::inverse(&panels::cholesky(upper.clone()).unwrap());
+            for half in [own, chosen::inverse(&chosen::cholesky(upper).unwrap())] {
+                let half = half.unwrap();
+                let whole = Array2::from_shape_fn((n, n), |(i, j)| half[[i.min(j), i.max(j)]]);
+                let residual = whole.dot(&matrix) - Array2::<f64>::eye(n);
+                assert!(residual.iter().all(|entry| entry.abs() < 1e-10), "at {n}");
+            }
         }
-        CholeskyFactorized { factor: upper, uplo: UPLO::Upper }.invc_into().ok()
     }
-}
 
-#[cfg(feature = "lapack")]
-#[test]
-fn both_backends_agree() {
-    let matrix =
-        ndarray::Array2::from_shape_fn((40, 40), |(i, j)| 0.9_f64.powi(i.abs_diff(j) as i32));
-    let faer = by_faer::cholesky(matrix.clone()).and_then(by_faer::inverse).unwrap();
-    let lapack = by_lapack::cholesky(matrix).and_then(by_lapack::inverse).unwrap();
-    assert!(
-        faer.indexed_iter().all(|((i, j), value)| i > j || (value - lapack[[i, j]]).abs() < 1e-9)
-    );
+    #[test]
+    fn a_matrix_that_is_not_positive_definite_is_refused() {
+        let faults = [0.0, -1.0, f64::NAN, f64::INFINITY];
+        for (place, value) in [0, 20, 39].into_iter().flat_map(|i| faults.map(|v| (i, v))) {
+            let mut matrix = dense(40);
+            matrix[[place, place]] = value;
+            assert!(panels::cholesky(matrix.clone()).is_none(), "{value} at {place}");
+            assert!(chosen::cholesky(matrix).is_none(), "{value} at {place}");
+        }
+    }
 }

@@ -1,27 +1,8 @@
 //! A Cholesky factor L, packed row by row so that it can grow, and its triangular solves.
 
-use ndarray::Array2;
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::backend;
-use crate::error::Error;
 use crate::simd::{WIDTH, dot};
-
-/// The jitters tried in turn, as shares of the mean prior variance.
-const JITTERS: [f64; 5] = [1e-12, 1e-10, 1e-8, 1e-6, 1e-4];
-
-/// Factorises the upper triangle that `build` makes for a jitter, with the least jitter that works.
-pub(crate) fn cholesky_with_jitter(
-    mut build: impl FnMut(f64) -> Array2<f64>,
-) -> Result<(Array2<f64>, f64), Error> {
-    JITTERS
-        .into_iter()
-        .find_map(|jitter| {
-            let upper = backend::cholesky(build(jitter))?;
-            upper.diag().iter().all(|v| v.is_finite() && *v > 0.0).then_some((upper, jitter))
-        })
-        .ok_or(Error::NotPositiveDefinite)
-}
 
 #[derive(Debug, Clone)]
 pub(crate) struct Factor {
@@ -29,13 +10,18 @@ pub(crate) struct Factor {
 }
 
 impl Factor {
-    pub(crate) fn from_upper(upper: &Array2<f64>) -> Self {
-        let n = upper.nrows();
-        let mut packed = Vec::with_capacity(n * (n + 1) / 2);
-        for (i, column) in upper.columns().into_iter().enumerate() {
-            packed.extend((0..=i).map(|j| column[j]));
-        }
-        Self { packed }
+    pub(crate) fn with_capacity(rows: usize) -> Self {
+        Self { packed: Vec::with_capacity(rows * (rows + 1) / 2) }
+    }
+
+    pub(crate) fn from_fn(rows: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut factor = Self::with_capacity(rows);
+        (0..rows).for_each(|i| factor.packed.extend((0..=i).map(|j| entry(i, j))));
+        factor
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        (2 * self.packed.len()).isqrt()
     }
 
     /// Row `i` of L, up to and including the diagonal.
@@ -72,7 +58,25 @@ impl Factor {
     /// P ← L⁻¹P in at least the first `columns`, for rows of [`WIDTH`] values. Substitution costs the same
     /// as a product with an explicit inverse, and stays accurate when the kernel matrix is nearly singular.
     pub(crate) fn solve_panel(&self, panel: &mut [f64], columns: usize) {
-        Arch::new().dispatch(SolvePanel(self, panel, columns));
+        self.solve_trailing_panel(0, panel, columns);
+    }
+
+    /// The same with the rows and columns of L from `start` on.
+    pub(crate) fn solve_trailing_panel(&self, start: usize, panel: &mut [f64], columns: usize) {
+        Arch::new().dispatch(SolvePanel(Trailing { whole: self, start }, panel, columns));
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Trailing<'a> {
+    whole: &'a Factor,
+    start: usize,
+}
+
+impl<'a> Trailing<'a> {
+    #[inline(always)]
+    fn row(self, i: usize) -> &'a [f64] {
+        &self.whole.row(self.start + i)[self.start..]
     }
 }
 
@@ -91,7 +95,7 @@ impl WithSimd for SolveVector<'_> {
     }
 }
 
-struct SolvePanel<'a>(&'a Factor, &'a mut [f64], usize);
+struct SolvePanel<'a>(Trailing<'a>, &'a mut [f64], usize);
 
 impl WithSimd for SolvePanel<'_> {
     type Output = ();
@@ -114,7 +118,7 @@ impl WithSimd for SolvePanel<'_> {
 #[inline(always)]
 fn solve_all<S: Simd, const ROWS: usize, const TILE: usize>(
     simd: S,
-    factor: &Factor,
+    factor: Trailing,
     panel: &mut [S::f64s],
     vectors: usize,
 ) {
@@ -133,7 +137,7 @@ fn solve_all<S: Simd, const ROWS: usize, const TILE: usize>(
 #[expect(clippy::needless_range_loop, reason = "constant index loops unroll into registers")]
 fn solve_rows<S: Simd, const ROWS: usize, const TILE: usize>(
     simd: S,
-    factor: &Factor,
+    factor: Trailing,
     panel: &mut [S::f64s],
     first: usize,
     vectors: usize,

@@ -1,8 +1,9 @@
 use ndarray::{Array2, s};
 
+use crate::backend::cholesky_with_jitter;
 use crate::data::Data;
 use crate::error::{Error, in_range, same_size};
-use crate::factor::cholesky_with_jitter;
+use crate::factor::Factor;
 use crate::kernel::Kernel;
 use crate::simd::WIDTH;
 use crate::stationary::Stationary;
@@ -17,7 +18,7 @@ pub struct Gp<K = Stationary> {
 
 /// The factorised covariance matrix of some observations.
 pub(crate) struct Gram {
-    pub upper: Array2<f64>,
+    pub factor: Factor,
     /// The jitter, as a share of the mean prior variance.
     pub jitter: f64,
 }
@@ -58,7 +59,7 @@ impl<K: Kernel> Gp<K> {
         if let Some(expected) = self.kernel.dimensions() {
             same_size("coordinates", expected, inputs.ncols())?;
         }
-        let (upper, jitter) = cholesky_with_jitter(|jitter| {
+        let (factor, jitter) = cholesky_with_jitter(|jitter| {
             let mut matrix = Array2::zeros((n, n));
             for start in (0..n).step_by(WIDTH) {
                 let end = n.min(start + WIDTH);
@@ -71,6 +72,6 @@ impl<K: Kernel> Gp<K> {
             }
             matrix
         })?;
-        Ok(Gram { upper, jitter })
+        Ok(Gram { factor, jitter })
     }
 }

@@ -32,9 +32,8 @@ impl<K: Kernel> Gp<K> {
         data: &Data,
         best_mean: bool,
     ) -> Result<(Likelihood, f64), Error> {
-        let Gram { upper, jitter } = self.gram(data)?;
+        let Gram { factor, jitter } = self.gram(data)?;
         let n = data.len();
-        let factor = Factor::from_upper(&upper);
         let mut mean = self.mean;
         let mut residual: Vec<f64> = data.outputs().iter().map(|y| y - mean).collect();
         factor.solve(&mut residual);
@@ -48,7 +47,7 @@ impl<K: Kernel> Gp<K> {
         let value = gaussian_log_density(&factor, &residual);
 
         factor.solve_transposed(&mut residual);
-        let mut weights = backend::inverse(upper).ok_or(Error::NotPositiveDefinite)?;
+        let mut weights = backend::inverse(&factor)?;
         let entries = weights.as_slice_mut().ok_or(Error::NotPositiveDefinite)?;
         for i in 0..n {
             for j in i..n {

@@ -4,7 +4,7 @@ use crate::backend;
 use crate::data::Data;
 use crate::error::Error;
 use crate::factor::Factor;
-use crate::gp::Gp;
+use crate::gp::{Gp, Gram};
 use crate::kernel::Kernel;
 use crate::likelihood::{gaussian_log_density, inner};
 use crate::predict::Prediction;
@@ -27,20 +27,13 @@ impl<K: Kernel> Gp<K> {
     /// The diagonal gets a jitter of 1e-12 of the prior variance, raised as far as 1e-4 if the
     /// factorisation needs it, so repeated inputs are fine even without noise.
     pub fn condition(&self, data: &Data) -> Result<Posterior<K>, Error> {
-        let gram = self.gram(data)?;
-        let factor = Factor::from_upper(&gram.upper);
+        let Gram { factor, jitter } = self.gram(data)?;
         let mut whitened: Vec<f64> = data.outputs().iter().map(|y| y - self.mean).collect();
         factor.solve(&mut whitened);
         if let Some(index) = whitened.iter().position(|w| !w.is_finite()) {
             return Err(Error::NotFinite { what: "the residual of output", index });
         }
-        Ok(Posterior {
-            gp: self.clone(),
-            data: data.clone(),
-            factor,
-            whitened,
-            jitter: gram.jitter,
-        })
+        Ok(Posterior { gp: self.clone(), data: data.clone(), factor, whitened, jitter })
     }
 }
 
@@ -99,9 +92,7 @@ impl<K: Kernel> Posterior<K> {
     /// For each observation, what all the others predict for it, noise included. Costs O(n³).
     pub fn leave_one_out(&self) -> Result<Prediction, Error> {
         let n = self.data.len();
-        let entry = |(i, j): (usize, usize)| self.factor.row(j).get(i).copied().unwrap_or(0.0);
-        let inverse = backend::inverse(Array2::from_shape_fn((n, n), entry))
-            .ok_or(Error::NotPositiveDefinite)?;
+        let inverse = backend::inverse(&self.factor)?;
         let weights = self.weights();
         let variance: Vec<f64> = inverse.diag().iter().map(|precision| precision.recip()).collect();
         let mean = (0..n).map(|i| self.data.outputs()[i] - weights[i] * variance[i]).collect();

@@ -5,9 +5,9 @@ use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
+use crate::backend::cholesky_with_jitter;
 use crate::data::check_count;
 use crate::error::{Error, same_size};
-use crate::factor::{Factor, cholesky_with_jitter};
 use crate::kernel::Kernel;
 use crate::likelihood::inner;
 use crate::posterior::Posterior;
@@ -146,12 +146,11 @@ impl<K: Kernel> Posterior<K> {
         let (mean, m) = (self.predict(points)?.mean, points.nrows());
         let mut priors = vec![0.0; m];
         self.gp.kernel.variances(points, &mut priors);
-        let (upper, _) = cholesky_with_jitter(|jitter| {
+        let (factor, _) = cholesky_with_jitter(|jitter| {
             let mut matrix = covariance.clone();
             matrix.diag_mut().iter_mut().zip(&priors).for_each(|(v, prior)| *v += jitter * prior);
             matrix
         })?;
-        let factor = Factor::from_upper(&upper);
         let mut draws = Array2::zeros((count, m));
         for mut draw in draws.rows_mut() {
             let normals: Vec<f64> = (0..m).map(|_| rng.sample(StandardNormal)).collect();
