@@ -7,9 +7,10 @@ use anyhow::{Result, ensure};
 use serde_json::Value;
 
 use crate::python::Built;
-use crate::shell::{command, output, root, source_files};
+use crate::shell::{command, output, root, source_files, write};
 
 const RELEASE: &str = "e6365ab";
+const NEW_ITEMS: &str = "results/new-items.txt";
 const CRATES: [&str; 8] =
     ["gp", "sets", "core", "problems", "baselines", "bench", "report", "study"];
 
@@ -111,8 +112,12 @@ pub fn api_check() -> Result<()> {
     let now = Interface::of(current.path())?;
     let breaks = before.breaks_in(&now);
     ensure!(breaks.is_empty(), "the released Rust interface is broken:\n{}", breaks.join("\n"));
-    let (kept, added) = (before.items.len(), now.items.len() - before.items.len());
-    println!("ok: all {kept} released Rust items are there, and {added} are new");
+    let new = Vec::from_iter(now.items.difference(&before.items).map(|item| format!("{item}\n")));
+    write(Path::new(NEW_ITEMS), &new.concat())?;
+    let (kept, added) = (before.items.len(), new.len());
+    println!(
+        "ok: all {kept} released Rust items are there, and {NEW_ITEMS} lists {added} new ones"
+    );
     Built::new()?.test(released.path())
 }
 

@@ -42,5 +42,6 @@ pub use settings::Part;
 pub use settings::{Estimator, Fitting, GpSettings, Published, Search, Settings, TrustedSet};
 pub use space::{Axis, MAX_DIMENSIONS, MAX_LEVELS, Point, Space};
 pub use strategy::{
-    Estimate, MAX_OBSERVATIONS, Outcome, Query, Recommendation, Step, Stop, Strategy, Warning,
+    Estimate, MAX_OBSERVATIONS, Measurement, Outcome, Query, Recommendation, Step, Stop, Strategy,
+    Warning,
 };

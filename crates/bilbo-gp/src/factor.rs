@@ -42,17 +42,7 @@ impl Factor {
 
     /// v ← L⁻ᵀv.
     pub(crate) fn solve_transposed(&self, vector: &mut [f64]) {
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for i in (0..vector.len()).rev() {
-                    let row = self.row(i);
-                    vector[i] /= row[i];
-                    let solved = vector[i];
-                    vector[..i].iter_mut().zip(row).for_each(|(v, l)| *v -= solved * l);
-                }
-            },
-        );
+        Arch::new().dispatch(SolveTransposed(self, vector));
     }
 
     /// P ← L⁻¹P in at least the first `columns`, for rows of [`WIDTH`] values. Substitution costs the same
@@ -91,6 +81,25 @@ impl WithSimd for SolveVector<'_> {
         for i in 0..vector.len() {
             let row = factor.row(i);
             vector[i] = (vector[i] - dot(simd, &row[..i], &vector[..i])) / row[i];
+        }
+    }
+}
+
+struct SolveTransposed<'a>(&'a Factor, &'a mut [f64]);
+
+impl WithSimd for SolveTransposed<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self(factor, vector) = self;
+        for i in (0..vector.len()).rev() {
+            let row = factor.row(i);
+            vector[i] /= row[i];
+            let solved = vector[i];
+            for (entry, below) in vector[..i].iter_mut().zip(row) {
+                *entry -= solved * below;
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
-//! Vector building blocks. Everything here is inlined into a `pulp` dispatch.
+//! Vector building blocks. Everything here is inlined into a `pulp` dispatch. Dispatch a `WithSimd`,
+//! never a closure: that is called through a shim, which is compiled without the wide instructions.
 
-use pulp::Simd;
+use pulp::{Simd, WithSimd};
 
 /// Points handled together: a whole number of vectors on every instruction set.
 pub(crate) const WIDTH: usize = 32;
@@ -68,34 +69,41 @@ pub(crate) fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
 
 /// Σᵢ weightsᵢ × (row i of `panel`).
 pub(crate) fn combine_rows(panel: &[f64], weights: &[f64]) -> [f64; WIDTH] {
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            let mut sums = [0.0; WIDTH];
-            for (row, weight) in panel.as_chunks::<WIDTH>().0.iter().zip(weights) {
-                for lane in 0..WIDTH {
-                    sums[lane] += weight * row[lane];
-                }
-            }
-            sums
-        },
-    )
+    pulp::Arch::new().dispatch(ColumnSums { panel, weights: Some(weights) })
 }
 
 /// The sum of squares of each column of `panel`.
 pub(crate) fn column_squares(panel: &[f64]) -> [f64; WIDTH] {
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            let mut sums = [0.0; WIDTH];
-            for row in panel.as_chunks::<WIDTH>().0 {
+    pulp::Arch::new().dispatch(ColumnSums { panel, weights: None })
+}
+
+/// Sums each entry times its row's weight, or times itself.
+struct ColumnSums<'a> {
+    panel: &'a [f64],
+    weights: Option<&'a [f64]>,
+}
+
+impl WithSimd for ColumnSums<'_> {
+    type Output = [f64; WIDTH];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> [f64; WIDTH] {
+        let (rows, mut sums) = (self.panel.as_chunks::<WIDTH>().0, [0.0; WIDTH]);
+        if let Some(weights) = self.weights {
+            for (row, weight) in rows.iter().zip(weights) {
+                for lane in 0..WIDTH {
+                    sums[lane] += weight * row[lane];
+                }
+            }
+        } else {
+            for row in rows {
                 for lane in 0..WIDTH {
                     sums[lane] += row[lane] * row[lane];
                 }
             }
-            sums
-        },
-    )
+        }
+        sums
+    }
 }
 
 #[cfg(test)]
@@ -104,7 +112,7 @@ mod tests {
 
     struct Exp(f64);
 
-    impl pulp::WithSimd for Exp {
+    impl WithSimd for Exp {
         type Output = f64;
         fn with_simd<S: Simd>(self, simd: S) -> f64 {
             simd.reduce_max_f64s(exp_negative(simd, simd.splat_f64s(self.0)))

@@ -29,12 +29,15 @@ const CASES: [(usize, usize, usize, Option<u64>); 11] = [
     (2, 3, 150, Some(25)),
 ];
 
+/// Refits and verdicts come only now and then, so one ask would mislead.
+const LATER_ASKS: usize = 50;
+
 pub fn scaling() -> Result<()> {
     print_heading(&[
         "variables",
         "observations of each objective",
         "first ask, s",
-        "next ask, s",
+        "later asks, s",
         "peak memory, MB",
     ]);
     for number in 0..CASES.len() {
@@ -74,15 +77,16 @@ pub fn case(number: usize) -> Result<()> {
         }
         let start = Instant::now();
         bilbo.ask(&[])?;
-        anyhow::Ok(significant(start.elapsed().as_secs_f64(), 2))
+        anyhow::Ok(start.elapsed().as_secs_f64())
     };
-    let (first, next) = (ask_after(count)?, ask_after(1)?);
+    let (first, asks) = (ask_after(count)?, if points.is_some() { 3 } else { LATER_ASKS });
+    let later = (0..asks).map(|_| ask_after(1)).sum::<Result<f64>>()? / asks as f64;
     let kind = points.map_or(String::new(), |points| format!(", {points} points an axis, dense"));
     print_row(&[
         format!("{upper} + {lower}{kind}"),
         count.to_string(),
-        first,
-        next,
+        significant(first, 2),
+        significant(later, 2),
         peak_megabytes().unwrap_or("unknown".into()),
     ]);
     Ok(())

@@ -15,7 +15,7 @@ use crate::model::{Model, ModelState, Modelling, Policy, Surrogate};
 use crate::problem::{Description, Entry, EvaluatorId, Function, Link, Origin, Player, Quantity};
 use crate::settings::{Fitting, Settings};
 use crate::space::{Point, distance};
-use crate::strategy::{MAX_OBSERVATIONS, Query};
+use crate::strategy::{MAX_OBSERVATIONS, Measurement, Query};
 use crate::view::{Computed, Source, View};
 
 /// What a [`Bilbo`](crate::Bilbo) believes of every function.
@@ -192,20 +192,19 @@ impl Beliefs {
         Ok(views)
     }
 
-    pub(crate) fn record(
-        &mut self,
-        point: &Point,
-        values: &[(Quantity, f64, Option<f64>)],
-    ) -> Result<(), Error> {
+    pub(crate) fn record(&mut self, point: &Point, values: &[Measurement]) -> Result<(), Error> {
         self.description.space().check(point)?;
         let mut linked = Vec::new();
-        for (i, &(quantity, value, error)) in values.iter().enumerate() {
+        for (i, &Measurement { quantity, value, sd: error }) in values.iter().enumerate() {
             require(value.is_finite(), "an observed value must be finite")?;
             require(
                 error.is_none_or(|sd| sd.is_finite() && sd >= 0.0),
                 "a standard error must be 0 or more",
             )?;
-            require(values[..i].iter().all(|(q, ..)| *q != quantity), "a function is given twice")?;
+            require(
+                values[..i].iter().all(|earlier| earlier.quantity != quantity),
+                "a function is given twice",
+            )?;
             let formula =
                 || Error::Invalid(format!("{quantity:?} is a formula, and is not measured"));
             let (model, link) = self.view(quantity)?.model().ok_or_else(formula)?;

@@ -18,7 +18,7 @@ use crate::rule::{self, Rule, RuleState, may_be_feasible};
 use crate::search::{Exhaustive, Place, Row, Searches, Tables};
 use crate::settings::{Search, Settings};
 use crate::space::{Key, Point};
-use crate::strategy::{Query, Recommendation, Step, Strategy, Warning};
+use crate::strategy::{Measurement, Query, Recommendation, Step, Strategy, Warning};
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
@@ -166,10 +166,10 @@ impl Bilbo {
     /// As [`tell_quantities`](Strategy::tell_quantities), where a value may come with its own standard
     /// error. One that has none counts as having the declared noise, or else the median of the others'
     /// errors. Unless the noise is declared, any further scatter is learnt.
-    pub fn tell_with_errors(
+    pub fn tell_measurements(
         &mut self,
         point: &Point,
-        values: &[(Quantity, f64, Option<f64>)],
+        values: &[Measurement],
     ) -> Result<(), Error> {
         self.beliefs.record(point, values)?;
         self.told += 1;
@@ -282,9 +282,9 @@ impl Strategy for Bilbo {
     }
 
     fn tell_quantities(&mut self, point: &Point, values: &[(Quantity, f64)]) -> Result<(), Error> {
-        self.tell_with_errors(
+        self.tell_measurements(
             point,
-            &Vec::from_iter(values.iter().map(|&(q, value)| (q, value, None))),
+            &Vec::from_iter(values.iter().map(|&(q, value)| Measurement::new(q, value))),
         )
     }
 

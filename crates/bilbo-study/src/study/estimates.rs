@@ -1,6 +1,6 @@
 //! What is expected of each output and formula at a point, in its user's names and units.
 
-use bilbo_core::{Beliefs, Bilbo, Description, Function, Point, Settings};
+use bilbo_core::{Beliefs, Bilbo, Description, Function, Measurement, Point, Settings};
 use indexmap::IndexMap;
 
 use super::{Estimate, Study};
@@ -48,8 +48,9 @@ impl Study {
         let (mut model, mut is_told) = (Bilbo::new(description, Settings::plus())?, false);
         for seen in self.history.observations() {
             if let Some(value) = seen.values.get(output) {
-                let value = (Function::Upper.into(), *value, seen.sds.get(output).copied());
-                model.tell_with_errors(&definition.to_unit(&seen.point)?, &[value])?;
+                let value = Measurement::new(Function::Upper, *value)
+                    .with_sd(seen.sds.get(output).copied());
+                model.tell_measurements(&definition.to_unit(&seen.point)?, &[value])?;
                 is_told = true;
             }
         }

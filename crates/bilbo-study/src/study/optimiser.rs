@@ -76,7 +76,7 @@ impl Study {
         for Receipt { event, queries, .. } in &self.history.receipts[optimiser.told..count] {
             match event {
                 Event::Observed(seen) => {
-                    bilbo.tell_with_errors(
+                    bilbo.tell_measurements(
                         &definition.to_unit(&seen.point)?,
                         &optimiser.layout.measurements(seen),
                     )?;

@@ -1,6 +1,6 @@
 //! Which of the optimiser's quantities stands for each of a study's outputs, formulas and constraints.
 
-use bilbo_core::{Description, Function, Player, Quantity, Ties};
+use bilbo_core::{Description, Function, Measurement, Player, Quantity, Ties};
 use bilbo_formula::{Comparison, Formula, Relation};
 use indexmap::IndexMap;
 
@@ -233,13 +233,10 @@ impl Layout {
     }
 
     /// The quantities that were `seen`, each with its standard error if it has one.
-    pub(crate) fn measurements(&self, seen: &Observation) -> Vec<(Quantity, f64, Option<f64>)> {
+    pub(crate) fn measurements(&self, seen: &Observation) -> Vec<Measurement> {
         let of = |(output, reading): (&String, &Reading)| {
-            Some((
-                reading.quantity,
-                reading.to_quantity(*seen.values.get(output)?),
-                seen.sds.get(output).copied(),
-            ))
+            let value = reading.to_quantity(*seen.values.get(output)?);
+            Some(Measurement::new(reading.quantity, value).with_sd(seen.sds.get(output).copied()))
         };
         self.measured().filter_map(of).collect()
     }
@@ -258,7 +255,7 @@ impl Layout {
         };
         let (mut inputs, measured) = (point.coordinates(), self.measurements(seen));
         for used in &own.uses {
-            inputs.push(measured.iter().find(|(quantity, ..)| quantity == used)?.1);
+            inputs.push(measured.iter().find(|own| own.quantity == *used)?.value);
         }
         own.try_value(&inputs).ok().filter(|_| !own.uses.is_empty())
     }
