@@ -1,4 +1,4 @@
-//! The queries that no rule chooses: retries, the initial design and space-filling fallbacks.
+//! The queries that no rule chooses: retries, the initial design, spot checks and space-filling fallbacks.
 
 use std::collections::HashSet;
 
@@ -9,21 +9,25 @@ use crate::follower::Follower;
 use crate::model::Model;
 use crate::problem::EvaluatorId;
 use crate::random::{sobol, stream};
-use crate::space::{Key, Point};
+use crate::space::{Key, Point, distance};
 use crate::strategy::Query;
 
 /// Names this module's random streams.
 const DESIGN: usize = usize::MAX;
 /// Draws that may each take a search, before the domain counts as used up.
 const COSTLY_TRIES: usize = 512;
+/// A response can move with every observation, so a check ends after this many at its x.
+const MAX_VISITS: usize = 3;
 
-/// A rule's initial design.
+/// A rule's initial design, and its checks before a verdict.
 #[derive(Clone, Copy)]
 pub(crate) struct Plan {
     /// Observations of each function before the rule takes over.
     pub points: usize,
     /// One Sobol sequence for all evaluators, and not uniform draws for each.
     pub space_filling: bool,
+    /// How many x of that sequence must be tried, at their responses, before a verdict.
+    pub checks: usize,
 }
 
 pub(crate) struct Design<'a> {
@@ -69,10 +73,51 @@ impl Design<'_> {
     /// The first point of a space-filling sequence that `evaluator` has not been run at, if the
     /// domain has one.
     pub(crate) fn unseen(&self, evaluator: EvaluatorId) -> Option<Query> {
+        let mut last_resort = None;
+        for query in self.sequence(evaluator).filter(|query| self.is_new(query)) {
+            if !self.was_passed_over(&query) {
+                return Some(query);
+            }
+            last_resort.get_or_insert(query);
+        }
+        last_resort
+    }
+
+    /// The first of the [checks](Plan::checks) that `evaluator` has not been run at.
+    pub(crate) fn unchecked(&self, evaluator: EvaluatorId, follower: &Follower) -> Option<Query> {
+        let (beliefs, failures) = (self.beliefs, &self.beliefs.failures[evaluator.0]);
+        let visits = |x: &[f64]| {
+            let seen = beliefs.models_from(evaluator).take(1).flat_map(Model::inputs);
+            seen.filter(|input| distance(&input[..x.len()], x) < 1e-6).count()
+        };
+        let answered = |query: Query| {
+            let point = beliefs.domain.settled(&follower.own_response(&query.point).ok()?)?;
+            Some(Query::new(point, evaluator))
+        };
+        self.sequence(evaluator).take(self.plan.checks).filter_map(answered).find(|query| {
+            visits(&query.point.x) < MAX_VISITS
+                && beliefs.is_new_near(query)
+                && beliefs.is_open(query, self.pending)
+                && !self.was_passed_over(query)
+                && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
+        })
+    }
+
+    fn is_new(&self, query: &Query) -> bool {
+        let seen = |model: &Model| model.has_seen(&query.point.key());
+        !self.beliefs.models_from(query.evaluator).all(seen)
+            && self.beliefs.is_open(query, self.pending)
+    }
+
+    fn was_passed_over(&self, query: &Query) -> bool {
+        self.passed_over.contains(&(query.evaluator.0, query.point.key()))
+    }
+
+    fn sequence(&self, evaluator: EvaluatorId) -> impl Iterator<Item = Query> {
         let (space, domain, seed) =
             (self.beliefs.description.space(), &self.beliefs.domain, self.seed);
         let scramble = stream(seed, [DESIGN, 0, 0]).random();
-        let draw = |index| match self.plan.space_filling {
+        let draw = move |index| match self.plan.space_filling {
             false => {
                 let mut rng = stream(seed, [DESIGN, 1 + evaluator.0, index]);
                 space.axes().map(|axis| axis.quantile(rng.random())).collect()
@@ -83,7 +128,7 @@ impl Design<'_> {
         let responds = self.beliefs.know_follower() && space.lower_size() != Some(1);
         let follower = responds.then(|| Follower::new(self.beliefs, seed).ok()).flatten();
         let costly = self.progress(evaluator) + COSTLY_TRIES;
-        let place = |index: usize| match space.split(&draw(index)) {
+        let place = move |index: usize| match space.split(&draw(index)) {
             point if domain.admits(&point) => domain.settled(&point),
             point => (index < costly).then(|| domain.spread(&point.coordinates(), index))?,
         };
@@ -91,23 +136,11 @@ impl Design<'_> {
             (Some(_), _) => costly,
             (_, size) => size.map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16)),
         };
-        let answered = |point: Point| match &follower {
+        let answered = move |point: Point| match &follower {
             Some(follower) => follower.own_response(&point).ok().and_then(|p| domain.settled(&p)),
             None => Some(point),
         };
         let points = (0..tries).filter_map(place).chain(domain.witnesses()).filter_map(answered);
-        let is_new = |query: &Query| {
-            let seen = |model: &Model| model.has_seen(&query.point.key());
-            !self.beliefs.models_from(evaluator).all(seen)
-                && self.beliefs.is_open(query, self.pending)
-        };
-        let mut last_resort = None;
-        for query in points.map(|point| Query::new(point, evaluator)).filter(is_new) {
-            if !self.passed_over.contains(&(evaluator.0, query.point.key())) {
-                return Some(query);
-            }
-            last_resort.get_or_insert(query);
-        }
-        last_resort
+        points.map(move |point| Query::new(point, evaluator))
     }
 }

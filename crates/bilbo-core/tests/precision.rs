@@ -92,3 +92,16 @@ fn the_published_rule_keeps_every_one_of_many_observations() {
     let predicted = bilbo.beliefs().unwrap().predict(Function::Upper, &points).unwrap();
     assert!(predicted.iter().zip(values).all(|(own, value)| (own.mean - value).abs() < 1e-2));
 }
+
+#[test]
+fn converged_waits_until_responses_have_been_tried_across_the_leaders_range() {
+    // F is a parabola, but for a better ridge that lies only where the follower responds.
+    let ridge =
+        |x: f64, z: f64| (1.0 - ((x - 0.2) / 0.15).powi(2) - ((z - x) / 0.03).powi(2)).max(0.0);
+    let solved = solve(&with_noise_sd(square(0), 0.0), Settings::plus(), 120, |x, z| {
+        vec![ridge(x[0], z[0]).powi(3) - (x[0] - 0.7).powi(2), -(z[0] - x[0]).powi(2)]
+    });
+    assert!(solved.stop != Stop::Converged || solved.answer()[0] < 0.35, "{:?}", solved.answer());
+    let found = |query: &bilbo_core::Query| ridge(query.point.x[0], query.point.z[0]) > 0.0;
+    assert!(solved.queries.iter().filter(|query| query.evaluator.0 == 0).any(found));
+}

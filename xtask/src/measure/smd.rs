@@ -19,6 +19,9 @@ pub struct Options {
     large: bool,
     #[arg(long, default_value_t = 0)]
     first_seed: u64,
+    /// Another number of seeds
+    #[arg(long)]
+    seeds: Option<std::num::NonZeroUsize>,
 }
 
 /// A benchmark with no noise, and one evaluator for each level.
@@ -84,8 +87,9 @@ fn solve(
     Ok((error, summary.evaluations, summary.stop == Stop::Converged))
 }
 
-pub fn smd(&Options { ref numbers, large, first_seed }: &Options) -> Result<()> {
-    let (size, budget, seeds) = if large { ([5, 5], 2500, 1) } else { ([2, 3], 1000, 3) };
+pub fn smd(&Options { ref numbers, large, first_seed, seeds }: &Options) -> Result<()> {
+    let (size, budget, usual) = if large { ([5, 5], 2500, 1) } else { ([2, 3], 1000, 3) };
+    let seeds = seeds.map_or(usual, usize::from);
     let numbers = if numbers.is_empty() { (1..=12).collect() } else { numbers.clone() };
     let each = (0..numbers.len() * seeds).into_par_iter().with_max_len(1);
     let runs =

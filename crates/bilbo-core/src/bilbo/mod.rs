@@ -224,7 +224,7 @@ impl Bilbo {
     }
 
     fn design<'a>(&'a self, beliefs: &'a Beliefs, pending: &'a [Query]) -> Design<'a> {
-        let mut plan = self.rule.design(self.description().space().dimensions());
+        let mut plan = self.rule.design(self.description().space());
         plan.points = self.settings.initial_points.unwrap_or(plan.points);
         Design { beliefs, plan, seed: self.settings.seed, pending, passed_over: &self.passed_over }
     }

@@ -1,5 +1,7 @@
 //! When a run may end, and what must be checked first.
 
+use std::collections::BTreeSet;
+
 use super::Bilbo;
 use super::step::{Move, Proposal, Turn};
 use crate::beliefs::Beliefs;
@@ -43,6 +45,9 @@ impl Bilbo {
                     _ => (Stop::Converged, all_quantities(beliefs)),
                 };
                 if let Some(probe) = self.more_evidence(turn, stop, &witnesses)? {
+                    return Ok(Move::Probe(probe));
+                }
+                if let Some(probe) = self.spot_check(turn, &witnesses)? {
                     return Ok(Move::Probe(probe));
                 }
                 (stop, if pending.is_empty() { answer()? } else { None })
@@ -101,6 +106,23 @@ impl Bilbo {
             |evaluator: &EvaluatorId| stop == Stop::Failing && beliefs.failures[evaluator.0].any();
         let mut due = due.into_iter().map(|(_, e)| e).chain(description.evaluators().filter(fails));
         Ok(due.find_map(|evaluator| self.design(beliefs, turn.pending).unseen(evaluator)))
+    }
+
+    /// A model that is sure of an x never asks there, and z at random cannot show a small error. So
+    /// the leader's objective and the constraints are tried at the responses to a spread of x.
+    fn spot_check(&self, turn: &Turn, witnesses: &[Quantity]) -> Result<Option<Query>, Error> {
+        let beliefs = turn.searches.beliefs;
+        let is_followers = |own: Quantity| {
+            self.description().players().iter().any(|player| player.objective == own)
+        };
+        let models = witnesses
+            .iter()
+            .filter(|own| !is_followers(**own))
+            .flat_map(|own| beliefs.models_of(*own));
+        let evaluators = BTreeSet::from_iter(models.map(|(_, evaluator)| evaluator.0));
+        let (design, follower) =
+            (self.design(beliefs, turn.pending), Follower::new(beliefs, self.settings.seed)?);
+        Ok(evaluators.into_iter().find_map(|own| design.unchecked(EvaluatorId(own), &follower)))
     }
 
     /// The recommendation comes from a search of its own, which can follow a thin feasible set. If

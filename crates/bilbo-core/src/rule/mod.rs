@@ -87,8 +87,8 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     /// How the outputs are modelled.
     fn modelling(&self) -> Modelling;
 
-    /// The initial design in this many variables.
-    fn design(&self, dimensions: usize) -> Plan;
+    /// The initial design in this space.
+    fn design(&self, space: &Space) -> Plan;
 
     /// The width b of the bounds at the next step.
     fn width(&self) -> f64;

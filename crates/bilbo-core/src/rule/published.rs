@@ -15,7 +15,7 @@ use crate::model::Modelling;
 use crate::problem::{Description, Function};
 use crate::search::{Found, Place, Row, Searcher, Searches, bounds};
 use crate::settings::{Estimator, Published, TrustedSet};
-use crate::space::Point;
+use crate::space::{Point, Space};
 use crate::strategy::Recommendation;
 use crate::view::Doubt;
 
@@ -35,8 +35,8 @@ impl Rule for Paper {
         Modelling::PLAIN
     }
 
-    fn design(&self, _: usize) -> Plan {
-        Plan { points: 3, space_filling: false }
+    fn design(&self, _: &Space) -> Plan {
+        Plan { points: 3, space_filling: false, checks: 0 }
     }
 
     fn width(&self) -> f64 {

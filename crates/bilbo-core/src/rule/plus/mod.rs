@@ -26,7 +26,7 @@ use crate::model::Modelling;
 use crate::problem::{Description, Function, Player, Ties};
 use crate::search::{Column, Found, Place, Row, Searcher, Searches, Verdict, bounds, greatest};
 use crate::settings::Part;
-use crate::space::Point;
+use crate::space::{Point, Space};
 use crate::strategy::{Query, Recommendation};
 
 #[derive(Clone)]
@@ -76,8 +76,9 @@ impl Rule for Plus {
         }
     }
 
-    fn design(&self, dimensions: usize) -> Plan {
-        Plan { points: 3 + dimensions / 2, space_filling: true }
+    fn design(&self, space: &Space) -> Plan {
+        let (points, checks) = (3 + space.dimensions() / 2, 4 + 2 * space.upper().len());
+        Plan { points, space_filling: true, checks }
     }
 
     fn width(&self) -> f64 {
