@@ -7,6 +7,7 @@ use bilbo_problems::Resolution;
 use bilbo_report::significant;
 use rayon::prelude::*;
 
+use super::library::{DISASTER, SOLVED_WITH_NOISE};
 use crate::runs::{Runs, Subject, regret_after};
 use crate::tables::{mean_and_reach, print_heading, print_row};
 
@@ -41,7 +42,37 @@ fn subjects(name: &str, count: u64) -> Result<Vec<Subject>> {
     Ok(subjects)
 }
 
+/// Summed regret does not ask how the follower responds, so it cannot judge the part that does.
+fn by_real_loss() -> Result<()> {
+    let subjects =
+        bilbo_problems::library().iter().map(|own| Subject::new(&own.name, Resolution::Default));
+    let mut subjects = subjects.collect::<Result<Vec<_>>>()?;
+    // Each function costs a query of its own here.
+    subjects.retain(|subject| subject.benchmark.description().functions().len() <= 5);
+    subjects.iter().for_each(|subject| _ = subject.truth());
+    print_heading(&["without", "problems", "solved", "disasters"]);
+    for part in [None, Some(Part::RealOutcome)] {
+        let loss = |subject: &Subject| {
+            let queries = 40 * subject.benchmark.description().space().dimensions();
+            let mut trial = Trial::new(Method::BilboPlus, queries);
+            (trial.every, trial.settings) =
+                (queries, part.map(|part| Settings::plus().without(part)));
+            Ok(trial.run(subject.truth(), |_| {})?.real.map_or(f64::INFINITY, |real| real.loss))
+        };
+        let losses = subjects.par_iter().map(loss).collect::<Result<Vec<f64>>>()?;
+        let over = |limit: f64| losses.iter().filter(|loss| **loss > limit).count();
+        let counts = [losses.len(), losses.len() - over(SOLVED_WITH_NOISE), over(DISASTER)];
+        print_row(&[[label(part)].as_slice(), &counts.map(|count| count.to_string())].concat());
+    }
+    Ok(())
+}
+
+fn label(part: Option<Part>) -> String {
+    part.map_or("nothing".into(), |part| format!("{part:?}"))
+}
+
 pub fn ablate() -> Result<()> {
+    by_real_loss()?;
     let runs = Runs::open()?;
     let columns = PROBLEMS
         .iter()
@@ -74,9 +105,8 @@ pub fn ablate() -> Result<()> {
         };
         let ratio =
             mean_and_reach(&means.iter().zip(&whole).map(log_ratio).collect::<Vec<_>>()).0.exp();
-        let label = part.map_or("nothing".into(), |part| format!("{part:?}"));
         let cells = [ratio].into_iter().chain(means).map(|number| significant(number, 2));
-        print_row(&[label].into_iter().chain(cells).collect::<Vec<_>>());
+        print_row(&[label(part)].into_iter().chain(cells).collect::<Vec<_>>());
     }
     Ok(())
 }

@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use crate::simulated::{Output, solve, variables};
 use crate::tables::{print_heading, print_row};
 
-const DISASTER: f64 = 0.3;
+pub const DISASTER: f64 = 0.3;
+pub const SOLVED_WITH_NOISE: f64 = 0.03;
 /// The referee's own tolerance for ties moves F by up to about this many scales.
 const ROUNDING: f64 = 2e-3;
 
@@ -68,7 +69,7 @@ impl Mode {
 
     /// The loss that counts as solved.
     fn solved(self) -> f64 {
-        if self == Self::Exact { 0.01 } else { 0.03 }
+        if self == Self::Exact { 0.01 } else { SOLVED_WITH_NOISE }
     }
 }
 
