@@ -107,10 +107,16 @@ impl Table {
                 && others.into_iter().all(|to| second[to] <= second[*at])
         };
         let responses: Vec<usize> = row().filter(stays).collect();
-        let exposed = self.is_robust && row().any(|at| open[at] >= 0.0 && limit[at] < 0.0);
         let worth = responses.iter().map(|&at| if limit[at] < 0.0 { -1.0 } else { leader[at] });
         let value = worth.reduce(if self.ties == Ties::Worst { f64::min } else { f64::max });
-        (responses, value.filter(|value| *value >= 0.0 && !exposed))
+        (responses, value.filter(|value| *value >= 0.0 && !self.is_exposed(x, 0.0)))
+    }
+
+    /// Whether an open z breaks the robust constraint at `x`, both by this `margin`.
+    fn is_exposed(&self, x: usize, margin: f64) -> bool {
+        let (limit, open) = (&self.values[2], &self.values[4]);
+        let mut row = SIDE * SIDE * x..SIDE * SIDE * (x + 1);
+        self.is_robust && row.any(|at| open[at] >= margin && limit[at] < -margin)
     }
 
     /// An optimiser whose models have sds of up to `doubt`.
@@ -145,6 +151,11 @@ fn while_the_bounds_hold_the_optimum_is_never_ruled_out_and_tight_ones_find_it()
             let zs: Vec<_> = (0..SIDE * SIDE).map(|z| space.lower_at(z)).collect();
             for (x, (responses, _)) in outcomes.iter().enumerate() {
                 let trusted = bilbo.trusted(&space.upper_at(x), &zs).unwrap();
+                if table.is_exposed(x, 0.0) {
+                    let is_plain = doubt < 0.1 && table.is_exposed(x, 0.01);
+                    assert!(!is_plain || trusted.is_empty(), "case {case}");
+                    continue;
+                }
                 let mut admissible = responses.iter().filter(|at| table.values[2][**at] >= 0.0);
                 assert!(admissible.all(|at| trusted.contains(&(at % zs.len()))), "case {case}");
             }

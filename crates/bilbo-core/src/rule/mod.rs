@@ -121,7 +121,7 @@ pub(crate) trait Rule: DynClone + Send + Sync {
         Ok(())
     }
 
-    /// The z of `row` that may be the follower's response.
+    /// The z of `row` that may be the follower's response, unless a robust constraint rules the row out.
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error>;
 
     /// The trusted point with the greatest u_F under bounds `width` sds wide, or the nearest miss.

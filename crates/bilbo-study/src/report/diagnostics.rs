@@ -62,8 +62,8 @@ impl ModelChecks {
         };
         Ok(page
             .heading("Do the models fit?")
-            .text("Each measurement is left out in turn and predicted from the rest. A sound model has about 95% of its errors within 2 sds.")
-            .table(&["Output", "Measurements", "Noise sd", "Within 2 sds", "Reading"], &self.0.iter().map(row).collect::<Vec<_>>())
+            .text("Each measurement is left out in turn and predicted from the rest, though only some where they crowd together. A sound model has about 95% of its errors within 2 sds.")
+            .table(&["Output", "Checked", "Noise sd", "Within 2 sds", "Reading"], &self.0.iter().map(row).collect::<Vec<_>>())
             .charts(&self.charts())?)
     }
 

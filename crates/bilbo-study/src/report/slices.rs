@@ -132,11 +132,18 @@ impl<'a> Views<'a> {
             );
             return Ok(page.heading("What the models believe").text(&note).charts(&responses)?);
         }
+        let upper = &definition.upper;
+        let caveat = match upper.constraints.is_empty() && upper.robust_constraints.is_empty() {
+            true => "",
+            false => {
+                " A choice that looks better than the recommendation may break the leader's constraints."
+            }
+        };
         Ok(page
         .heading(if definition.is_game() { "How the followers respond" } else { "How the follower responds" })
         .text(&format!(
             "The models' best guess as one of the leader's variables moves and any others stay as recommended. It is surest \
-             near the recommendation, where most evaluations go. A gap means that no response seems feasible.{limit}"
+             near the recommendation, where most evaluations go. A gap means that no response seems feasible.{caveat}{limit}"
         ))
         .charts(&responses)?
         .heading("What the models believe")

@@ -178,6 +178,9 @@ impl Rule for Plus {
     }
 
     fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
+        if robust::breach(row, width)?.is_some() {
+            return Ok(None);
+        }
         self.possible(Follower::of_game(row.beliefs)?.as_ref(), row, width)
     }
 }

@@ -13,17 +13,23 @@ pub(super) fn columns(row: &Row) -> Result<Vec<Column>, Error> {
     robust.map(|view| row.column_of(view, &row.indices())).collect()
 }
 
-/// `verdict`, unless a z that is certainly open to the follower surely breaks one.
-pub(super) fn checked(row: &Row, verdict: Verdict, width: f64) -> Result<Verdict, Error> {
-    let robust = if verdict.tier == Tier::NoResponse { Vec::new() } else { columns(row)? };
+/// The z that surely breaks them by most, among those certainly open to the follower, and by how much.
+pub(super) fn breach(row: &Row, width: f64) -> Result<Option<(usize, f64)>, Error> {
+    let robust = columns(row)?;
     let violation = |z: usize| -robust.iter().map(|c| c.at(z, width).min(0.0)).sum::<f64>();
     let broken: Vec<usize> = row.indices().into_iter().filter(|&z| violation(z) > 0.0).collect();
     if broken.is_empty() {
-        return Ok(verdict);
+        return Ok(None);
     }
     let limits = row.constraints(true, &broken)?;
     let open = (0..broken.len()).filter(|&i| limits.iter().all(|c| is_certified(c, i, width)));
-    Ok(match greatest(open.map(|i| (broken[i], violation(broken[i])))) {
+    Ok(greatest(open.map(|i| (broken[i], violation(broken[i])))))
+}
+
+/// `verdict`, unless there is a [`breach`].
+pub(super) fn checked(row: &Row, verdict: Verdict, width: f64) -> Result<Verdict, Error> {
+    let breach = if verdict.tier == Tier::NoResponse { None } else { breach(row, width)? };
+    Ok(match breach {
         Some((pick, most)) => Verdict {
             tier: Tier::NoneFeasible,
             score: -most,
