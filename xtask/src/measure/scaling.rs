@@ -20,7 +20,7 @@ const CASES: [(usize, usize, usize, Option<u64>); 11] = [
     (2, 3, 300, None),
     (2, 3, 1000, None),
     (2, 3, 3000, None),
-    (2, 3, 9990, None),
+    (2, 3, 9900, None),
     (1, 1, 500, None),
     (2, 2, 500, None),
     (5, 5, 500, None),
