@@ -85,7 +85,7 @@ impl Design<'_> {
 
     /// The first of the [checks](Plan::checks) that `evaluator` has not been run at.
     pub(crate) fn unchecked(&self, evaluator: EvaluatorId, follower: &Follower) -> Option<Query> {
-        let (beliefs, failures) = (self.beliefs, &self.beliefs.failures[evaluator.0]);
+        let beliefs = self.beliefs;
         let visits = |x: &[f64]| {
             let seen = beliefs.models_from(evaluator).take(1).flat_map(Model::inputs);
             seen.filter(|input| distance(&input[..x.len()], x) < 1e-6).count()
@@ -97,9 +97,8 @@ impl Design<'_> {
         self.sequence(evaluator).take(self.plan.checks).filter_map(answered).find(|query| {
             visits(&query.point.x) < MAX_VISITS
                 && beliefs.is_new_near(query)
-                && beliefs.is_open(query, self.pending)
                 && !self.was_passed_over(query)
-                && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
+                && beliefs.is_worth_trying(query, self.pending)
         })
     }
 

@@ -239,6 +239,13 @@ impl Beliefs {
         Ok(Self { failures: vec![none; self.failures.len()], ..self.clone() })
     }
 
+    /// Whether `query` is open, and lies outside any region where its evaluator fails.
+    pub(crate) fn is_worth_trying(&self, query: &Query, pending: &[Query]) -> bool {
+        let failures = &self.failures[query.evaluator.0];
+        self.is_open(query, pending)
+            && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
+    }
+
     /// Whether `query` is open, and its evaluator has not been run at much the same point.
     pub(crate) fn is_new_near(&self, query: &Query) -> bool {
         let point = query.point.coordinates();

@@ -141,10 +141,7 @@ impl Descent {
             else {
                 continue;
             };
-            let failures = &beliefs.failures[evaluator.0];
-            if beliefs.is_open(&query, pending)
-                && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
-            {
+            if beliefs.is_worth_trying(&query, pending) {
                 return Some(query);
             }
         }
