@@ -37,7 +37,8 @@ pub fn scaling() -> Result<()> {
         "variables",
         "observations of each objective",
         "first ask, s",
-        "later asks, s",
+        "later asks, s: mean",
+        "slowest",
         "peak memory, MB",
     ]);
     for number in 0..CASES.len() {
@@ -50,7 +51,7 @@ pub fn scaling() -> Result<()> {
 }
 
 /// A uniform point, and two smooth, noisy objectives there.
-pub fn observation(space: &Space, rng: &mut ChaCha8Rng) -> (Point, [(Function, f64); 2]) {
+fn observation(space: &Space, rng: &mut ChaCha8Rng) -> (Point, [(Function, f64); 2]) {
     let [x, z] = [space.upper(), space.lower()]
         .map(|axes| axes.iter().map(|axis| axis.quantile(rng.random())).collect::<Vec<_>>());
     let pairs = || z.iter().zip(x.iter().cycle());
@@ -80,13 +81,14 @@ pub fn case(number: usize) -> Result<()> {
         anyhow::Ok(start.elapsed().as_secs_f64())
     };
     let (first, asks) = (ask_after(count)?, if points.is_some() { 3 } else { LATER_ASKS });
-    let later = (0..asks).map(|_| ask_after(1)).sum::<Result<f64>>()? / asks as f64;
+    let later = (0..asks).map(|_| ask_after(1)).collect::<Result<Vec<_>>>()?;
     let kind = points.map_or(String::new(), |points| format!(", {points} points an axis, dense"));
     print_row(&[
         format!("{upper} + {lower}{kind}"),
         count.to_string(),
         significant(first, 2),
-        significant(later, 2),
+        significant(later.iter().sum::<f64>() / asks as f64, 2),
+        significant(later.iter().copied().fold(0.0, f64::max), 2),
         peak_megabytes().unwrap_or("unknown".into()),
     ]);
     Ok(())
