@@ -78,13 +78,13 @@ fn solve(
     let mut bilbo = Bilbo::new(problem.1.clone(), Settings::plus().with_seed(seed))?;
     let summary = run(&mut bilbo, &mut problem, budget, |_, _, _| ControlFlow::Continue(()))?;
     let values = bilbo.recommend()?.map(|answer| problem.0.values(&answer.point)).transpose()?;
-    let error =
-        values.map_or(f64::INFINITY, |own| (own[0] - best[0]).abs().max((own[1] - best[1]).abs()));
+    let [upper, lower] = [0, 1]
+        .map(|level| values.as_ref().map_or(f64::INFINITY, |own| (own[level] - best[level]).abs()));
     eprintln!(
-        "SMD{number}, seed {seed}: {error:.1e}, {:?} after {}",
+        "SMD{number}, seed {seed}: F is off by {upper:.1e} and f by {lower:.1e}, {:?} after {}",
         summary.stop, summary.evaluations
     );
-    Ok((error, summary.evaluations, summary.stop == Stop::Converged))
+    Ok((upper.max(lower), summary.evaluations, summary.stop == Stop::Converged))
 }
 
 pub fn smd(&Options { ref numbers, large, first_seed, seeds }: &Options) -> Result<()> {
