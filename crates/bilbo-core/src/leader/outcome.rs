@@ -34,6 +34,18 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values[((values.len() - 1) as f64 * share).round() as usize]
 }
 
+/// Below this, what an unkind follower leaves is worth a warning: an interval's width under the interval.
+/// The draws are of the leader's value, with ties granted and without.
+fn alarming_value(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
+    let [low, median, high] = [0.025, 0.5, 0.975].map(|share| quantile(granted.clone(), share));
+    let far_below = |edge: f64| edge - (high - edge).max(0.01);
+    // A few draws that deny a tie drag `low` down to the untied value. If most draws rest on that
+    // tie, only the upper half of the interval shows the doubt that has other causes.
+    let mirrored = 2.0 * median - high;
+    let rests_on_tie = quantile(untied, 0.5) < far_below(mirrored);
+    far_below(if rests_on_tie { mirrored.max(low) } else { low })
+}
+
 impl Assessment {
     pub(crate) fn of(follower: &Follower, response: &Response) -> Result<Self, Error> {
         let mut prospect = follower.prospect(response, &follower.sampler(DRAWS, 1.0))?;
@@ -44,10 +56,11 @@ impl Assessment {
         let column = |index: usize| prospect.0.iter().map(|case| case.leader[index]).collect();
         let untied = || prospect.0.iter().map(|case| case.untied).collect();
         let [low, floor, high] = [0.025, 0.05, 0.975].map(|share| quantile(column(0), share));
+        let alarming = alarming_value(column(0), untied());
         let untied = quantile(untied(), 0.025);
         let violations =
             (1..response.leader.len()).map(|index| -quantile(column(index), 0.05).min(0.0));
-        let matters = |value: &f64| low - value > (high - low).max(0.01);
+        let matters = |value: &f64| *value < alarming;
         let mut unkind = None;
         if !follower.is_unkind()
             && response.choice.is_feasible()
@@ -114,5 +127,20 @@ impl Assessment {
             (self.unkind.is_some(), Warning::Ties),
         ];
         raised.into_iter().filter_map(|(holds, warning)| holds.then_some(warning)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_that_deny_a_tie_do_not_hide_it_and_a_long_tail_is_no_tie() {
+        for (denying, is_tied) in [(0, true), (10, true), (40, true), (10, false), (40, false)] {
+            let draw = |i: u32| if i < denying { -1.0 } else { 1.0 } + 1e-3 * f64::from(i);
+            let granted: Vec<f64> = (0..100).map(draw).collect();
+            let untied = if is_tied { vec![-1.0; 100] } else { granted.clone() };
+            assert_eq!(-1.0 < alarming_value(granted, untied), is_tied, "{denying} deny it");
+        }
     }
 }
