@@ -2,6 +2,7 @@
 
 mod api;
 mod install_check;
+mod judged;
 mod measure;
 mod mutants;
 mod picture;
@@ -28,6 +29,8 @@ enum Task {
         #[arg(long)]
         only: Option<measure::compare::Table>,
     },
+    /// The real outcome on the field problems
+    Field(measure::field::Options),
     /// The real outcome on the library's problems, as studies
     Library(measure::library::Options),
     /// The real outcome with unkind, worst-case and several followers
@@ -38,7 +41,7 @@ enum Task {
     /// The SMD suite without noise, to full precision
     Smd(measure::smd::Options),
     /// What each part of bilbo-plus buys
-    Ablate,
+    Ablate(measure::ablate::Options),
     /// How often `infeasible` and `converged` are right
     Verdicts,
     /// The adaptive search against the exhaustive one
@@ -85,10 +88,11 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Reproduce(options) => reproduce::reproduce(&options),
         Task::Compare { only } => measure::compare::compare(only),
+        Task::Field(options) => measure::field::field(&options),
         Task::Library(options) => measure::library::library(&options),
         Task::Kinds { first_seed } => measure::kinds::kinds(first_seed),
         Task::Smd(options) => measure::smd::smd(&options),
-        Task::Ablate => measure::ablate::ablate(),
+        Task::Ablate(options) => measure::ablate::ablate(&options),
         Task::Verdicts => measure::verdicts::verdicts(),
         Task::Audit => measure::audit::audit(),
         Task::Scaling => measure::scaling::scaling(),

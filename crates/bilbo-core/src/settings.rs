@@ -168,7 +168,7 @@ pub struct Settings {
     pub gp: GpSettings,
     /// `None` is `bilbo-plus`.
     pub(crate) published: Option<Published>,
-    pub(crate) without: Option<Part>,
+    pub(crate) without: Vec<Part>,
 }
 
 impl Settings {
@@ -182,7 +182,7 @@ impl Settings {
             refit_growth: 0.05,
             gp: GpSettings::default(),
             published: None,
-            without: None,
+            without: Vec::new(),
         }
     }
 
@@ -201,11 +201,11 @@ impl Settings {
         Self { search, ..self }
     }
 
-    /// Turns one part of `bilbo-plus` off.
+    /// Turns these parts of `bilbo-plus` off.
     #[cfg(feature = "unstable-ablation")]
     #[doc(hidden)]
-    pub fn without(self, part: Part) -> Self {
-        Self { without: Some(part), ..self }
+    pub fn without(self, parts: &[Part]) -> Self {
+        Self { without: parts.to_vec(), ..self }
     }
 }
 

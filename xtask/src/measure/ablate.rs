@@ -1,112 +1,129 @@
-//! `bilbo-plus` against itself with one part missing.
+//! `bilbo-plus` against itself with parts switched off, on every set of problems.
 
-use anyhow::{Context, Result};
-use bilbo_bench::{Method, Sample, Trial};
+use std::time::Instant;
+
+use anyhow::Result;
 use bilbo_core::{Part, Settings};
-use bilbo_problems::Resolution;
-use bilbo_report::significant;
+use bilbo_field::Set;
+use bilbo_problems::{Benchmark, Outputs, Resolution};
+use clap::ValueEnum;
 use rayon::prelude::*;
 
-use super::library::{DISASTER, SOLVED_WITH_NOISE};
-use crate::runs::{Runs, Subject, regret_after};
-use crate::tables::{mean_and_reach, print_heading, print_row};
+use super::{field, smd};
+use crate::judged::{ByLevel, Judged, Real, Tally, part_named};
+use crate::tables::{print_heading, print_row};
 
-/// A problem, its queries and its runs. A `*` stands for the run's number, so each draws a new problem.
-const PROBLEMS: [(&str, usize, u64); 9] = [
-    ("branin-goldstein", 84, 20),
-    ("chemical", 120, 10),
-    ("smd12", 300, 3),
-    ("linear", 90, 20),
-    ("penalty", 60, 10),
-    ("smd1-original", 180, 5),
-    ("smd2-original", 120, 5),
-    ("gp-1-1-*", 180, 60),
-    ("gp-0-2-*", 180, 60),
+#[derive(clap::Args)]
+pub struct Options {
+    /// Switch these parts off together, and not each part in turn
+    #[arg(long, value_delimiter = ',', value_parser = part_named, num_args = 0..)]
+    without: Option<Vec<Part>>,
+    /// Only these sets of problems
+    #[arg(long, value_delimiter = ',')]
+    only: Vec<Suite>,
+    /// A decision about the method is tuning, so it rests on seeds from 100
+    #[arg(long, default_value_t = 100)]
+    first_seed: u64,
+    /// Seeds for each problem. The field problems get three times as many
+    #[arg(long, default_value_t = 1)]
+    seeds: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, ValueEnum)]
+enum Suite {
+    FieldExact,
+    FieldNoisy,
+    LibraryExact,
+    LibraryNoisy,
+    /// Noisy problems on grids, with an evaluator for each function
+    Grids,
+    /// 2 + 3 variables without noise, with 500 evaluations. Solved is an error within 0.001
+    Smd,
+}
+
+/// Each problem of [`Suite::Grids`], and its queries. Forty drawn problems follow them.
+const GRIDS: [(&str, usize); 7] = [
+    ("branin-goldstein", 84),
+    ("chemical", 120),
+    ("energy", 150),
+    ("jump", 60),
+    ("linear", 90),
+    ("multimodal", 100),
+    ("penalty", 60),
 ];
-/// Added to regrets before their ratio is taken, since differences far below the noise mean nothing.
-const FLOOR: f64 = 1e-3;
 
-/// The mean regret over the last third of a run, which is steadier than the final one.
-fn late_regret(trace: &[Sample], budget: usize) -> Option<f64> {
-    let at = |sixths: usize| regret_after(trace, budget * sixths / 6);
-    Some((at(4)? + at(5)? + at(6)?) / 3.0)
+fn each<T: Sync>(
+    problems: &[T],
+    settings: &[Settings],
+    judge: impl Fn(&T, Settings) -> Result<Option<Judged>> + Sync,
+) -> Result<Vec<Judged>> {
+    let runs = Vec::from_iter(problems.iter().flat_map(|p| settings.iter().map(move |s| (p, s))));
+    let runs = runs.into_par_iter().with_max_len(1).map(|(p, settings)| judge(p, settings.clone()));
+    runs.filter_map(Result::transpose).collect()
 }
 
-/// Each run's problem. A drawn one that is infeasible is skipped.
-fn subjects(name: &str, count: u64) -> Result<Vec<Subject>> {
-    let count = if name.contains('*') { count } else { 1 };
-    let all = (0..count)
-        .map(|run| Subject::new(&name.replace('*', &run.to_string()), Resolution::Default));
-    let mut subjects = all.collect::<Result<Vec<_>>>()?;
-    subjects.retain(|subject| subject.truth().best_upper().is_some());
-    Ok(subjects)
+fn library(settings: &[Settings], noise: f64, per_variable: usize) -> Result<Vec<Judged>> {
+    each(bilbo_problems::library(), settings, |problem, settings| {
+        let truth = Benchmark::named(&problem.name, Resolution::Default)?.truth();
+        let budget = per_variable * (problem.x.len() + problem.z.len());
+        let mut noisy = ByLevel::new(&truth, noise, settings.seed)?;
+        Judged::run(&problem.name, &mut noisy, (settings, budget), |x| Real::of(&truth, x))
+            .map(Some)
+    })
 }
 
-/// Summed regret does not ask how the follower responds, so it cannot judge the part that does.
-fn by_real_loss() -> Result<()> {
-    let subjects =
-        bilbo_problems::library().iter().map(|own| Subject::new(&own.name, Resolution::Default));
-    let mut subjects = subjects.collect::<Result<Vec<_>>>()?;
-    // Each function costs a query of its own here.
-    subjects.retain(|subject| subject.benchmark.description().functions().len() <= 5);
-    subjects.iter().for_each(|subject| _ = subject.truth());
-    print_heading(&["without", "problems", "solved", "disasters"]);
-    for part in [None, Some(Part::RealOutcome)] {
-        let loss = |subject: &Subject| {
-            let queries = 40 * subject.benchmark.description().space().dimensions();
-            let mut trial = Trial::new(Method::BilboPlus, queries);
-            (trial.every, trial.settings) =
-                (queries, part.map(|part| Settings::plus().without(part)));
-            Ok(trial.run(subject.truth(), |_| {})?.real.map_or(f64::INFINITY, |real| real.loss))
+fn grids(settings: &[Settings]) -> Result<Vec<Judged>> {
+    let drawn = (100..120).flat_map(|seed| [format!("gp-1-1-{seed}"), format!("gp-0-2-{seed}")]);
+    let fixed = GRIDS.map(|(name, budget)| (name.to_owned(), budget));
+    let problems = Vec::from_iter(fixed.into_iter().chain(drawn.map(|name| (name, 180))));
+    each(&problems, settings, |(name, budget), settings| {
+        let truth = Benchmark::named(name, Resolution::Default)?.truth();
+        let mut noisy = truth.noisy(settings.seed, Outputs::Standardised)?;
+        // The strategy sees standardised values, so only the loss can be judged.
+        let run = || Judged::run(name, &mut noisy, (settings, *budget), |x| Real::of(&truth, x));
+        let loss_alone = |run| Judged { covered: true, gap_holds: true, ..run };
+        truth.best_upper().is_some().then(run).map(|run| run.map(loss_alone)).transpose()
+    })
+}
+
+fn smd(settings: &[Settings]) -> Result<Vec<Judged>> {
+    each(&Vec::from_iter(1..=12), settings, |&number, settings| {
+        let seed = settings.seed;
+        let (loss, _, converged) = smd::solve(number, [2, 3], 500, settings)?;
+        let run = Judged::unanswered(&format!("SMD{number}"), seed, converged);
+        Ok(Some(Judged { loss, covered: true, gap_holds: true, ..run }))
+    })
+}
+
+impl Suite {
+    fn tally(self, without: &[Part], options: &Options) -> Result<Tally> {
+        let seeded = |count: u64| {
+            let seeds = options.first_seed..options.first_seed + count * options.seeds;
+            Vec::from_iter(seeds.map(|seed| Settings::plus().without(without).with_seed(seed)))
         };
-        let losses = subjects.par_iter().map(loss).collect::<Result<Vec<f64>>>()?;
-        let over = |limit: f64| losses.iter().filter(|loss| **loss > limit).count();
-        let counts = [losses.len(), losses.len() - over(SOLVED_WITH_NOISE), over(DISASTER)];
-        print_row(&[[label(part)].as_slice(), &counts.map(|count| count.to_string())].concat());
+        let tuning = Vec::from_iter(Set::Tuning.problems());
+        Ok(match self {
+            Self::FieldExact => field::tally(&tuning, field::Mode::Exact, &seeded(3))?,
+            Self::FieldNoisy => field::tally(&tuning, field::Mode::Noisy, &seeded(3))?,
+            Self::LibraryExact => Tally::new(library(&seeded(1), 0.0, 30)?, 0.01),
+            Self::LibraryNoisy => Tally::new(library(&seeded(1), 0.01, 40)?, 0.03),
+            Self::Grids => Tally::new(grids(&seeded(1))?, 0.05),
+            Self::Smd => Tally::new(smd(&seeded(1))?, 1e-3),
+        })
     }
-    Ok(())
 }
 
-fn label(part: Option<Part>) -> String {
-    part.map_or("nothing".into(), |part| format!("{part:?}"))
-}
-
-pub fn ablate() -> Result<()> {
-    by_real_loss()?;
-    let runs = Runs::open()?;
-    let columns = PROBLEMS
-        .iter()
-        .map(|(name, _, count)| subjects(name, *count))
-        .collect::<Result<Vec<_>>>()?;
-    let regrets = |part: Option<Part>| -> Result<Vec<Vec<f64>>> {
-        let column = |(subjects, (name, queries, count)): (&Vec<Subject>, (&str, usize, u64))| {
-            let mut trial = Trial::new(Method::BilboPlus, queries);
-            (trial.every, trial.settings) =
-                (queries / 6, part.map(|part| Settings::plus().without(part)));
-            let seeds = if name.contains('*') { 1 } else { count };
-            let traces =
-                subjects.par_iter().map(|subject| runs.untimed_traces(subject, &trial, seeds));
-            let traces =
-                traces.collect::<Result<Vec<_>>>()?.into_iter().flat_map(|traces| traces.0);
-            // No answer at all counts as a whole output scale.
-            Ok(traces.map(|trace| late_regret(&trace, queries).unwrap_or(1.0)).collect())
-        };
-        columns.par_iter().zip(PROBLEMS).map(column).collect()
-    };
-
-    let names = PROBLEMS.map(|(name, queries, _)| format!("`{name}` at {queries}"));
-    print_heading(&[&["without".into(), "ratio".into()], &names[..]].concat());
-    let whole = regrets(None)?;
-    for part in [None].into_iter().chain(Part::ALL.map(Some)) {
-        let own = regrets(part).with_context(|| format!("without {part:?}"))?;
-        let means: Vec<f64> = own.iter().map(|column| mean_and_reach(column).0).collect();
-        let log_ratio = |(mean, whole): (&f64, &Vec<f64>)| {
-            ((mean + FLOOR) / (mean_and_reach(whole).0 + FLOOR)).ln()
-        };
-        let ratio =
-            mean_and_reach(&means.iter().zip(&whole).map(log_ratio).collect::<Vec<_>>()).0.exp();
-        let cells = [ratio].into_iter().chain(means).map(|number| significant(number, 2));
-        print_row(&[label(part)].into_iter().chain(cells).collect::<Vec<_>>());
+pub fn ablate(options: &Options) -> Result<()> {
+    let suites = if options.only.is_empty() { Suite::value_variants() } else { &options.only };
+    let in_turn = [Vec::new()].into_iter().chain(Part::ALL.iter().map(|part| vec![*part]));
+    let trials = options.without.clone().map_or_else(|| in_turn.collect(), |parts| vec![parts]);
+    print_heading(&[&["without", "problems"], Tally::COLUMNS, &["seconds"]].concat());
+    for (without, suite) in trials.iter().flat_map(|parts| suites.iter().map(move |s| (parts, s))) {
+        let started = Instant::now();
+        let tally = suite.tally(without, options)?;
+        tally.print_misses();
+        let names = vec![format!("{without:?}"), format!("{suite:?}")];
+        print_row(&[names, tally.cells(), vec![started.elapsed().as_secs().to_string()]].concat());
     }
     Ok(())
 }

@@ -2,18 +2,13 @@
 
 use anyhow::Result;
 use bilbo_problems::{Benchmark, Resolution, Statement};
-use bilbo_report::significant;
-use bilbo_study::State;
+use bilbo_study::{State, WarningKind};
 use clap::ValueEnum;
 use rayon::prelude::*;
 
+use crate::judged::{Judged, LIBRARY_ROUNDING, Tally};
 use crate::simulated::{Output, solve, variables};
 use crate::tables::{print_heading, print_row};
-
-pub const DISASTER: f64 = 0.3;
-pub const SOLVED_WITH_NOISE: f64 = 0.03;
-/// The referee's own tolerance for ties moves F by up to about this many scales.
-const ROUNDING: f64 = 2e-3;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -47,16 +42,6 @@ enum Known {
     Follower,
 }
 
-#[derive(Debug)]
-struct Judged {
-    state: State,
-    /// Infinite with no answer, or no feasible response.
-    loss: f64,
-    covered: bool,
-    gap_holds: bool,
-    width: Option<f64>,
-}
-
 impl Mode {
     fn per_variable(self, known: Known) -> usize {
         let full = if self == Self::Exact { 30 } else { 40 };
@@ -69,7 +54,7 @@ impl Mode {
 
     /// The loss that counts as solved.
     fn solved(self) -> f64 {
-        if self == Self::Exact { 0.01 } else { SOLVED_WITH_NOISE }
+        if self == Self::Exact { 0.01 } else { 0.03 }
     }
 }
 
@@ -103,13 +88,8 @@ fn judge(problem: &Statement, mode: Mode, known: Known, seed: u64) -> Result<Jud
     }
     let budget = mode.per_variable(known) * (problem.x.len() + problem.z.len());
     let status = solve(&text, &evaluators, budget, seed)?.status()?;
-    let mut judged = Judged {
-        state: status.state,
-        loss: f64::INFINITY,
-        covered: false,
-        gap_holds: false,
-        width: None,
-    };
+    let mut judged = Judged::unanswered(&problem.name, seed, status.state != State::Budget);
+    judged.warned = status.warnings.iter().any(|warning| warning.kind != WarningKind::AtBound);
     let Some(answer) = status.recommendation else { return Ok(judged) };
     let unit = |(value, [min, max]): (&bilbo_study::Value, &[f64; 2])| {
         (value.as_f64().unwrap_or(*min) - min) / (max - min)
@@ -118,10 +98,10 @@ fn judge(problem: &Statement, mode: Mode, known: Known, seed: u64) -> Result<Jud
     if let (Some(real), Some(said), Some(best)) =
         (truth.real_outcome(&x)?, answer.outcome, truth.best_upper())
     {
-        let (scale, slack) = (truth.scales()[0], ROUNDING * truth.scales()[0]);
+        let (scale, slack) = (truth.scales()[0], LIBRARY_ROUNDING * truth.scales()[0]);
         judged.covered = (said.low - slack..=said.high + slack).contains(&-real.value);
         judged.gap_holds = best - real.value <= said.gap + slack;
-        (judged.loss, judged.width) = (real.loss, Some((said.high - said.low) / scale));
+        (judged.loss, judged.width) = (real.loss, (said.high - said.low) / scale);
     }
     Ok(judged)
 }
@@ -130,17 +110,7 @@ pub fn library(options: &Options) -> Result<()> {
     let is_wanted =
         |own: &&Statement| options.names.is_empty() || options.names.contains(&own.name);
     let problems: Vec<_> = bilbo_problems::library().iter().filter(is_wanted).collect();
-    print_heading(&[
-        "outputs",
-        "known",
-        "evaluations a variable",
-        "solved",
-        "disasters",
-        "false verdicts",
-        "covered",
-        "gap holds",
-        "median width",
-    ]);
+    print_heading(&[&["outputs", "known", "evaluations a variable"], Tally::COLUMNS].concat());
     for &known in
         Known::value_variants().iter().filter(|k| options.known.is_none_or(|only| only == **k))
     {
@@ -151,27 +121,14 @@ pub fn library(options: &Options) -> Result<()> {
                 .par_iter()
                 .with_max_len(1)
                 .map(|problem| judge(problem, mode, known, options.seed));
-            let rows = runs.collect::<Result<Vec<_>>>()?;
-            let is_miss = |row: &Judged| row.loss > mode.solved();
-            for (problem, row) in problems.iter().zip(&rows).filter(|(_, row)| is_miss(row)) {
-                eprintln!("missed {}: {row:?}", problem.name);
-            }
-            let count = |holds: &dyn Fn(&Judged) -> bool| {
-                rows.iter().filter(|row| holds(row)).count().to_string()
-            };
-            let mut widths: Vec<f64> = rows.iter().filter_map(|row| row.width).collect();
-            widths.sort_by(f64::total_cmp);
-            print_row(&[
-                format!("{mode:?}").to_lowercase(),
-                format!("{known:?}").to_lowercase(),
-                mode.per_variable(known).to_string(),
-                count(&|row| !is_miss(row)),
-                count(&|row| row.loss > DISASTER),
-                count(&|row| row.state != State::Budget && is_miss(row)),
-                count(&|row| row.covered),
-                count(&|row| row.gap_holds),
-                widths.get(widths.len() / 2).map_or(String::new(), |width| significant(*width, 2)),
-            ]);
+            let tally = Tally::new(runs.collect::<Result<_>>()?, mode.solved());
+            tally.print_misses();
+            let [outputs, given] =
+                [format!("{mode:?}"), format!("{known:?}")].map(|own| own.to_lowercase());
+            print_row(
+                &[vec![outputs, given, mode.per_variable(known).to_string()], tally.cells()]
+                    .concat(),
+            );
         }
     }
     Ok(())

@@ -3,6 +3,7 @@
 pub mod ablate;
 pub mod audit;
 pub mod compare;
+pub mod field;
 pub mod kinds;
 pub mod library;
 pub mod optuna;

@@ -3,10 +3,11 @@
 use std::ops::ControlFlow;
 
 use anyhow::{Context, Result};
-use bilbo_core::{Bilbo, Description, Problem, Query, Settings, Stop, Strategy, run};
+use bilbo_core::{Bilbo, Problem, Settings, Stop, Strategy, run};
 use bilbo_problems::{Benchmark, Resolution};
 use rayon::prelude::*;
 
+use crate::judged::ByLevel;
 use crate::tables::{print_heading, print_row};
 
 #[derive(clap::Args)]
@@ -24,37 +25,6 @@ pub struct Options {
     seeds: Option<std::num::NonZeroUsize>,
 }
 
-/// A benchmark with no noise, and one evaluator for each level.
-struct Exact(Benchmark, Description);
-
-impl Exact {
-    fn new(benchmark: Benchmark) -> Result<Self> {
-        let (plain, functions) =
-            (benchmark.description().clone(), benchmark.description().functions());
-        let level = |lower| {
-            (functions.iter().copied().filter(|f| f.is_lower_level() == lower).collect(), 1.0)
-        };
-        let exact = functions.iter().try_fold(plain, |all, f| all.with_noise_sd(*f, 0.0))?;
-        let description = exact.with_evaluators([false, true].map(level).to_vec())?;
-        Ok(Self(benchmark, description))
-    }
-}
-
-impl Problem for Exact {
-    fn description(&self) -> &Description {
-        &self.1
-    }
-
-    fn evaluate(&mut self, query: &Query) -> Option<Vec<f64>> {
-        let values = self.0.values(&query.point).ok()?;
-        self.1
-            .functions_of(query.evaluator)
-            .iter()
-            .map(|f| Some(values[self.1.index(*f).ok()?]))
-            .collect()
-    }
-}
-
 /// f at the published optimum, maximised.
 fn best_lower(number: usize, [n, m]: [usize; 2]) -> f64 {
     let (p, q) = ((n - n / 2) as f64, (m - n / 2) as f64);
@@ -63,21 +33,20 @@ fn best_lower(number: usize, [n, m]: [usize; 2]) -> f64 {
 }
 
 /// The greater of |F - F*| and |f - f*| at the recommendation, the evaluations made, and whether it converged.
-fn solve(
+pub fn solve(
     number: usize,
     [n, m]: [usize; 2],
     budget: usize,
-    seed: u64,
+    settings: Settings,
 ) -> Result<(f64, usize, bool)> {
-    let mut problem = Exact::new(Benchmark::named(
-        &format!("smd{number}-original-{n}x{m}"),
-        Resolution::Default,
-    )?)?;
-    let best =
-        [problem.0.truth().best_upper().context("it has an optimum")?, best_lower(number, [n, m])];
-    let mut bilbo = Bilbo::new(problem.1.clone(), Settings::plus().with_seed(seed))?;
+    let (name, seed) = (format!("smd{number}-original-{n}x{m}"), settings.seed);
+    let truth = Benchmark::named(&name, Resolution::Default)?.truth();
+    let mut problem = ByLevel::new(&truth, 0.0, seed)?;
+    let best = [truth.best_upper().context("it has an optimum")?, best_lower(number, [n, m])];
+    let mut bilbo = Bilbo::new(problem.description().clone(), settings)?;
     let summary = run(&mut bilbo, &mut problem, budget, |_, _, _| ControlFlow::Continue(()))?;
-    let values = bilbo.recommend()?.map(|answer| problem.0.values(&answer.point)).transpose()?;
+    let values =
+        bilbo.recommend()?.map(|answer| truth.benchmark().values(&answer.point)).transpose()?;
     let [upper, lower] = [0, 1]
         .map(|level| values.as_ref().map_or(f64::INFINITY, |own| (own[level] - best[level]).abs()));
     eprintln!(
@@ -92,8 +61,8 @@ pub fn smd(&Options { ref numbers, large, first_seed, seeds }: &Options) -> Resu
     let seeds = seeds.map_or(usual, usize::from);
     let numbers = if numbers.is_empty() { (1..=12).collect() } else { numbers.clone() };
     let each = (0..numbers.len() * seeds).into_par_iter().with_max_len(1);
-    let runs =
-        each.map(|i| solve(numbers[i / seeds], size, budget, first_seed + (i % seeds) as u64));
+    let settings = |i: usize| Settings::plus().with_seed(first_seed + (i % seeds) as u64);
+    let runs = each.map(|i| solve(numbers[i / seeds], size, budget, settings(i)));
     let mut runs = runs.collect::<Result<Vec<_>>>()?;
     print_heading(&[
         "SMD",

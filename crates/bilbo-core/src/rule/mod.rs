@@ -74,7 +74,7 @@ impl RuleState {
 pub(crate) fn of(settings: &Settings) -> Result<Box<dyn Rule>, Error> {
     Ok(match settings.published {
         Some(options) => Box::new(published::Paper::new(options)?),
-        None => Box::new(plus::Plus::new(settings.without)),
+        None => Box::new(plus::Plus::new(settings.without.clone())),
     })
 }
 

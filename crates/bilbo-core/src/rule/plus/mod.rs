@@ -31,7 +31,7 @@ use crate::strategy::{Query, Recommendation};
 
 #[derive(Clone)]
 pub(super) struct Plus {
-    without: Option<Part>,
+    without: Vec<Part>,
     pace: Pace,
     incumbent: Option<Place>,
     refinement: Refinement,
@@ -52,12 +52,12 @@ fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
 }
 
 impl Plus {
-    pub(super) fn new(without: Option<Part>) -> Self {
+    pub(super) fn new(without: Vec<Part>) -> Self {
         Self { without, pace: Pace::default(), incumbent: None, refinement: Refinement::default() }
     }
 
     fn has(&self, part: Part) -> bool {
-        self.without != Some(part)
+        !self.without.contains(&part)
     }
 }
 
