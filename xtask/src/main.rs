@@ -8,6 +8,7 @@ mod mutants;
 mod picture;
 mod portability;
 mod python;
+mod queries;
 mod reproduce;
 mod runs;
 mod shell;
@@ -66,6 +67,8 @@ enum Task {
     },
     /// Draw the README's charts
     Picture,
+    /// Print a hash of the queries and the answer of many short runs, to compare across a refactoring
+    Queries,
     /// Break each rule on purpose, and check that its theorem's test fails
     Mutants,
     /// Install the committed tree in every supported way, and solve a problem with each
@@ -100,6 +103,7 @@ fn main() -> anyhow::Result<()> {
         Task::Studies => measure::studies::studies(),
         Task::Peers { python, only, first_seed } => measure::peers::peers(python, only, first_seed),
         Task::Picture => picture::picture(),
+        Task::Queries => queries::queries(),
         Task::Mutants => mutants::mutants(),
         Task::InstallCheck => install_check::install_check(),
         Task::Wheel => wheel::wheel(&shell::root()).map(|wheel| println!("{}", wheel.display())),

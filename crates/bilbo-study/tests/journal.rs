@@ -51,6 +51,21 @@ fn a_version_2_journal_opens_whole_and_goes_on() {
     assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
 }
 
+/// Release 0.1.1 wrote it in the middle of a local search, with a model of where f is a penalty.
+#[test]
+fn a_snapshot_that_mentions_parts_of_an_earlier_method_resumes() {
+    let folder = Folder::with(include_str!("data/v2-local-search/study.toml"));
+    let journal = include_str!("data/v2-local-search/study.journal.jsonl");
+    folder.set_journal(journal);
+    let mut study = folder.open();
+    assert_eq!(study.export_csv().unwrap(), include_str!("data/v2-local-search/export.csv"));
+    let status = study.status().unwrap();
+    let x = status.recommendation.unwrap().point["x"].as_f64().unwrap();
+    assert!((status.evaluations, status.pending) == (36, 1) && (x - 0.4966).abs() < 0.01, "{x}");
+    assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
+    assert!(folder.journal().starts_with(journal.as_bytes()));
+}
+
 #[test]
 fn any_result_in_a_version_1_journal_can_be_retracted() {
     let folder = Folder::with(FIXTURE_STUDY);
