@@ -1,18 +1,21 @@
 //! A program written against the release must keep working.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use public_api::PublicItem;
 use serde_json::Value;
 
 use crate::python::Built;
 use crate::shell::{command, output, root, source_files, write};
 
-const RELEASE: &str = "e6365ab";
+const RELEASE: &str = "b38d7ee";
 const NEW_ITEMS: &str = "results/new-items.txt";
-const CRATES: [&str; 8] =
-    ["gp", "sets", "core", "problems", "baselines", "bench", "report", "study"];
+const CRATES: [&str; 9] =
+    ["gp", "sets", "formula", "core", "problems", "baselines", "bench", "report", "study"];
+/// Of these, only the items that `bilbo-core` re-exports are promised.
+const INTERNAL: [&str; 2] = ["space", "model"];
 
 #[derive(Default)]
 struct Interface {
@@ -52,32 +55,61 @@ fn closed_members(item: &Value, index: &Value) -> Option<BTreeSet<String>> {
     Some(required.map(|member| member["name"].to_string()).collect())
 }
 
+/// The names that a crate re-exports from the [`INTERNAL`] ones.
+fn re_exports(index: &Value) -> BTreeSet<String> {
+    let uses = index.as_object().into_iter().flat_map(|all| all.values());
+    let internal = uses.filter_map(|item| {
+        let (from, name) = item["inner"]["use"]["source"].as_str()?.split_once("::")?;
+        INTERNAL.contains(&from.strip_prefix("bilbo_")?).then(|| name.to_owned())
+    });
+    internal.collect()
+}
+
+/// The name of the type, trait or constant that `item` is, or belongs to.
+fn owner(item: &PublicItem, index: &Value, parents: &HashMap<u32, u32>) -> String {
+    let is_module = |id: &u32| index[id.to_string()]["inner"]["module"].is_object();
+    let line = std::iter::successors(Some(item.id().0), |id| parents.get(id).copied());
+    let outermost = line.take_while(|id| !is_module(id)).last().unwrap_or(item.id().0);
+    index[outermost.to_string()]["name"].as_str().unwrap_or_default().to_owned()
+}
+
 impl Interface {
     fn of(checkout: &Path) -> Result<Self> {
         let (target, mut interface) = (root().join("target/api"), Self::default());
+        let exists = |name: &&str| checkout.join(format!("crates/bilbo-{name}")).is_dir();
+        let crates = Vec::from_iter(CRATES.into_iter().chain(INTERNAL).filter(exists));
         let mut cargo = command(
             "cargo",
             &["doc", "--quiet", "--lib", "--no-deps", "--features", "bilbo-study/report"],
         );
-        cargo.args(CRATES.map(|name| format!("--package=bilbo-{name}"))).current_dir(checkout);
+        cargo.args(crates.iter().map(|name| format!("--package=bilbo-{name}")));
         let flags = "-Z unstable-options --output-format json";
         output(
             cargo
+                .current_dir(checkout)
                 .env("RUSTC_BOOTSTRAP", "1")
                 .env("RUSTDOCFLAGS", flags)
                 .env("CARGO_TARGET_DIR", &target),
         )?;
-        for name in CRATES {
+        let mut promised = BTreeSet::new();
+        for name in crates {
             let path = target.join(format!("doc/bilbo_{name}.json"));
             let api =
                 public_api::Builder::from_rustdoc_json(&path).omit_blanket_impls(true).build()?;
-            let lines =
-                api.items().map(|item| format!("{name}: {}", without_paths(&item.to_string())));
+            let index = serde_json::from_slice::<Value>(&std::fs::read(&path)?)?["index"].take();
+            promised.extend(re_exports(&index).into_iter().filter(|_| name == "core"));
+            let is_internal = INTERNAL.contains(&name);
+            let name = if is_internal { "core" } else { name };
+            let parents =
+                api.items().filter_map(|own| Some((own.id().0, own.parent_id()?.0))).collect();
+            let items = api
+                .items()
+                .filter(|item| !is_internal || promised.contains(&owner(item, &index, &parents)));
+            let lines = items.map(|item| format!("{name}: {}", without_paths(&item.to_string())));
             // `Freeze` is unstable, so no program can depend on it.
             interface.items.extend(
                 lines.filter(|line| !line.contains("Freeze for") && !line.contains("impl !")),
             );
-            let index = serde_json::from_slice::<Value>(&std::fs::read(&path)?)?["index"].take();
             for item in index.as_object().into_iter().flat_map(|all| all.values()) {
                 let members = closed_members(item, &index).filter(|_| item["crate_id"] == 0);
                 interface

@@ -13,7 +13,8 @@ use rayon::prelude::*;
 use crate::shell;
 
 /// The crates that a run's result depends on. A change to any of them starts the cache afresh.
-const SOURCES: [&str; 6] = ["gp", "sets", "core", "problems", "baselines", "bench"];
+const SOURCES: [&str; 9] =
+    ["gp", "sets", "space", "model", "response", "core", "problems", "baselines", "bench"];
 
 pub struct Runs(PathBuf);
 

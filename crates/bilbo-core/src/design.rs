@@ -2,15 +2,10 @@
 
 use std::collections::HashSet;
 
+use bilbo_model::{Model, Posterior};
+use bilbo_response::{Follower, Levels};
+use bilbo_space::{EvaluatorId, Key, Point, Query, distance, sobol, stream};
 use rand::RngExt;
-
-use crate::beliefs::Beliefs;
-use crate::follower::Follower;
-use crate::model::Model;
-use crate::problem::EvaluatorId;
-use crate::random::{sobol, stream};
-use crate::space::{Key, Point, distance};
-use crate::strategy::Query;
 
 /// Names this module's random streams.
 const DESIGN: usize = usize::MAX;
@@ -31,7 +26,7 @@ pub(crate) struct Plan {
 }
 
 pub(crate) struct Design<'a> {
-    pub beliefs: &'a Beliefs,
+    pub posterior: &'a Posterior,
     pub plan: Plan,
     pub seed: u64,
     pub pending: &'a [Query],
@@ -41,22 +36,23 @@ pub(crate) struct Design<'a> {
 impl Design<'_> {
     /// A failed query that is due another try.
     pub(crate) fn retry(&self) -> Option<Query> {
-        let due = self.beliefs.description.evaluators().flat_map(|evaluator| {
-            let points = self.beliefs.failures[evaluator.0].retries().iter();
+        let due = self.posterior.description.evaluators().flat_map(|evaluator| {
+            let points = self.posterior.failures[evaluator.0].retries().iter();
             points.map(move |point| Query::new(point.clone(), evaluator))
         });
-        let space = self.beliefs.description.space();
+        let space = self.posterior.description.space();
         due.filter(|q| space.holds(&q.point))
-            .find(|query| self.beliefs.is_open(query, self.pending))
+            .find(|query| self.posterior.is_open(query, self.pending))
     }
 
     /// The next point of the initial design, for the evaluator that is furthest behind.
     pub(crate) fn initial(&self) -> Option<Query> {
         let wanted = self.plan.points;
         // While answers are slow to come, the design simply goes on.
-        let unready = self.beliefs.models.iter().any(|model| model.values().len() < wanted.min(2));
+        let unready =
+            self.posterior.models.iter().any(|model| model.values().len() < wanted.min(2));
         let mut behind: Vec<_> =
-            self.beliefs.description.evaluators().map(|e| (self.progress(e), e)).collect();
+            self.posterior.description.evaluators().map(|e| (self.progress(e), e)).collect();
         behind.sort_by_key(|(progress, _)| *progress);
         let due = |(progress, _): &&(usize, _)| {
             *progress < wanted || (unready && !self.pending.is_empty())
@@ -65,7 +61,7 @@ impl Design<'_> {
     }
 
     pub(crate) fn progress(&self, evaluator: EvaluatorId) -> usize {
-        let observed = self.beliefs.models_from(evaluator).map(Model::distinct_points).min();
+        let observed = self.posterior.models_from(evaluator).map(Model::distinct_points).min();
         let on_their_way = self.pending.iter().filter(|query| query.evaluator == evaluator);
         observed.unwrap_or(0) + on_their_way.count()
     }
@@ -85,27 +81,27 @@ impl Design<'_> {
 
     /// The first of the [checks](Plan::checks) that `evaluator` has not been run at.
     pub(crate) fn unchecked(&self, evaluator: EvaluatorId, follower: &Follower) -> Option<Query> {
-        let beliefs = self.beliefs;
+        let posterior = self.posterior;
         let visits = |x: &[f64]| {
-            let seen = beliefs.models_from(evaluator).take(1).flat_map(Model::inputs);
+            let seen = posterior.models_from(evaluator).take(1).flat_map(Model::inputs);
             seen.filter(|input| distance(&input[..x.len()], x) < 1e-6).count()
         };
         let answered = |query: Query| {
-            let point = beliefs.domain.settled(&follower.own_response(&query.point).ok()?)?;
+            let point = posterior.domain.settled(&follower.own_response(&query.point).ok()?)?;
             Some(Query::new(point, evaluator))
         };
         self.sequence(evaluator).take(self.plan.checks).filter_map(answered).find(|query| {
             visits(&query.point.x) < MAX_VISITS
-                && beliefs.is_new_near(query)
+                && posterior.is_new_near(query)
                 && !self.was_passed_over(query)
-                && beliefs.is_worth_trying(query, self.pending)
+                && posterior.is_worth_trying(query, self.pending)
         })
     }
 
     fn is_new(&self, query: &Query) -> bool {
         let seen = |model: &Model| model.has_seen(&query.point.key());
-        !self.beliefs.models_from(query.evaluator).all(seen)
-            && self.beliefs.is_open(query, self.pending)
+        !self.posterior.models_from(query.evaluator).all(seen)
+            && self.posterior.is_open(query, self.pending)
     }
 
     fn was_passed_over(&self, query: &Query) -> bool {
@@ -114,7 +110,7 @@ impl Design<'_> {
 
     fn sequence(&self, evaluator: EvaluatorId) -> impl Iterator<Item = Query> {
         let (space, domain, seed) =
-            (self.beliefs.description.space(), &self.beliefs.domain, self.seed);
+            (self.posterior.description.space(), &self.posterior.domain, self.seed);
         let scramble = stream(seed, [DESIGN, 0, 0]).random();
         let draw = move |index| match self.plan.space_filling {
             false => {
@@ -124,8 +120,8 @@ impl Design<'_> {
             true => sobol(space.axes(), index, scramble),
         };
         // A follower that is known goes nowhere else, so nothing else is worth measuring.
-        let responds = self.beliefs.know_follower() && space.lower_size() != Some(1);
-        let follower = responds.then(|| Follower::new(self.beliefs, seed).ok()).flatten();
+        let responds = self.posterior.know_follower() && space.lower_size() != Some(1);
+        let follower = responds.then(|| Follower::new(self.posterior, seed).ok()).flatten();
         let costly = self.progress(evaluator) + COSTLY_TRIES;
         let place = move |index: usize| match space.split(&draw(index)) {
             point if domain.admits(&point) => domain.settled(&point),

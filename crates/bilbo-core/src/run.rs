@@ -1,8 +1,18 @@
 use std::ops::ControlFlow;
 
-use crate::error::Error;
-use crate::problem::Problem;
-use crate::strategy::{Query, Step, Stop, Strategy};
+use bilbo_space::{Description, Error, Query};
+
+use crate::strategy::{Step, Stop, Strategy};
+
+/// A problem that [`run`] can evaluate in this process.
+pub trait Problem {
+    /// Its shape.
+    fn description(&self) -> &Description;
+
+    /// One value for each thing that the query's evaluator [yields](Description::yields), in their
+    /// order. `None`, or a value that is not finite, is a failed evaluation.
+    fn evaluate(&mut self, query: &Query) -> Option<Vec<f64>>;
+}
 
 /// How a [`run`] ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

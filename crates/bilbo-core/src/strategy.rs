@@ -1,52 +1,7 @@
 //! The ask-and-tell contract that BILBO and its baselines share.
 
-use crate::error::Error;
-use crate::problem::{EvaluatorId, Function, Quantity};
-use crate::space::Point;
-
-/// The most observations of one function.
-pub const MAX_OBSERVATIONS: usize = bilbo_gp::MAX_OBSERVATIONS / 2;
-
-/// A request to run one evaluator at one point.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Query {
-    /// Where.
-    pub point: Point,
-    /// What to run.
-    pub evaluator: EvaluatorId,
-}
-
-impl Query {
-    /// A request for `evaluator` at `point`.
-    pub fn new(point: Point, evaluator: EvaluatorId) -> Self {
-        Self { point, evaluator }
-    }
-}
-
-/// One value that an evaluator gave.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Measurement {
-    /// What was measured.
-    pub quantity: Quantity,
-    /// Its value.
-    pub value: f64,
-    /// The standard error of that value, if it has its own.
-    pub sd: Option<f64>,
-}
-
-impl Measurement {
-    /// A `value` of `quantity`, with no standard error of its own.
-    pub fn new(quantity: impl Into<Quantity>, value: f64) -> Self {
-        Self { quantity: quantity.into(), value, sd: None }
-    }
-
-    /// The same with this standard error, or with none.
-    pub fn with_sd(self, sd: impl Into<Option<f64>>) -> Self {
-        Self { sd: sd.into(), ..self }
-    }
-}
+use bilbo_model::Estimate;
+use bilbo_space::{Error, Function, Point, Quantity, Query};
 
 /// What a strategy wants next.
 #[derive(Debug, Clone, PartialEq)]
@@ -74,23 +29,6 @@ pub enum Stop {
     Failing,
     /// The caller's observer asked to stop.
     Interrupted,
-}
-
-/// What is believed of one function at one point, in the problem's units.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The expected value.
-    pub mean: f64,
-    /// The uncertainty of that value, without the noise of a single evaluation.
-    pub sd: f64,
-}
-
-impl Estimate {
-    /// An estimate with this mean and sd.
-    pub fn new(mean: f64, sd: f64) -> Self {
-        Self { mean, sd }
-    }
 }
 
 /// A strategy's best answer so far.

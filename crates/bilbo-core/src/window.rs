@@ -5,14 +5,13 @@
 
 use std::sync::Arc;
 
+use bilbo_model::{BuiltIn, Model, Modelling, Posterior, Surrogate};
+use bilbo_space::{
+    Axis, Error, Formula, Origin, Point, Quantity, Shared, Space, distance, require,
+};
 use serde::{Deserialize, Serialize};
 
-use crate::beliefs::Beliefs;
-use crate::error::{Error, require};
-use crate::model::{BuiltIn, Model, Modelling, Surrogate};
-use crate::problem::{Formula, Origin, Quantity, Shared};
 use crate::settings::Settings;
-use crate::space::{Axis, Point, Space, distance};
 
 /// How far outside, as a share of its width, an observation still informs a window's models.
 const FRINGE: f64 = 0.2;
@@ -92,7 +91,11 @@ impl Window {
     }
 
     /// What the observations in it teach, in its own coordinates.
-    pub(crate) fn beliefs(&self, whole: &Beliefs, modelling: Modelling) -> Result<Beliefs, Error> {
+    pub(crate) fn posterior(
+        &self,
+        whole: &Posterior,
+        modelling: Modelling,
+    ) -> Result<Posterior, Error> {
         let axis = |(low, high): &(f64, f64)| {
             if low < high { Ok(Axis::continuous()) } else { Axis::grid(1) }
         };
@@ -116,12 +119,18 @@ impl Window {
         let settings = Settings::plus();
         let built_in = BuiltIn::new(settings.gp, modelling, description.space())?;
         let surrogate = |_| Ok(Box::new(built_in.clone()) as Box<dyn Surrogate>);
-        let mut beliefs = Beliefs::new(description, &settings, modelling, surrogate)?;
-        for (own, model) in beliefs.models.iter_mut().zip(&whole.models) {
+        let mut posterior = Posterior::new(
+            description,
+            settings.gp.fitting,
+            settings.refit_growth,
+            modelling,
+            surrogate,
+        )?;
+        for (own, model) in posterior.models.iter_mut().zip(&whole.models) {
             self.observations(model).for_each(|(input, value)| own.record(input, value));
         }
-        require(beliefs.are_informed(), "the window holds no observation")?;
-        beliefs.update().map(|()| beliefs)
+        require(posterior.are_informed(), "the window holds no observation")?;
+        posterior.update().map(|()| posterior)
     }
 }
 

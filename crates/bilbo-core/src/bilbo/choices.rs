@@ -1,14 +1,12 @@
 //! What would come of choices other than the recommended one.
 
+use bilbo_response::{Assessment, Choice, Follower, Leader, Place, Response, THOROUGH};
+use bilbo_space::{Error, Point, snapped};
+
 use super::Bilbo;
-use crate::error::Error;
-use crate::follower::{Follower, Response, THOROUGH};
-use crate::leader::{Assessment, Leader};
-use crate::rule::recommendation;
-use crate::search::{Place, Searches, snapped};
-use crate::space::Point;
+use crate::recommendation::recommendation;
+use crate::search::Searches;
 use crate::strategy::Recommendation;
-use crate::world::Choice;
 
 impl Bilbo {
     /// The follower's likeliest answer to `x`, if it is expected to have one. The models are
@@ -16,7 +14,7 @@ impl Bilbo {
     pub fn response(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
         self.check_x(x)?;
         self.beliefs()?;
-        let follower = Follower::new(&self.beliefs, self.settings.seed)?;
+        let follower = Follower::new(&self.beliefs.0, self.settings.seed)?;
         let Choice { z, shortfall, .. } = follower.respond(x, &[], THOROUGH)?.choice;
         Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
     }
@@ -26,12 +24,12 @@ impl Bilbo {
     /// measured. The models are brought up to date first.
     pub fn assess(&mut self, x: &[f64]) -> Result<Option<Recommendation>, Error> {
         self.check_x(x)?;
-        if !self.beliefs.are_informed() {
+        if !self.beliefs.0.are_informed() {
             return Ok(None);
         }
         self.beliefs()?;
         let (best, follower) =
-            (self.answer(&self.beliefs)?, Follower::new(&self.beliefs, self.settings.seed)?);
+            (self.answer(&self.beliefs.0)?, Follower::new(&self.beliefs.0, self.settings.seed)?);
         let hints = Vec::from_iter(best.iter().map(|best| best.point.z.clone()));
         let response = follower.respond(x, &hints, THOROUGH)?;
         Ok(self.assessed(&follower, best.as_ref(), vec![response])?.pop())
@@ -41,12 +39,12 @@ impl Bilbo {
     /// of the range apart, or more. None is likelier to be infeasible than not, apart perhaps from the first.
     /// The models are brought up to date first.
     pub fn best_choices(&mut self, count: usize) -> Result<Vec<Recommendation>, Error> {
-        if count == 0 || !self.beliefs.are_informed() {
+        if count == 0 || !self.beliefs.0.are_informed() {
             return Ok(Vec::new());
         }
         self.beliefs()?;
-        let Some(best) = self.answer(&self.beliefs)? else { return Ok(Vec::new()) };
-        let follower = Follower::new(&self.beliefs, self.settings.seed)?;
+        let Some(best) = self.answer(&self.beliefs.0)? else { return Ok(Vec::new()) };
+        let follower = Follower::new(&self.beliefs.0, self.settings.seed)?;
         let others = Leader::new(&follower, self.settings.seed)
             .alternatives(&best.point, count.saturating_mul(2))?;
         let mut others = self.assessed(&follower, Some(&best), others)?;
@@ -72,13 +70,13 @@ impl Bilbo {
         let memory =
             best.iter().map(|best| Place::at(&best.point)).chain(self.memory.iter().cloned());
         let memory: Vec<Place> = memory.collect();
-        let searches = Searches { memory: &memory, ..self.searches(&self.beliefs, 0) };
+        let searches = Searches { memory: &memory, ..self.searches(&self.beliefs.0, 0) };
         let hope = self.rule.hope(&*searches.with_effort(1)?)?;
         let assessed = |response: Response| {
             let own = Assessment::of(follower, &response)?;
             let z = snapped(self.description().space().lower(), &response.choice.z);
             recommendation(
-                follower,
+                &self.beliefs.0,
                 Point::new(&response.x, &z),
                 &own,
                 hope.unwrap_or(own.floor),

@@ -7,18 +7,19 @@ mod verdict;
 
 use std::collections::HashSet;
 
+use bilbo_model::{BuiltIn, ModelState, Posterior, Surrogate};
+use bilbo_response::{Place, Row, Tables};
+use bilbo_space::{
+    Description, Error, Function, Key, Measurement, Point, Quantity, Query, require,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::beliefs::Beliefs;
 use crate::design::Design;
-use crate::error::{Error, require};
-use crate::model::{BuiltIn, ModelState, Surrogate, is_zero};
-use crate::problem::{Description, Function, Quantity};
-use crate::rule::{self, Rule, RuleState, may_be_feasible};
-use crate::search::{Exhaustive, Place, Row, Searches, Tables};
+use crate::rule::{Rule, RuleState, may_be_feasible};
+use crate::search::{Exhaustive, Searches};
 use crate::settings::{Search, Settings};
-use crate::space::{Key, Point};
-use crate::strategy::{Measurement, Query, Recommendation, Step, Strategy, Warning};
+use crate::strategy::{Recommendation, Step, Strategy, Warning};
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
@@ -64,6 +65,10 @@ struct Progress {
     surveying_until: usize,
 }
 
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
 /// How a rule arrived at a query.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -83,7 +88,11 @@ pub struct Decision {
 }
 
 fn built_in(description: &Description, settings: &Settings) -> Result<Box<dyn Surrogate>, Error> {
-    Ok(Box::new(BuiltIn::new(settings.gp, rule::of(settings)?.modelling(), description.space())?))
+    Ok(Box::new(BuiltIn::new(
+        settings.gp,
+        crate::rule::of(settings)?.modelling(),
+        description.space(),
+    )?))
 }
 
 impl Bilbo {
@@ -121,13 +130,19 @@ impl Bilbo {
             (0.0..=1.0).contains(&settings.refit_growth),
             "the refit growth must lie from 0 to 1",
         )?;
-        let rule = rule::of(&settings)?;
+        let rule = crate::rule::of(&settings)?;
         rule.check(&description)?;
-        let beliefs = Beliefs::new(description, &settings, rule.modelling(), surrogate)?;
+        let posterior = Posterior::new(
+            description,
+            settings.gp.fitting,
+            settings.refit_growth,
+            rule.modelling(),
+            surrogate,
+        )?;
         Ok(Self {
             settings,
             rule,
-            beliefs,
+            beliefs: Beliefs(posterior),
             memory: Vec::new(),
             told: 0,
             surveying_until: 0,
@@ -139,12 +154,12 @@ impl Bilbo {
 
     /// The problem's shape.
     pub fn description(&self) -> &Description {
-        &self.beliefs.description
+        &self.beliefs.0.description
     }
 
     /// Brings the models up to date, as the next ask would, and returns them.
     pub fn beliefs(&mut self) -> Result<&Beliefs, Error> {
-        self.beliefs = self.updated(&*self.rule)?;
+        self.beliefs.0 = self.updated(&*self.rule)?;
         Ok(&self.beliefs)
     }
 
@@ -152,9 +167,9 @@ impl Bilbo {
     /// those: its possible responses that may also be feasible.
     pub fn trusted(&mut self, x: &[f64], choices: &[Vec<f64>]) -> Result<Vec<usize>, Error> {
         choices.iter().try_for_each(|z| self.description().space().check(&Point::new(x, z)))?;
-        self.beliefs = self.updated(&*self.rule)?;
+        self.beliefs.0 = self.updated(&*self.rule)?;
         let (zs, width) = (choices.concat(), self.rule.width());
-        let row = Row::new(&self.beliefs, x, &zs);
+        let row = Row::new(&self.beliefs.0, x, &zs);
         let responses = self.rule.responses(&row, width)?;
         may_be_feasible(
             &row,
@@ -171,7 +186,7 @@ impl Bilbo {
         point: &Point,
         values: &[Measurement],
     ) -> Result<(), Error> {
-        self.beliefs.record(point, values)?;
+        self.beliefs.0.record(point, values)?;
         self.told += 1;
         Ok(())
     }
@@ -179,7 +194,7 @@ impl Bilbo {
     /// Takes note that `query` was called off, or was run at another point. The space-filling design
     /// then moves on from it. The models learn nothing, so they may still ask for that point.
     pub fn pass_over(&mut self, query: &Query) -> Result<(), Error> {
-        self.beliefs.check(query)?;
+        self.beliefs.0.check(query)?;
         self.passed_over.insert((query.evaluator.0, query.point.key()));
         Ok(())
     }
@@ -191,7 +206,7 @@ impl Bilbo {
 
     /// What to save after an ask, in order to [`restore`](Self::restore) from there.
     pub fn snapshot(&self) -> Snapshot {
-        let (models, failures) = self.beliefs.states();
+        let (models, failures) = self.beliefs.0.states();
         let progress = Progress {
             rule: self.rule.state(),
             memory: self.memory.clone(),
@@ -206,27 +221,33 @@ impl Bilbo {
         let space = self.description().space();
         snapshot.progress.memory.iter().try_for_each(|place| place.check(space))?;
         snapshot.progress.rule.check(space)?;
-        let mut beliefs = self.beliefs.clone();
-        beliefs.restore(&snapshot.models, &snapshot.failures)?;
-        (self.beliefs, self.memory) = (beliefs, snapshot.progress.memory.clone());
+        let mut posterior = self.beliefs.0.clone();
+        posterior.restore(&snapshot.models, &snapshot.failures)?;
+        (self.beliefs.0, self.memory) = (posterior, snapshot.progress.memory.clone());
         self.surveying_until = snapshot.progress.surveying_until;
         self.rule.restore(&snapshot.progress.rule);
         Ok(())
     }
 
-    /// The beliefs, brought up to date with all that has been told.
-    fn updated(&self, rule: &dyn Rule) -> Result<Beliefs, Error> {
-        let mut beliefs = self.beliefs.clone();
+    /// The posterior, brought up to date with all that has been told.
+    fn updated(&self, rule: &dyn Rule) -> Result<Posterior, Error> {
+        let mut posterior = self.beliefs.0.clone();
         if rule.has_run_errands() {
-            beliefs.take_as_detail();
+            posterior.take_as_detail();
         }
-        beliefs.update().map(|()| beliefs)
+        posterior.update().map(|()| posterior)
     }
 
-    fn design<'a>(&'a self, beliefs: &'a Beliefs, pending: &'a [Query]) -> Design<'a> {
+    fn design<'a>(&'a self, posterior: &'a Posterior, pending: &'a [Query]) -> Design<'a> {
         let mut plan = self.rule.design(self.description().space());
         plan.points = self.settings.initial_points.unwrap_or(plan.points);
-        Design { beliefs, plan, seed: self.settings.seed, pending, passed_over: &self.passed_over }
+        Design {
+            posterior,
+            plan,
+            seed: self.settings.seed,
+            pending,
+            passed_over: &self.passed_over,
+        }
     }
 
     fn is_exhaustive(&self) -> bool {
@@ -239,9 +260,9 @@ impl Bilbo {
     }
 
     /// For the step after `pending` more queries.
-    fn searches<'a>(&'a self, beliefs: &'a Beliefs, pending: usize) -> Searches<'a> {
+    fn searches<'a>(&'a self, posterior: &'a Posterior, pending: usize) -> Searches<'a> {
         Searches {
-            beliefs,
+            posterior,
             tables: &self.tables,
             exhaustive: self.is_exhaustive(),
             assisted: self.rule.climbs(),
@@ -251,16 +272,16 @@ impl Bilbo {
         }
     }
 
-    fn answer(&self, beliefs: &Beliefs) -> Result<Option<Recommendation>, Error> {
+    fn answer(&self, posterior: &Posterior) -> Result<Option<Recommendation>, Error> {
         // Updating a copy of the tables is quickest, unless they are too large to hold twice.
         let mut tables = Tables::default();
         if self.is_exhaustive() && self.description().space().size() <= Some(2_000_000) {
             tables = self.tables.clone();
-            tables.refresh(beliefs)?;
+            tables.refresh(posterior)?;
         }
-        let searches = Searches { tables: &tables, ..self.searches(beliefs, 0) };
+        let searches = Searches { tables: &tables, ..self.searches(posterior, 0) };
         let Some(mut answer) = self.rule.recommend(&searches)? else { return Ok(None) };
-        if !beliefs.domain.admits(&answer.point) {
+        if !posterior.domain.admits(&answer.point) {
             return Ok(None);
         }
         if !self.blocked(&searches, Some(&answer.point))?.is_empty() {
@@ -272,7 +293,7 @@ impl Bilbo {
 
 impl Strategy for Bilbo {
     fn ask(&mut self, pending: &[Query]) -> Result<Step, Error> {
-        pending.iter().try_for_each(|query| self.beliefs.check(query))?;
+        pending.iter().try_for_each(|query| self.beliefs.0.check(query))?;
         self.step(pending)
     }
 
@@ -289,13 +310,13 @@ impl Strategy for Bilbo {
     }
 
     fn tell_failure(&mut self, query: &Query) -> Result<(), Error> {
-        self.beliefs.record_failure(query)?;
+        self.beliefs.0.record_failure(query)?;
         self.told += 1;
         Ok(())
     }
 
     fn recommend(&self) -> Result<Option<Recommendation>, Error> {
-        if !self.beliefs.are_informed() {
+        if !self.beliefs.0.are_informed() {
             return Ok(None);
         }
         self.answer(&self.updated(&*self.rule)?)

@@ -2,11 +2,13 @@
 
 use std::cell::OnceCell;
 
+use bilbo_response::Place;
+use bilbo_space::{Error, Query};
+
 use super::{Bilbo, Decision};
-use crate::error::Error;
 use crate::rule::{Rule, Site, Wish};
-use crate::search::{Finding, Found, Place, Searches};
-use crate::strategy::{Query, Step, Stop};
+use crate::search::{Finding, Found, Searches};
+use crate::strategy::{Step, Stop};
 
 /// One more point changes little, and weighing a verdict is dear. So a survey goes on until the data
 /// have grown by one part in this many.
@@ -27,7 +29,7 @@ pub(super) struct Choice {
     width: f64,
 }
 
-/// What the rule makes of the beliefs.
+/// What the rule makes of the posterior.
 pub(super) enum Proposal {
     Chosen(Box<Choice>),
     /// No point is trusted, and this is the nearest miss.
@@ -57,7 +59,7 @@ impl From<Proposal> for Move {
 impl Turn<'_> {
     /// The algorithm proper: the query point, then the function to evaluate and where.
     pub(super) fn propose(&self, effort: usize, widths: &[f64]) -> Result<Proposal, Error> {
-        let (beliefs, search) = (self.searches.beliefs, &*self.searches.with_effort(effort)?);
+        let (posterior, search) = (self.searches.posterior, &*self.searches.with_effort(effort)?);
         let mut proposal = Proposal::NothingToLearn(None);
         for &width in widths {
             let found = self.rule.query_point(search, width)?;
@@ -66,12 +68,13 @@ impl Turn<'_> {
                 continue;
             }
             proposal = Proposal::NothingToLearn(Some(found.best.clone()));
-            let mut wishes = self.rule.function_query(beliefs, search, &found.best.place, width)?;
+            let mut wishes =
+                self.rule.function_query(posterior, search, &found.best.place, width)?;
             wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
             for wish in wishes {
-                let Some(point) = beliefs.domain.settled(&wish.point) else { continue };
+                let Some(point) = posterior.domain.settled(&wish.point) else { continue };
                 let query = Query::new(point, wish.evaluator);
-                if beliefs.is_open(&query, self.pending) {
+                if posterior.is_open(&query, self.pending) {
                     return Ok(Proposal::Chosen(Box::new(Choice { query, found, wish, width })));
                 }
             }
@@ -84,39 +87,39 @@ impl Bilbo {
     /// Only a step that yields a query changes the state, so that a log of the queries and their
     /// states is all that an exact resume needs.
     pub(super) fn step(&mut self, pending: &[Query]) -> Result<Step, Error> {
-        let design = self.design(&self.beliefs, pending);
+        let design = self.design(&self.beliefs.0, pending);
         if let Some(query) = design.retry().or_else(|| design.initial()) {
             self.decision = None;
             return Ok(Step::Evaluate(query));
         }
-        if !self.beliefs.are_informed() {
+        if !self.beliefs.0.are_informed() {
             // Some evaluator has been tried at every point of the space.
             return Ok(if pending.is_empty() { Step::Stop(Stop::Failing) } else { Step::Wait });
         }
         let (mut rule, seed) = (self.rule.clone(), self.settings.seed);
-        if let Some(query) = rule.errand(Site { beliefs: &self.beliefs, pending, seed }) {
+        if let Some(query) = rule.errand(Site { posterior: &self.beliefs.0, pending, seed }) {
             (self.rule, self.decision) = (rule, None);
             return Ok(Step::Evaluate(query));
         }
-        let beliefs = self.updated(&*rule)?;
+        let posterior = self.updated(&*rule)?;
         if self.is_exhaustive() {
-            self.tables.refresh(&beliefs)?;
+            self.tables.refresh(&posterior)?;
         }
-        let imagined = beliefs.imagine(pending)?;
+        let imagined = posterior.imagine(pending)?;
         let searches = self.searches(&imagined, pending.len());
         let memory = [&rule.prepare(&searches)?[..], searches.memory].concat();
         let searches = Searches { memory: &memory, ..searches };
         let proposal = Turn { rule: &*rule, searches, pending }
             .propose(1, &rule.widths(self.description())?)?;
-        let site = Site { beliefs: &beliefs, pending, seed };
+        let site = Site { posterior: &posterior, pending, seed };
         let exhausted = matches!(proposal, Proposal::NothingToLearn(_)) && pending.is_empty();
         let surveys = exhausted && self.told < self.surveying_until;
-        let survey = surveys.then(|| self.survey(&beliefs)).flatten();
+        let survey = surveys.then(|| self.survey(&posterior)).flatten();
         let known = OnceCell::new();
-        let answer = || known.get_or_init(|| self.answer(&beliefs)).clone();
+        let answer = || known.get_or_init(|| self.answer(&posterior)).clone();
         rule.take_stock(site, exhausted && survey.is_none(), &answer)?;
         // A verdict may rest only on what has really been seen.
-        let seen = Searches { beliefs: &beliefs, ..searches };
+        let seen = Searches { posterior: &posterior, ..searches };
         let chosen = match rule.errand(site).or(survey) {
             Some(query) => Move::Probe(query),
             None => {
@@ -148,7 +151,7 @@ impl Bilbo {
             Move::Wait => return Ok(Step::Wait),
             Move::Verdict(stop) => return Ok(Step::Stop(stop)),
         };
-        (self.beliefs, self.rule, self.decision) = (beliefs, rule, decision);
+        (self.beliefs.0, self.rule, self.decision) = (posterior, rule, decision);
         Ok(Step::Evaluate(query))
     }
 }

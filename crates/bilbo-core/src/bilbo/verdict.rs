@@ -2,17 +2,15 @@
 
 use std::collections::BTreeSet;
 
+use bilbo_model::Posterior;
+use bilbo_response::{Follower, Leader, Levels, Row};
+use bilbo_space::{Error, EvaluatorId, Function, Point, Quantity, Query};
+
 use super::Bilbo;
 use super::step::{Move, Proposal, Turn};
-use crate::beliefs::Beliefs;
-use crate::error::Error;
-use crate::follower::Follower;
-use crate::leader::Leader;
-use crate::problem::{EvaluatorId, Function, Quantity};
 use crate::rule::{Answer, Wish};
-use crate::search::{Exhaustive, Finding, Row, Searches};
-use crate::space::Point;
-use crate::strategy::{Query, Recommendation, Stop};
+use crate::search::{Exhaustive, Finding, Searches};
+use crate::strategy::{Recommendation, Stop};
 
 /// A verdict is checked at every point of a space up to this size.
 const VERDICT_EXHAUSTIVE: usize = 20_000_000;
@@ -33,7 +31,7 @@ impl Bilbo {
         proposal: Proposal,
         answer: Answer,
     ) -> Result<Move, Error> {
-        let (beliefs, pending) = (turn.searches.beliefs, turn.pending);
+        let (posterior, pending) = (turn.searches.posterior, turn.pending);
         let (stop, answer) = match &proposal {
             Proposal::Chosen(choice) => match self.within_tolerance(turn, &choice.wish, answer)? {
                 Some(answer) => (Stop::Converged, Some(answer)),
@@ -41,8 +39,8 @@ impl Bilbo {
             },
             _ => {
                 let (stop, witnesses) = match &proposal {
-                    Proposal::NothingTrusted(miss) => blocking(beliefs, miss)?,
-                    _ => (Stop::Converged, all_quantities(beliefs)),
+                    Proposal::NothingTrusted(miss) => blocking(posterior, miss)?,
+                    _ => (Stop::Converged, all_quantities(posterior)),
                 };
                 if let Some(probe) = self.more_evidence(turn, stop, &witnesses)? {
                     return Ok(Move::Probe(probe));
@@ -69,13 +67,13 @@ impl Bilbo {
             match (self.propose_thoroughly(turn)?, point) {
                 (thorough @ Proposal::Chosen(_), _) => return Ok(thorough.into()),
                 (Proposal::NothingToLearn(Some(best)), Some(answer)) => {
-                    let row = Row::new(beliefs, &answer.x, &answer.z);
+                    let row = Row::new(posterior, &answer.x, &answer.z);
                     let gain = best.score - row.column(Function::Upper, &[0])?.mean[0];
                     // It has found a better row that the answer's lighter search had missed.
                     if gain > MISSED_GAIN
                         && let Some(query) = self
-                            .new_at(beliefs, &best.place.point())
-                            .or_else(|| self.survey(beliefs))
+                            .new_at(posterior, &best.place.point())
+                            .or_else(|| self.survey(posterior))
                     {
                         return Ok(Move::Pursue(query, best.place));
                     }
@@ -94,34 +92,36 @@ impl Bilbo {
         stop: Stop,
         witnesses: &[Quantity],
     ) -> Result<Option<Query>, Error> {
-        let (beliefs, description) = (turn.searches.beliefs, self.description());
+        let (posterior, description) = (turn.searches.posterior, self.description());
         let (enough, mut due) = (10 + 5 * description.space().dimensions(), Vec::new());
-        for (model, evaluator) in witnesses.iter().flat_map(|quantity| beliefs.models_of(*quantity))
+        for (model, evaluator) in
+            witnesses.iter().flat_map(|quantity| posterior.models_of(*quantity))
         {
             let seen = model.distinct_points();
             due.extend((seen < enough).then_some((seen, evaluator)));
         }
         due.sort_by_key(|(seen, _)| *seen);
-        let fails =
-            |evaluator: &EvaluatorId| stop == Stop::Failing && beliefs.failures[evaluator.0].any();
+        let fails = |evaluator: &EvaluatorId| {
+            stop == Stop::Failing && posterior.failures[evaluator.0].any()
+        };
         let mut due = due.into_iter().map(|(_, e)| e).chain(description.evaluators().filter(fails));
-        Ok(due.find_map(|evaluator| self.design(beliefs, turn.pending).unseen(evaluator)))
+        Ok(due.find_map(|evaluator| self.design(posterior, turn.pending).unseen(evaluator)))
     }
 
     /// A model that is sure of an x never asks there, and z at random cannot show a small error. So
     /// the leader's objective and the constraints are tried at the responses to a spread of x.
     fn spot_check(&self, turn: &Turn, witnesses: &[Quantity]) -> Result<Option<Query>, Error> {
-        let beliefs = turn.searches.beliefs;
+        let posterior = turn.searches.posterior;
         let is_followers = |own: Quantity| {
             self.description().players().iter().any(|player| player.objective == own)
         };
         let models = witnesses
             .iter()
             .filter(|own| !is_followers(**own))
-            .flat_map(|own| beliefs.models_of(*own));
+            .flat_map(|own| posterior.models_of(*own));
         let evaluators = BTreeSet::from_iter(models.map(|(_, evaluator)| evaluator.0));
         let (design, follower) =
-            (self.design(beliefs, turn.pending), Follower::new(beliefs, self.settings.seed)?);
+            (self.design(posterior, turn.pending), Follower::new(posterior, self.settings.seed)?);
         Ok(evaluators.into_iter().find_map(|own| design.unchecked(EvaluatorId(own), &follower)))
     }
 
@@ -133,24 +133,24 @@ impl Bilbo {
         stop: Stop,
         answer: &Recommendation,
     ) -> Result<Option<Move>, Error> {
-        let beliefs = turn.searches.beliefs;
+        let posterior = turn.searches.posterior;
         let disagrees = match stop {
             Stop::Converged => {
                 answer.regret_bound.map(|bound| bound.max(RESOLUTION))
-                    > Some(self.negligible_regret(beliefs)?)
+                    > Some(self.negligible_regret(posterior)?)
             }
             _ => answer.outcome.is_some_and(|outcome| outcome.risk < 1.0),
         };
         let there =
-            (disagrees || stop == Stop::Converged).then(|| self.new_at(beliefs, &answer.point));
-        let elsewhere = || disagrees.then(|| self.survey(beliefs)).flatten().map(Move::Survey);
+            (disagrees || stop == Stop::Converged).then(|| self.new_at(posterior, &answer.point));
+        let elsewhere = || disagrees.then(|| self.survey(posterior)).flatten().map(Move::Survey);
         Ok(there.flatten().map(Move::Probe).or_else(elsewhere))
     }
 
     /// F's scale may be set by z that the follower never takes, and dwarf all that the leader's choice
     /// can change. A regret must be small beside that too, unless its choice seems not to matter at all.
-    fn negligible_regret(&self, beliefs: &Beliefs) -> Result<f64, Error> {
-        let follower = Follower::new(beliefs, self.settings.seed)?;
+    fn negligible_regret(&self, posterior: &Posterior) -> Result<f64, Error> {
+        let follower = Follower::new(posterior, self.settings.seed)?;
         let stake = Leader::new(&follower, self.settings.seed).stake()?;
         Ok(if stake > RESOLUTION {
             NEGLIGIBLE_REGRET.min(NEGLIGIBLE_SHARE * stake)
@@ -160,15 +160,15 @@ impl Bilbo {
     }
 
     /// An evaluation at `point` that has not been made at much the same place.
-    fn new_at(&self, beliefs: &Beliefs, point: &Point) -> Option<Query> {
-        let point = beliefs.domain.settled(point)?;
+    fn new_at(&self, posterior: &Posterior, point: &Point) -> Option<Query> {
+        let point = posterior.domain.settled(point)?;
         let mut all = self.description().evaluators().map(|e| Query::new(point.clone(), e));
-        all.find(|query| beliefs.is_new_near(query))
+        all.find(|query| posterior.is_new_near(query))
     }
 
     /// An evaluation somewhere new, for the evaluator that has been run least.
-    pub(super) fn survey(&self, beliefs: &Beliefs) -> Option<Query> {
-        let design = self.design(beliefs, &[]);
+    pub(super) fn survey(&self, posterior: &Posterior) -> Option<Query> {
+        let design = self.design(posterior, &[]);
         design.unseen(self.description().evaluators().min_by_key(|&e| design.progress(e))?)
     }
 
@@ -194,11 +194,11 @@ impl Bilbo {
         let Some(tolerance) = self.settings.tolerance else { return Ok(None) };
         // Bounds from a handful of points are not to be believed, and the bound is costly: it is
         // skipped while the query point itself is plainly too uncertain.
-        let (beliefs, space) = (turn.searches.beliefs, self.description().space());
+        let (posterior, space) = (turn.searches.posterior, self.description().space());
         let enough = (4 + 3 * space.dimensions()).min(space.size().unwrap_or(usize::MAX));
         let followers = self.description().players().iter().map(|player| player.objective);
         let mut models =
-            followers.chain([Function::Upper.into()]).flat_map(|own| beliefs.models_of(own));
+            followers.chain([Function::Upper.into()]).flat_map(|own| posterior.models_of(own));
         if wish.sd > 2.0 * tolerance || models.any(|(model, _)| model.values().len() < enough) {
             return Ok(None);
         }
@@ -207,26 +207,32 @@ impl Bilbo {
 }
 
 /// Every objective and constraint.
-fn all_quantities(beliefs: &Beliefs) -> Vec<Quantity> {
-    let others = beliefs.description.players()[1..].iter().map(|player| player.objective);
-    beliefs.description.functions().iter().map(|&function| function.into()).chain(others).collect()
+fn all_quantities(posterior: &Posterior) -> Vec<Quantity> {
+    let others = posterior.description.players()[1..].iter().map(|player| player.objective);
+    posterior
+        .description
+        .functions()
+        .iter()
+        .map(|&function| function.into())
+        .chain(others)
+        .collect()
 }
 
 /// What rules out the nearest miss: constraints, or the lack of an equilibrium. If nothing does,
 /// only failures do.
-fn blocking(beliefs: &Beliefs, miss: &Finding) -> Result<(Stop, Vec<Quantity>), Error> {
-    let (Point { x, z }, description) = (miss.place.point(), &beliefs.description);
+fn blocking(posterior: &Posterior, miss: &Finding) -> Result<(Stop, Vec<Quantity>), Error> {
+    let (Point { x, z }, description) = (miss.place.point(), &posterior.description);
     let mut broken = Vec::new();
     for &function in description.functions().iter().filter(|f| f.is_constraint()) {
-        for side in beliefs.sides(function)? {
-            if Row::new(beliefs, &x, &z).column_of(side, &[0])?.mean[0] < 0.0 {
+        for side in posterior.sides(function)? {
+            if Row::new(posterior, &x, &z).column_of(side, &[0])?.mean[0] < 0.0 {
                 broken.push(function.into());
                 // A known constraint is beyond doubt, but the response that breaks it is not.
                 broken.extend(description.followers_quantities().filter(|_| side.is_known()));
             }
         }
     }
-    let fails = beliefs.failures.iter().any(|failures| failures.any());
+    let fails = posterior.failures.iter().any(|failures| failures.any());
     let stop = if broken.is_empty() && fails { Stop::Failing } else { Stop::Infeasible };
     broken.extend(description.followers_quantities().filter(|_| description.is_game()));
     Ok((stop, broken))

@@ -3,26 +3,19 @@
 mod plus;
 mod published;
 
+use bilbo_model::{Modelling, Posterior};
+use bilbo_response::{Follower, Leads, Levels, Place, Row, bounds, epsilon};
 use bilbo_sets::feasible;
+use bilbo_space::{Description, Error, EvaluatorId, Function, Point, Query, Space};
 use dyn_clone::DynClone;
 pub(crate) use plus::Site;
 use serde::{Deserialize, Serialize};
 
-use crate::beliefs::Beliefs;
 use crate::design::Plan;
-use crate::error::Error;
-use crate::follower::{
-    Follower, Responses, epsilon, nearest_miss, no_response, rival, rival_among,
-};
-use crate::leader::Assessment;
-use crate::model::Modelling;
-use crate::problem::{Description, EvaluatorId, Function};
-use crate::search::{
-    Found, Leads, Place, Row, Searcher, Searches, Tier, Verdict, bounds, greatest,
-};
+use crate::search::{Found, Searcher, Searches, Tier, Verdict, greatest};
 use crate::settings::Settings;
-use crate::space::{Point, Space};
-use crate::strategy::{Query, Recommendation};
+use crate::strategy::Recommendation;
+use crate::trusted::{Responses, nearest_miss, no_response, rival, rival_among};
 
 /// The usual width b of the bounds, in sds.
 pub(crate) const WIDTH: f64 = 2.0;
@@ -141,7 +134,7 @@ pub(crate) trait Rule: DynClone + Send + Sync {
     /// The evaluations that would narrow the regret of the query point.
     fn function_query(
         &self,
-        beliefs: &Beliefs,
+        posterior: &Posterior,
         search: &dyn Searcher,
         place: &Place,
         width: f64,
@@ -181,50 +174,32 @@ fn first_trusted(
 /// What the follower may be missing at `place`, at the width `reach`, and how far each
 /// constraint that `counts` may be broken there, at `width`.
 fn shortfalls(
-    beliefs: &Beliefs,
+    posterior: &Posterior,
     search: &dyn Searcher,
     place: &Place,
     [width, reach]: [f64; 2],
     counts: impl Fn(&Function) -> bool,
 ) -> Result<f64, Error> {
-    let row = Row::new(beliefs, &place.x, &place.leads.pick);
-    let (description, mut sum) = (&beliefs.description, 0.0);
-    let game = Follower::of_game(beliefs)?;
+    let row = Row::new(posterior, &place.x, &place.leads.pick);
+    let (description, mut sum) = (&posterior.description, 0.0);
+    let game = Follower::of_game(posterior)?;
     for (number, player) in description.players().iter().enumerate() {
         let gain = match &game {
             Some(game) => {
                 let zs = game.choices(number, &place.x, &place.leads.pick)?;
-                rival_among(&Row::new(beliefs, &place.x, &zs), player, &place.leads.pick, reach)?
+                rival_among(&Row::new(posterior, &place.x, &zs), player, &place.leads.pick, reach)?
                     .score
             }
             None => rival(search, place, reach)?.score,
         };
-        sum += (gain - epsilon(beliefs, player)?).max(0.0);
+        sum += (gain - epsilon(posterior, player)?).max(0.0);
     }
-    for &function in beliefs.description.functions().iter().filter(|f| counts(f)) {
-        for side in beliefs.sides(function)? {
+    for &function in posterior.description.functions().iter().filter(|f| counts(f)) {
+        for side in posterior.sides(function)? {
             sum -= row.column_of(side, &[0])?.at(0, -width).min(0.0);
         }
     }
     Ok(sum)
-}
-
-/// Recommends `point`, when the best x may give as much as `hope`.
-pub(crate) fn recommendation(
-    follower: &Follower,
-    point: Point,
-    assessment: &Assessment,
-    hope: f64,
-    regret_bound: Option<f64>,
-) -> Result<Recommendation, Error> {
-    let beliefs = follower.worlds.beliefs;
-    Ok(Recommendation {
-        estimates: beliefs.estimates(&point)?,
-        point,
-        regret_bound,
-        outcome: Some(assessment.outcome(follower, hope)?),
-        warnings: assessment.warnings(),
-    })
 }
 
 /// Those of `responses` that are in S⁺ too.

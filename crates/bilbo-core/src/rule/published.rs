@@ -1,23 +1,19 @@
 //! `bilbo`: Algorithm 1 of Chew, Nguyen and Low (2025).
 
+use bilbo_model::{Doubt, Modelling, Posterior};
+use bilbo_response::{Assessment, Follower, Place, Row, THOROUGH, bounds, epsilon};
 use bilbo_sets::{Beta, LowerLevel, Threshold};
+use bilbo_space::{Description, Error, Function, Point, Space, require};
 
 use super::{
-    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, leader_choice, recommendation,
-    shortfalls,
+    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, leader_choice, shortfalls,
 };
-use crate::beliefs::Beliefs;
 use crate::design::Plan;
-use crate::error::{Error, require};
-use crate::follower::{Follower, Responses, THOROUGH, epsilon};
-use crate::leader::Assessment;
-use crate::model::Modelling;
-use crate::problem::{Description, Function};
-use crate::search::{Found, Place, Row, Searcher, Searches, bounds};
+use crate::recommendation::recommendation;
+use crate::search::{Found, Searcher, Searches};
 use crate::settings::{Estimator, Published, TrustedSet};
-use crate::space::{Point, Space};
 use crate::strategy::Recommendation;
-use crate::view::Doubt;
+use crate::trusted::Responses;
 
 #[derive(Clone)]
 pub(super) struct Paper {
@@ -60,17 +56,17 @@ impl Rule for Paper {
     /// Each function's estimated regret r̄_h, as its priority.
     fn function_query(
         &self,
-        beliefs: &Beliefs,
+        posterior: &Posterior,
         _: &dyn Searcher,
         place: &Place,
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
         let (z, z_bar) = (&place.leads.pick, &place.leads.z_bar);
         let both = [&z[..], z_bar].concat();
-        let row = Row::new(beliefs, &place.x, &both);
+        let row = Row::new(posterior, &place.x, &both);
         let mut wishes = Vec::new();
-        for &function in beliefs.description.functions() {
-            let view = beliefs.view(function)?;
+        for &function in posterior.description.functions() {
+            let view = posterior.view(function)?;
             let column = row.column_of(view, &[0, 1])?;
             // A formula's wish goes to the evaluator that leaves it most in doubt. A known one has none.
             let wish = |index: usize| {
@@ -118,8 +114,8 @@ impl Rule for Paper {
 
     /// The greatest μ_F in S⁺ ∩ P, or the past query point with the least estimated regret.
     fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
-        let (beliefs, search) = (searches.beliefs, searches.with_effort(ANSWER_EFFORT)?);
-        let widths = self.widths(&beliefs.description)?;
+        let (posterior, search) = (searches.posterior, searches.with_effort(ANSWER_EFFORT)?);
+        let widths = self.widths(&posterior.description)?;
         let best = first_trusted(widths, |width| self.best_trusted(&*search, width, 0.0))?.best;
         let place = match &self.least_regret {
             _ if !best.is_trusted() => return Ok(None),
@@ -127,16 +123,16 @@ impl Rule for Paper {
             None => best.place,
         };
         let (search, width) = (&*searches.with_effort(1)?, self.width());
-        let row = Row::new(beliefs, &place.x, &place.leads.pick);
+        let row = Row::new(posterior, &place.x, &place.leads.pick);
         let lowest = row.column(Function::Upper, &[0])?.at(0, -width);
         let hope = self.hope(search)?.unwrap_or(lowest);
         let bound = (hope - lowest).max(0.0)
-            + shortfalls(beliefs, search, &place, [width; 2], |f| f.is_constraint())?;
-        let follower = Follower::new(beliefs, searches.seed)?;
+            + shortfalls(posterior, search, &place, [width; 2], |f| f.is_constraint())?;
+        let follower = Follower::new(posterior, searches.seed)?;
         let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
         let assessment = Assessment::of(&follower, &follower.respond(&place.x, &hints, THOROUGH)?)?;
-        let point = beliefs.domain.settled(&place.point()).unwrap_or(place.point());
-        recommendation(&follower, point, &assessment, hope, Some(bound)).map(Some)
+        let point = posterior.domain.settled(&place.point()).unwrap_or(place.point());
+        recommendation(posterior, point, &assessment, hope, Some(bound)).map(Some)
     }
 
     fn state(&self) -> RuleState {
@@ -159,7 +155,7 @@ impl Rule for Paper {
         )?;
         let trusted = match self.options.set {
             TrustedSet::PPlus => {
-                sets.p_epsilon(epsilon(row.beliefs, &row.beliefs.description.players()[0])?)
+                sets.p_epsilon(epsilon(row.posterior, &row.posterior.description.players()[0])?)
             }
             TrustedSet::PBar => sets.p_bar(),
         };

@@ -7,20 +7,17 @@
 
 use std::collections::HashSet;
 
+use bilbo_model::Posterior;
+use bilbo_response::{Aim, Follower, Leads, Place, Row};
+use bilbo_space::{
+    Axis, Error, Function, Key, distance, every_z, extend, key, scatter, snapped, sobol, step,
+    stream,
+};
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
-use super::exhaustive::every_z;
-use super::moves::{extend, scatter, snapped, step};
-use super::{Finding, Found, Judge, Leads, Place, RUNNERS_UP, Row, Searcher, Searches};
-use crate::beliefs::Beliefs;
-use crate::error::Error;
-use crate::follower::Follower;
-use crate::problem::Function;
-use crate::random::{sobol, stream};
-use crate::space::{Axis, Key, distance, key};
-use crate::world::Aim;
+use super::{Finding, Found, Judge, RUNNERS_UP, Searcher, Searches};
 
 /// Choices of z judged at a time: one block of the Gaussian process's vector code.
 const BATCH: usize = 32;
@@ -34,7 +31,7 @@ const SHORT_GAME: usize = 256;
 const MEMORY: usize = 4;
 
 pub(crate) struct Adaptive<'a> {
-    beliefs: &'a Beliefs,
+    posterior: &'a Posterior,
     follower: Follower<'a>,
     memory: &'a [Place],
     seed: u64,
@@ -61,21 +58,21 @@ struct Climber {
 
 impl<'a> Adaptive<'a> {
     pub(crate) fn new(searches: &Searches<'a>, effort: usize) -> Result<Self, Error> {
-        let Searches { beliefs, memory, seed, step, assisted, .. } = *searches;
-        let space = beliefs.description.space();
-        let most = if beliefs.description.is_game() { SHORT_GAME } else { LONG_ROW };
+        let Searches { posterior, memory, seed, step, assisted, .. } = *searches;
+        let space = posterior.description.space();
+        let most = if posterior.description.is_game() { SHORT_GAME } else { LONG_ROW };
         let all_z = space.lower_size().filter(|size| *size <= most).map(|_| every_z(space));
-        let follower = Follower::new(beliefs, seed)?;
+        let follower = Follower::new(posterior, seed)?;
         let light = assisted && follower.worlds.free_z.len() == space.lower().len();
-        Ok(Self { beliefs, follower, memory, seed, step, effort, light, all_z })
+        Ok(Self { posterior, follower, memory, seed, step, effort, light, all_z })
     }
 
     fn upper(&self) -> &[Axis] {
-        self.beliefs.description.space().upper()
+        self.posterior.description.space().upper()
     }
 
     fn lower(&self) -> &[Axis] {
-        self.beliefs.description.space().lower()
+        self.posterior.description.space().lower()
     }
 
     /// The rounds that bring a row near its final score.
@@ -93,20 +90,20 @@ impl<'a> Adaptive<'a> {
         judge: Judge,
     ) -> Result<Climber, Error> {
         let mut rng = stream(self.seed, [self.step, 1, number]);
-        let (x, description) = (&place.x, &self.beliefs.description);
+        let (x, description) = (&place.x, &self.posterior.description);
         let is_short =
             |all: &&Vec<f64>| description.is_game() || all.len() <= SHORT_ROW * self.lower().len();
         let (mut landmarks, mut settled) = (Vec::new(), true);
         let finding = match self.all_z.as_ref().filter(is_short) {
-            Some(all) => Finding::of(&Row::whole(self.beliefs, x, all), judge)?,
+            Some(all) => Finding::of(&Row::whole(self.posterior, x, all), judge)?,
             None if description.is_game() => {
                 let zs = self.follower.near_equilibria(place, &mut rng)?;
-                Finding::of(&Row::new(self.beliefs, x, &zs), judge)?
+                Finding::of(&Row::new(self.posterior, x, &zs), judge)?
             }
             None => {
                 (landmarks, settled) = (self.follower.landmarks(place)?, false);
                 let zs = [self.first_choices(place, &mut rng), landmarks.clone()].concat();
-                Finding::of(&Row::new(self.beliefs, x, &zs), judge)?
+                Finding::of(&Row::new(self.posterior, x, &zs), judge)?
             }
         };
         let trail = finding.place.leads.each().map(|lead| (lead.clone(), radius));
@@ -115,8 +112,9 @@ impl<'a> Adaptive<'a> {
 
     /// The given leads, the z observed nearest to their x, and scattered ones.
     fn first_choices(&self, place: &Place, rng: &mut ChaCha8Rng) -> Vec<f64> {
-        let mut models =
-            [Function::Lower, Function::Upper].into_iter().flat_map(|f| self.beliefs.models_of(f));
+        let mut models = [Function::Lower, Function::Upper]
+            .into_iter()
+            .flat_map(|f| self.posterior.models_of(f));
         let observed = models.next().map_or(&[][..], |(model, _)| model.inputs());
         let remembered = self.memory.iter().map(|other| &other.leads.anchor);
         let mut zs: Vec<f64> =
@@ -133,7 +131,7 @@ impl<'a> Adaptive<'a> {
         while zs.len() < BATCH * self.lower().len() {
             scatter(self.lower(), rng, &mut zs);
         }
-        self.beliefs.domain.confine_zs(&place.x, &mut zs);
+        self.posterior.domain.confine_zs(&place.x, &mut zs);
         zs
     }
 
@@ -151,8 +149,8 @@ impl<'a> Adaptive<'a> {
                     &self.follower.worlds.solve([x, leads[2]], Aim::Own, None)?.z,
                 ));
             }
-            if self.beliefs.domain.has_soft_limits() {
-                zs.extend(self.beliefs.domain.pleasing_z(x, leads[0]));
+            if self.posterior.domain.has_soft_limits() {
+                zs.extend(self.posterior.domain.pleasing_z(x, leads[0]));
             }
             let placed = zs.len();
             for (lead, (behind, _)) in leads.iter().zip(&row.trail) {
@@ -165,9 +163,9 @@ impl<'a> Adaptive<'a> {
             for which in (0..3).cycle().take(BATCH - zs.len() / axes.len()) {
                 step(axes, leads[which], row.trail[which].1, &mut row.rng, &mut zs);
             }
-            self.beliefs.domain.confine_zs(x, &mut zs[placed..]);
+            self.posterior.domain.confine_zs(x, &mut zs[placed..]);
             zs.extend(&row.landmarks);
-            let next = Finding::of(&Row::new(self.beliefs, x, &zs), judge)?;
+            let next = Finding::of(&Row::new(self.posterior, x, &zs), judge)?;
             for ((old, new), (behind, radius)) in
                 leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail)
             {
@@ -189,7 +187,8 @@ impl<'a> Adaptive<'a> {
         match &self.all_z {
             _ if row.settled => {}
             Some(zs) => {
-                row.finding = Finding::of(&Row::new(self.beliefs, &row.finding.place.x, zs), judge)?
+                row.finding =
+                    Finding::of(&Row::new(self.posterior, &row.finding.place.x, zs), judge)?
             }
             None => {
                 for radius in [0.2, 0.03] {
@@ -204,10 +203,10 @@ impl<'a> Adaptive<'a> {
 
     /// Remembered rows, those of recent observations, and fresh ones.
     fn first_places(&self, rng: &mut ChaCha8Rng) -> Vec<Place> {
-        let space = self.beliefs.description.space();
+        let space = self.posterior.description.space();
         let (mut places, count) =
             (self.memory.to_vec(), if self.light { 2 } else { 4 } * self.effort);
-        let first_model = |function: &Function| self.beliefs.models_of(*function).next();
+        let first_model = |function: &Function| self.posterior.models_of(*function).next();
         for (model, _) in [Function::Upper, Function::Lower].iter().filter_map(first_model) {
             let inputs = model.inputs();
             let recent = inputs.iter().rev().take(count);
@@ -237,9 +236,9 @@ impl<'a> Adaptive<'a> {
 
     /// `place`, with its x moved to one that the hard constraints allow.
     fn confined(&self, place: Place) -> Place {
-        match self.beliefs.domain.is_whole_space() {
+        match self.posterior.domain.is_whole_space() {
             true => place,
-            false => Place { x: self.beliefs.domain.confined(&place.point()).x, ..place },
+            false => Place { x: self.posterior.domain.confined(&place.point()).x, ..place },
         }
     }
 
@@ -308,8 +307,8 @@ impl Pool {
 }
 
 impl Searcher for Adaptive<'_> {
-    fn beliefs(&self) -> &Beliefs {
-        self.beliefs
+    fn posterior(&self) -> &Posterior {
+        self.posterior
     }
 
     fn best(&self, judge: Judge) -> Result<Found, Error> {

@@ -2,22 +2,17 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use bilbo_model::Posterior;
+use bilbo_response::{Place, Row, Tables};
+use bilbo_space::{Error, Space, at_most, every_z};
 use rayon::prelude::*;
 
-use super::{Finding, Found, Judge, Place, RUNNERS_UP, Row, Searcher, Tables};
-use crate::beliefs::Beliefs;
-use crate::error::{Error, at_most};
-use crate::space::Space;
+use super::{Finding, Found, Judge, RUNNERS_UP, Searcher};
 
 pub(crate) struct Exhaustive<'a> {
-    beliefs: &'a Beliefs,
+    posterior: &'a Posterior,
     tables: &'a Tables,
     zs: Vec<f64>,
-}
-
-/// Every z of a finite space, one after another.
-pub(crate) fn every_z(space: &Space) -> Vec<f64> {
-    (0..space.lower_size().unwrap_or(0)).flat_map(|index| space.lower_at(index)).collect()
 }
 
 impl<'a> Exhaustive<'a> {
@@ -32,24 +27,24 @@ impl<'a> Exhaustive<'a> {
         at_most("follower's choices for the exhaustive search", count(space.lower_size()), 1 << 20)
     }
 
-    pub(crate) fn new(beliefs: &'a Beliefs, tables: &'a Tables) -> Self {
-        Self { beliefs, tables, zs: every_z(beliefs.description.space()) }
+    pub(crate) fn new(posterior: &'a Posterior, tables: &'a Tables) -> Self {
+        Self { posterior, tables, zs: every_z(posterior.description.space()) }
     }
 }
 
 impl Searcher for Exhaustive<'_> {
-    fn beliefs(&self) -> &Beliefs {
-        self.beliefs
+    fn posterior(&self) -> &Posterior {
+        self.posterior
     }
 
     fn best(&self, judge: Judge) -> Result<Found, Error> {
-        let space = self.beliefs.description.space();
+        let space = self.posterior.description.space();
         let (count, to_beat) =
             (space.upper_size().unwrap_or(0), AtomicU64::new(f64::NEG_INFINITY.to_bits()));
         let judge_row = |number: usize| {
             let (x, known) = (space.upper_at(number), f64::from_bits(to_beat.load(Relaxed)));
             let finding = Finding::of(
-                &Row::whole(self.beliefs, &x, &self.zs).with_tables(self.tables, number, known),
+                &Row::whole(self.posterior, &x, &self.zs).with_tables(self.tables, number, known),
                 judge,
             )?;
             // A lost race only leaves the bar lower than it could be.
@@ -84,7 +79,7 @@ impl Searcher for Exhaustive<'_> {
 
     fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {
         let (space, row) =
-            (self.beliefs.description.space(), Row::whole(self.beliefs, &place.x, &self.zs));
+            (self.posterior.description.space(), Row::whole(self.posterior, &place.x, &self.zs));
         let number = space.upper_index(&place.x);
         let on_grid = space.upper_at(number) == place.x;
         Finding::of(

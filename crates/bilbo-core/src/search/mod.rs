@@ -5,21 +5,12 @@
 
 mod adaptive;
 mod exhaustive;
-mod moves;
-mod row;
-mod tables;
-
-use serde::{Deserialize, Serialize};
 
 use adaptive::Adaptive;
+use bilbo_model::Posterior;
+use bilbo_response::{Leads, Place, Row, Tables};
+use bilbo_space::Error;
 pub(crate) use exhaustive::Exhaustive;
-pub(crate) use moves::{extend, scatter, snapped, step};
-pub(crate) use row::{Column, Row, bounds};
-pub(crate) use tables::Tables;
-
-use crate::beliefs::Beliefs;
-use crate::error::Error;
-use crate::space::{Point, Space};
 
 /// How far a row gets. Ranking the failures too lets a search climb towards a small feasible region.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,37 +22,6 @@ pub(crate) enum Tier {
     Trusted,
 }
 
-/// The three choices of z that decide a row.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Leads<Z> {
-    /// The best trusted z or, in a lower tier, the nearest miss.
-    pub pick: Z,
-    pub z_bar: Z,
-    /// The z that others are measured against.
-    pub anchor: Z,
-}
-
-impl<Z> Leads<Z> {
-    pub(crate) fn all(z: Z) -> Self
-    where
-        Z: Clone,
-    {
-        Self { pick: z.clone(), z_bar: z.clone(), anchor: z }
-    }
-
-    pub(crate) fn each(&self) -> [&Z; 3] {
-        [&self.pick, &self.z_bar, &self.anchor]
-    }
-
-    fn map<T>(&self, convert: impl Fn(&Z) -> T) -> Leads<T> {
-        Leads {
-            pick: convert(&self.pick),
-            z_bar: convert(&self.z_bar),
-            anchor: convert(&self.anchor),
-        }
-    }
-}
-
 /// A rule's view of one row, with leads as indices into it.
 pub(crate) struct Verdict {
     pub tier: Tier,
@@ -70,27 +30,6 @@ pub(crate) struct Verdict {
 }
 
 pub(crate) type Judge<'a> = &'a (dyn Fn(&Row) -> Result<Verdict, Error> + Sync);
-
-/// An x with the leads of its row.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Place {
-    pub x: Vec<f64>,
-    pub leads: Leads<Vec<f64>>,
-}
-
-impl Place {
-    pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
-        self.leads.each().into_iter().try_for_each(|z| space.check(&Point::new(&self.x, z)))
-    }
-
-    pub(crate) fn at(point: &Point) -> Self {
-        Self { x: point.x.clone(), leads: Leads::all(point.z.clone()) }
-    }
-
-    pub(crate) fn point(&self) -> Point {
-        Point::new(&self.x, &self.leads.pick)
-    }
-}
 
 /// A judged row.
 #[derive(Debug, Clone)]
@@ -132,7 +71,7 @@ pub(crate) struct Found {
 const RUNNERS_UP: usize = 7;
 
 pub(crate) trait Searcher {
-    fn beliefs(&self) -> &Beliefs;
+    fn posterior(&self) -> &Posterior;
 
     /// The best row under `judge`.
     fn best(&self, judge: Judge) -> Result<Found, Error>;
@@ -144,7 +83,7 @@ pub(crate) trait Searcher {
 /// What it takes to search the space at one step.
 #[derive(Clone, Copy)]
 pub(crate) struct Searches<'a> {
-    pub beliefs: &'a Beliefs,
+    pub posterior: &'a Posterior,
     pub tables: &'a Tables,
     pub exhaustive: bool,
     /// The rule climbs continuous rows by itself, so an adaptive search need do less.
@@ -159,7 +98,7 @@ impl<'a> Searches<'a> {
     /// `effort` multiplies an adaptive search's work.
     pub(crate) fn with_effort(&self, effort: usize) -> Result<Box<dyn Searcher + 'a>, Error> {
         Ok(if self.exhaustive {
-            Box::new(Exhaustive::new(self.beliefs, self.tables))
+            Box::new(Exhaustive::new(self.posterior, self.tables))
         } else {
             Box::new(Adaptive::new(self, effort)?)
         })

@@ -1,16 +1,16 @@
 //! The recommendation: the x with the best real outcome, and how much better any other may be.
 
+use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, Place, THOROUGH};
+use bilbo_space::{Error, Function, Point, distance, snapped};
+
+use super::super::{ANSWER_EFFORT, Rule, first_trusted, shortfalls};
 use super::descent::Refined;
 use super::pace::WIDEST;
 use super::{Plus, shortlist};
-use crate::error::Error;
-use crate::follower::{Follower, THOROUGH};
-use crate::leader::{Assessment, IMPRECISION, Leader};
-use crate::problem::Function;
-use crate::rule::{ANSWER_EFFORT, Rule, WIDTH, first_trusted, recommendation, shortfalls};
-use crate::search::{Place, Searches, snapped};
+use crate::recommendation::recommendation;
+use crate::rule::WIDTH;
+use crate::search::Searches;
 use crate::settings::Part;
-use crate::space::{Point, distance};
 use crate::strategy::Recommendation;
 
 /// The width at which the regret bound looks for a better point or response. Of the many points not
@@ -31,15 +31,15 @@ impl Plus {
         follower: &Follower,
         (x, own): (&[f64], &Assessment),
     ) -> Result<Option<(Point, Assessment)>, Error> {
-        let (beliefs, mut results) =
-            (follower.worlds.beliefs, Vec::from_iter(self.refinement.results()));
+        let (posterior, mut results) =
+            (follower.worlds.posterior, Vec::from_iter(self.refinement.results()));
         results.sort_by(|a, b| b.values[1].total_cmp(&a.values[1]));
         // Only a window can speak for a rough constraint.
         let follower = &follower.heedless();
         for Refined { point, values, risk, .. } in results {
             let response = follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
             let seen = Assessment::of(follower, &response)?;
-            let view = beliefs.view(Function::Upper)?;
+            let view = posterior.view(Function::Upper)?;
             let values = values.map(|value| view.standard(value));
             // Where they were right about this result, they can be believed about another basin.
             let error = (seen.mean - values[0]).abs() + seen.spread() + own.spread();
@@ -57,8 +57,8 @@ impl Plus {
     }
 
     pub(super) fn answer(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
-        let (beliefs, follower) =
-            (searches.beliefs, Follower::new(searches.beliefs, searches.seed)?);
+        let (posterior, follower) =
+            (searches.posterior, Follower::new(searches.posterior, searches.seed)?);
         // Where z is continuous the leader makes a search of its own, and needs only a few leads.
         let search = searches.with_effort(if follower.glides() { 1 } else { ANSWER_EFFORT })?;
         // How far the search has widened its bounds has no bearing on what is most likely.
@@ -83,7 +83,7 @@ impl Plus {
         }
         let point = Point::new(
             &response.x,
-            &snapped(beliefs.description.space().lower(), &response.choice.z),
+            &snapped(posterior.description.space().lower(), &response.choice.z),
         );
         let (point, assessment) =
             self.refined(&follower, (&point.x, &assessment))?.unwrap_or((point, assessment));
@@ -93,8 +93,8 @@ impl Plus {
         let followers = |function: &Function| matches!(function, Function::LowerConstraint(_));
         let bound = (hope - assessment.floor).max(0.0)
             + assessment.danger
-            + shortfalls(beliefs, search, &memory[0], [WIDTH, UNEXPLORED_WIDTH], followers)?;
-        let point = beliefs.domain.settled(&point).unwrap_or(point);
-        recommendation(&follower, point, &assessment, hope, Some(bound)).map(Some)
+            + shortfalls(posterior, search, &memory[0], [WIDTH, UNEXPLORED_WIDTH], followers)?;
+        let point = posterior.domain.settled(&point).unwrap_or(point);
+        recommendation(posterior, point, &assessment, hope, Some(bound)).map(Some)
     }
 }

@@ -4,18 +4,11 @@
 //! whole space. The next window is centred on that answer: smaller as far as the answer was sure, and
 //! wider along any axis where it met a wall.
 
+use bilbo_model::{Model, Modelling, Posterior};
+use bilbo_response::{Assessment, Breadth, Follower, Leader, Place, Response};
+use bilbo_space::{Axis, Error, EvaluatorId, Function, Point, Query, Space, require, sobol};
 use serde::{Deserialize, Serialize};
 
-use crate::beliefs::Beliefs;
-use crate::error::{Error, require};
-use crate::follower::{Breadth, Follower, Response};
-use crate::leader::{Assessment, Leader};
-use crate::model::{Model, Modelling};
-use crate::problem::{EvaluatorId, Function};
-use crate::random::sobol;
-use crate::search::Place;
-use crate::space::{Point, Space};
-use crate::strategy::Query;
 use crate::window::Window;
 
 /// A descent ends once its window reaches as little, or as far, as these.
@@ -73,7 +66,7 @@ pub(super) struct Descent {
 /// What a descent works with.
 #[derive(Clone, Copy)]
 pub(crate) struct Site<'a> {
-    pub beliefs: &'a Beliefs,
+    pub posterior: &'a Posterior,
     pub pending: &'a [Query],
     pub seed: u64,
 }
@@ -111,14 +104,14 @@ impl Descent {
     pub(super) fn fill(
         &mut self,
         window: &Window,
-        Site { beliefs, pending, seed }: Site,
+        Site { posterior, pending, seed }: Site,
     ) -> Option<Query> {
-        let (description, size) = (&beliefs.description, window.dimensions());
+        let (description, size) = (&posterior.description, window.dimensions());
         let wanted = POINTS_AN_AXIS * size + 3 + self.wave * 2 * size;
         let coverage = |evaluator: EvaluatorId| {
             let coming = pending.iter().filter(|query| query.evaluator == evaluator);
             let coming: Vec<_> = coming.map(|query| query.point.coordinates()).collect();
-            let seen = beliefs.models_from(evaluator).take(1).flat_map(Model::inputs);
+            let seen = posterior.models_from(evaluator).take(1).flat_map(Model::inputs);
             (window.coverage(seen.chain(&coming)), evaluator)
         };
         let (_, evaluator) = description
@@ -126,8 +119,7 @@ impl Descent {
             .map(coverage)
             .filter(|own| own.0 < wanted)
             .min_by_key(|own| own.0)?;
-        let (space, cube) =
-            (description.space(), vec![crate::Axis::continuous(); self.reaches.len()]);
+        let (space, cube) = (description.space(), vec![Axis::continuous(); self.reaches.len()]);
         let (count, scramble) =
             (description.evaluators().len(), (seed as u32).wrapping_add(self.stage as u32));
         while self.drawn < count * (wanted + wanted / 2) {
@@ -137,11 +129,11 @@ impl Descent {
             };
             self.drawn += 1;
             let Some(query) =
-                beliefs.domain.settled(&point).map(|point| Query::new(point, evaluator))
+                posterior.domain.settled(&point).map(|point| Query::new(point, evaluator))
             else {
                 continue;
             };
-            if beliefs.is_worth_trying(&query, pending) {
+            if posterior.is_worth_trying(&query, pending) {
                 return Some(query);
             }
         }
@@ -196,7 +188,7 @@ impl Descent {
         modelling: Modelling,
     ) -> Result<bool, Error> {
         let (space, local) =
-            (site.beliefs.description.space(), window.beliefs(site.beliefs, modelling)?);
+            (site.posterior.description.space(), window.posterior(site.posterior, modelling)?);
         let follower = Follower::new(&local, site.seed)?;
         let start = window.inward(&self.centre.coordinates()).unwrap_or_default();
         let start = local.description.space().split(&start);
@@ -217,7 +209,7 @@ impl Descent {
         let (own, split) = (Point::new(&response.x, &response.choice.z), response.x.len());
         let held = window.walls(&own.x, &own.z);
         walled[..split].copy_from_slice(&held[..split]);
-        let is_settled = self.has_stopped_moving(site.beliefs, &local, [start, own.clone()])?
+        let is_settled = self.has_stopped_moving(site.posterior, &local, [start, own.clone()])?
             && !walled.contains(&true);
         // A window that is too wide for its models says less than the last one did.
         if is_sure || !self.was_sure {
@@ -237,15 +229,21 @@ impl Descent {
     /// Whether F and f are as good as the same at the two `ends` of a window's move.
     fn has_stopped_moving(
         &mut self,
-        whole: &Beliefs,
-        local: &Beliefs,
+        whole: &Posterior,
+        local: &Posterior,
         ends: [Point; 2],
     ) -> Result<bool, Error> {
+        let ends = ends.map(|end| end.coordinates());
+        let ends =
+            ndarray::Array2::from_shape_fn((2, ends[0].len()), |(end, axis)| ends[end][axis]);
         let (mut spreads, mut has_stopped) = ([0.0; 2], true);
         for (i, objective) in [Function::Upper, Function::Lower].into_iter().enumerate() {
-            let suggested = whole.scale(objective)?.min(local.scale(objective)? / self.reaches[0]);
+            let suggested = whole
+                .view(objective)?
+                .scale()
+                .min(local.view(objective)?.scale() / self.reaches[0]);
             spreads[i] = self.spreads.map_or(suggested, |all| all[i]);
-            let both = local.predict(objective, &ends)?;
+            let both = local.estimates(objective.into(), ends.view())?;
             has_stopped &=
                 (both[1].mean - both[0].mean).abs() + both[1].sd <= PRECISION * spreads[i];
         }

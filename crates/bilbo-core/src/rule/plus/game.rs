@@ -1,9 +1,10 @@
 //! Which joint z may be an equilibrium: those that no follower surely gains by leaving.
 
+use bilbo_response::{Follower, Row};
+use bilbo_space::Error;
+
 use super::Plus;
-use crate::error::Error;
-use crate::follower::{Follower, Responses};
-use crate::search::Row;
+use crate::trusted::Responses;
 
 impl Plus {
     pub(super) fn equilibria(
@@ -13,7 +14,7 @@ impl Plus {
         width: f64,
     ) -> Result<Option<Responses>, Error> {
         let mut may_be = vec![true; row.indices().len()];
-        for (number, player) in row.beliefs.description.players().iter().enumerate() {
+        for (number, player) in row.posterior.description.players().iter().enumerate() {
             game.each_group(row, number, &may_be.clone(), |group, members| {
                 let replies =
                     self.replies(group, player, width)?.map(|own| own.trusted).unwrap_or_default();

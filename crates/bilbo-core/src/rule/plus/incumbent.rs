@@ -3,12 +3,12 @@
 //! Optimism alone would leave the answer resting on whatever was never challenged. So some queries
 //! go to this row, to confirm its response and to shrink the margin that it needs.
 
+use bilbo_response::{Breadth, Follower, Leads, Place, Row, ascend};
+use bilbo_space::{Error, snapped};
+
 use super::shortlist::{self, WARINESS};
-use crate::error::Error;
-use crate::follower::{Breadth, Follower};
-use crate::leader::ascend;
 use crate::rule::WIDTH;
-use crate::search::{Finding, Leads, Place, Row, Searches, snapped};
+use crate::search::{Finding, Searches};
 
 /// Where z is discrete, the whole space is searched for it at one step in this many.
 const SEARCH_EVERY: usize = 4;
@@ -16,7 +16,7 @@ const SEARCH_EVERY: usize = 4;
 /// The better of `last` and the latest query point, after some improvement. `None` if neither is
 /// expected to be feasible.
 pub(super) fn updated(last: Option<&Place>, searches: &Searches) -> Result<Option<Place>, Error> {
-    let follower = Follower::new(searches.beliefs, searches.seed)?;
+    let follower = Follower::new(searches.posterior, searches.seed)?;
     let (game, mut found) = (follower.is_game().then_some(&follower), Vec::new());
     let judge = |row: &Row| shortlist::judge(game, row, WIDTH, WARINESS);
     let starts = last.into_iter().chain(searches.memory.first());
@@ -29,9 +29,9 @@ pub(super) fn updated(last: Option<&Place>, searches: &Searches) -> Result<Optio
                 let top = ascend(&follower, &response, None, 6)?;
                 response = if top.worth() > response.worth() { top } else { response };
             }
-            let axes = searches.beliefs.description.space().lower();
+            let axes = searches.posterior.description.space().lower();
             let (z, zs) = (snapped(axes, &response.choice.z), response.landmarks(axes));
-            let row = Finding::of(&Row::new(searches.beliefs, &response.x, &zs), &judge)?;
+            let row = Finding::of(&Row::new(searches.posterior, &response.x, &zs), &judge)?;
             let anchor =
                 if follower.is_unkind() { row.place.leads.anchor.clone() } else { z.clone() };
             let leads = Leads { anchor, ..Leads::all(z) };

@@ -11,23 +11,21 @@ mod shortlist;
 mod unkind;
 mod wishes;
 
+use bilbo_model::{Modelling, Posterior};
+use bilbo_response::{Column, Follower, Place, Row, bounds, epsilon};
 use bilbo_sets::feasible;
+use bilbo_space::{Description, Error, Function, Player, Point, Query, Space, Ties};
 pub(crate) use descent::Site;
 pub(super) use pace::Pace;
 use pace::WIDEST;
 pub(super) use refinement::Refinement;
 
 use super::{Answer, Rule, RuleState, WIDTH, Wish, leader_choice};
-use crate::beliefs::Beliefs;
 use crate::design::Plan;
-use crate::error::Error;
-use crate::follower::{Follower, Responses, epsilon};
-use crate::model::Modelling;
-use crate::problem::{Description, Function, Player, Ties};
-use crate::search::{Column, Found, Place, Row, Searcher, Searches, Verdict, bounds, greatest};
+use crate::search::{Found, Searcher, Searches, Verdict, greatest};
 use crate::settings::Part;
-use crate::space::{Point, Space};
-use crate::strategy::{Query, Recommendation};
+use crate::strategy::Recommendation;
+use crate::trusted::Responses;
 
 #[derive(Clone)]
 pub(super) struct Plus {
@@ -94,7 +92,7 @@ impl Rule for Plus {
 
     /// The trusted point with the greatest u_F.
     fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        let game = Follower::of_game(search.beliefs())?;
+        let game = Follower::of_game(search.posterior())?;
         search.best(&|row| self.judge(game.as_ref(), row, width))
     }
 
@@ -125,7 +123,7 @@ impl Rule for Plus {
     fn take_stock(&mut self, site: Site, exhausted: bool, answer: Answer) -> Result<(), Error> {
         self.refinement.rest();
         if self.has(Part::Refinement)
-            && self.refinement.is_ready(site.beliefs, exhausted)
+            && self.refinement.is_ready(site.posterior, exhausted)
             && let Some(answer) = answer()?
         {
             self.refinement.consider(site, &answer.point, exhausted)?;
@@ -136,14 +134,14 @@ impl Rule for Plus {
     /// What would settle the query point, and what would settle the incumbent.
     fn function_query(
         &self,
-        beliefs: &Beliefs,
+        posterior: &Posterior,
         search: &dyn Searcher,
         place: &Place,
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
-        let mut wishes = self.wishes(beliefs, search, place, width)?;
+        let mut wishes = self.wishes(posterior, search, place, width)?;
         if let Some(incumbent) = &self.incumbent {
-            let own = self.wishes(beliefs, search, incumbent, WIDTH)?.into_iter();
+            let own = self.wishes(posterior, search, incumbent, WIDTH)?.into_iter();
             let weight = self.pace.incumbents_weight();
             wishes.extend(own.map(|wish| Wish { priority: weight * wish.priority, ..wish }));
         }
@@ -181,7 +179,7 @@ impl Rule for Plus {
         if robust::breach(row, width)?.is_some() {
             return Ok(None);
         }
-        self.possible(Follower::of_game(row.beliefs)?.as_ref(), row, width)
+        self.possible(Follower::of_game(row.posterior)?.as_ref(), row, width)
     }
 }
 
@@ -194,13 +192,13 @@ impl Plus {
     ) -> Result<Option<Responses>, Error> {
         match game {
             Some(game) => self.equilibria(game, row, width),
-            None => self.replies(row, &row.beliefs.description.players()[0], width),
+            None => self.replies(row, &row.posterior.description.players()[0], width),
         }
     }
 
     /// The most that the leader may get at a row, and the z that this rests on.
     fn judge(&self, game: Option<&Follower>, row: &Row, width: f64) -> Result<Verdict, Error> {
-        let verdict = match (self.possible(game, row, width)?, row.beliefs.description.ties()) {
+        let verdict = match (self.possible(game, row, width)?, row.posterior.description.ties()) {
             (Some(responses), Ties::Worst) => unkind::judge(game, row, responses, width)?,
             (responses, _) => leader_choice(row, responses, width, width)?,
         };
@@ -233,7 +231,8 @@ impl Plus {
             return Ok(Some(Responses { trusted, z_bar, anchor }));
         };
         // Without some room for rounding, a known f would have no ties.
-        let (k, threshold) = ((0.5 * width).min(3.0), best - epsilon(row.beliefs, player)? - 1e-12);
+        let (k, threshold) =
+            ((0.5 * width).min(3.0), best - epsilon(row.posterior, player)? - 1e-12);
         // Beside a cliff a smooth model invents peaks. So once the search has settled enough to widen, a
         // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
         // is what gets that anchor measured.

@@ -1,8 +1,8 @@
 //! How `bilbo-plus` keeps from getting stuck: the width of its bounds, and the objectives' turns.
 
+use bilbo_space::Function;
 use serde::{Deserialize, Serialize};
 
-use crate::problem::Function;
 use crate::rule::WIDTH;
 
 /// The greatest width that `bilbo-plus` uses.

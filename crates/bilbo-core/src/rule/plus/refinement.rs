@@ -3,17 +3,12 @@
 //! The global search takes turns with [descents](super::descent) from its incumbent, and has the last
 //! word on whether their results stand.
 
+use bilbo_model::{Model, Modelling, Posterior, QUIET};
+use bilbo_response::{Follower, Leader, Place};
+use bilbo_space::{Error, Point, Query, Space, distance, snapped};
 use serde::{Deserialize, Serialize};
 
 use super::descent::{Descent, Refined, Site};
-use crate::beliefs::Beliefs;
-use crate::error::Error;
-use crate::follower::Follower;
-use crate::leader::Leader;
-use crate::model::{Model, Modelling, QUIET};
-use crate::search::{Place, snapped};
-use crate::space::{Point, Space, distance};
-use crate::strategy::Query;
 
 /// Queries of the global search for each variable, before a descent and between two.
 const REST: usize = 30;
@@ -62,14 +57,14 @@ impl Refinement {
     }
 
     /// Whether a descent may be due. The global search may be `exhausted`.
-    pub(super) fn is_ready(&self, beliefs: &Beliefs, exhausted: bool) -> bool {
+    pub(super) fn is_ready(&self, posterior: &Posterior, exhausted: bool) -> bool {
         let is_quiet = |model: &Model| model.is_deterministic() || model.noise_sd() <= QUIET;
         self.descent.is_none()
             && (exhausted
-                || self.rested.is_multiple_of(REST * beliefs.description.space().dimensions()))
-            && beliefs.description.can_be_refined()
-            && beliefs.outputs().next().is_some()
-            && beliefs.outputs().all(is_quiet)
+                || self.rested.is_multiple_of(REST * posterior.description.space().dimensions()))
+            && posterior.description.can_be_refined()
+            && posterior.outputs().next().is_some()
+            && posterior.outputs().all(is_quiet)
     }
 
     /// Begins a descent from the `answer` so far, unless that place has had its share.
@@ -79,10 +74,10 @@ impl Refinement {
         answer: &Point,
         exhausted: bool,
     ) -> Result<(), Error> {
-        let (space, mut centre) = (site.beliefs.description.space(), answer.clone());
+        let (space, mut centre) = (site.posterior.description.space(), answer.clone());
         // With rough constraints the answer is only a lucky find. A window can model them anywhere.
-        if site.beliefs.outputs().any(Model::is_rough) {
-            let follower = Follower::new(site.beliefs, site.seed)?.heedless();
+        if site.posterior.outputs().any(Model::is_rough) {
+            let follower = Follower::new(site.posterior, site.seed)?.heedless();
             let best = Leader::new(&follower, site.seed).decide(&[Place::at(answer)])?;
             centre = Point::new(&best.x, &snapped(space.lower(), &best.choice.z));
         }
@@ -106,7 +101,7 @@ impl Refinement {
     pub(super) fn next(&mut self, site: Site, modelling: Modelling) -> Option<Query> {
         let descent = self.descent.as_mut()?;
         loop {
-            let window = descent.window(site.beliefs.description.space());
+            let window = descent.window(site.posterior.description.space());
             if let Some(query) = descent.fill(&window, site) {
                 return Some(query);
             }
@@ -124,9 +119,9 @@ impl Refinement {
         self.found.extend(found.clone());
         self.found.drain(..self.found.len().saturating_sub(4));
         self.origins.drain(..2 * usize::from(self.origins.len() > 16));
-        let point = site.beliefs.domain.settled(&found?.point)?;
-        let mut all = site.beliefs.description.evaluators().map(|e| Query::new(point.clone(), e));
-        all.find(|query| site.beliefs.is_open(query, site.pending))
+        let point = site.posterior.domain.settled(&found?.point)?;
+        let mut all = site.posterior.description.evaluators().map(|e| Query::new(point.clone(), e));
+        all.find(|query| site.posterior.is_open(query, site.pending))
     }
 }
 

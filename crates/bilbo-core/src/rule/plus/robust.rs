@@ -1,15 +1,17 @@
 //! Constraints that must hold at every z open to the follower.
 
+use bilbo_response::{Column, Leads, Levels, Row};
+use bilbo_space::Error;
+
 use super::is_certified;
-use crate::error::Error;
-use crate::search::{Column, Leads, Row, Tier, Verdict, greatest};
+use crate::search::{Tier, Verdict, greatest};
 
 /// The leader's robust constraints over all of `row`.
 pub(super) fn columns(row: &Row) -> Result<Vec<Column>, Error> {
-    if !row.beliefs.description.has_robust_constraints() {
+    if !row.posterior.description.has_robust_constraints() {
         return Ok(Vec::new());
     }
-    let robust = row.beliefs.constraints(false)?.into_iter().filter(|view| view.robust);
+    let robust = row.posterior.constraints(false)?.into_iter().filter(|view| view.robust);
     robust.map(|view| row.column_of(view, &row.indices())).collect()
 }
 

@@ -3,11 +3,12 @@
 //! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
 //! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
 
+use bilbo_response::{Column, Follower, Leads, Regret, Row, epsilon};
+use bilbo_space::{Error, Function, Ties};
+
 use super::robust;
-use crate::error::Error;
-use crate::follower::{Follower, Regret, epsilon, nearest_miss, no_response};
-use crate::problem::{Function, Ties};
-use crate::search::{Column, Found, Leads, Row, Searcher, Tier, Verdict, greatest};
+use crate::search::{Found, Searcher, Tier, Verdict, greatest};
+use crate::trusted::{nearest_miss, no_response};
 
 /// A z is a candidate while it is within this many sds of the follower's best.
 const PLAUSIBLE_SDS: f64 = 2.0;
@@ -18,7 +19,7 @@ const CAUTION: f64 = 4.0;
 pub(super) const WARINESS: f64 = 0.5;
 
 pub(super) fn best(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-    let game = Follower::of_game(search.beliefs())?;
+    let game = Follower::of_game(search.posterior())?;
     search.best(&|row| judge(game.as_ref(), row, width, WARINESS))
 }
 
@@ -47,7 +48,8 @@ impl Constraints {
     }
 
     fn new(row: &Row, lower_level: bool, columns: Vec<Column>) -> Self {
-        let on_a_grid = row.beliefs.description.space().axes().all(|axis| axis.levels().is_some());
+        let on_a_grid =
+            row.posterior.description.space().axes().all(|axis| axis.levels().is_some());
         let grace = if on_a_grid {
             1.0
         } else if lower_level {
@@ -87,19 +89,19 @@ fn replies(
     mut zs: Vec<usize>,
 ) -> Result<(Vec<Candidate>, [usize; 2]), Error> {
     let (f, player) =
-        (row.column(Function::Lower, &row.indices())?, &row.beliefs.description.players()[0]);
+        (row.column(Function::Lower, &row.indices())?, &row.posterior.description.players()[0]);
     let [anchor, z_bar] = [0.0, 1.0].map(|optimism| {
         let merits = zs.iter().map(|&z| (z, f.at(z, optimism) - CAUTION * lower.cost(z)));
         greatest(merits).map_or(0, |(z, _)| z)
     });
-    let epsilon = epsilon(row.beliefs, player)?;
+    let epsilon = epsilon(row.posterior, player)?;
     let gap = |other: usize, z: usize| f.mean[other] - f.mean[z] - epsilon;
     zs.retain(|&z| gap(anchor, z) <= PLAUSIBLE_SDS * (f.sd[z] + f.sd[anchor]));
     let from_anchor = zs.iter().copied().zip(row.difference_sds(player, &f, &zs, anchor)?);
     let (zs, from_anchor): (Vec<usize>, Vec<f64>) =
         from_anchor.filter(|(z, sd)| gap(anchor, *z) <= PLAUSIBLE_SDS * sd).unzip();
     let from_z_bar = row.difference_sds(player, &f, &zs, z_bar)?;
-    let view = row.beliefs.view(Function::Lower)?;
+    let view = row.posterior.view(Function::Lower)?;
     let candidate = |(i, &z): (usize, &usize)| {
         let shortfall = expected_excess(gap(anchor, z), from_anchor[i])
             .max(expected_excess(gap(z_bar, z), from_z_bar[i]));
@@ -150,10 +152,7 @@ pub(super) fn judge(
     let (objective, upper) = (row.column(Function::Upper, &zs)?, Constraints::of(row, false, &zs)?);
     let value = |i: usize| objective.at(i, -wariness) - upper.cost(i);
     let cost = |i: usize| CAUTION * candidates[i].shortfall + lower.cost(zs[i]);
-    let best = match row.beliefs.description.ties() {
-        Ties::Best => greatest(
-            (0..zs.len()).filter(|&i| upper.may_hold(i, width)).map(|i| (i, value(i) - cost(i))),
-        ),
+    let best = match row.posterior.description.ties() {
         Ties::Worst => {
             let harm = |i: usize| -value(i) - CAUTION * (candidates[i].gap + lower.cost(zs[i]));
             let least_cost = (0..zs.len()).map(cost).fold(f64::INFINITY, f64::min);
@@ -162,6 +161,9 @@ pub(super) fn judge(
                 .filter(|(i, _)| upper.may_hold(*i, width))
                 .map(|(i, _)| (i, value(i) - least_cost))
         }
+        _ => greatest(
+            (0..zs.len()).filter(|&i| upper.may_hold(i, width)).map(|i| (i, value(i) - cost(i))),
+        ),
     };
     let (tier, (pick, score)) = match best {
         Some((i, score)) => (Tier::Trusted, (zs[i], score - exposure)),

@@ -3,13 +3,13 @@
 //! The worst response is one of the possible ones, so the best of those is a bound. A *threat*
 //! tightens it: a z that is sure to be a response whenever the hopeful one is.
 
+use bilbo_response::{FLATNESS, Follower, Leads, Row, epsilon};
+use bilbo_space::{Error, Function, distance};
+
 use super::is_certified;
-use crate::error::Error;
-use crate::follower::{FLATNESS, Follower, Responses, epsilon, rival_among};
-use crate::problem::Function;
 use crate::rule::WIDTH;
-use crate::search::{Leads, Row, Tier, Verdict, greatest};
-use crate::space::distance;
+use crate::search::{Tier, Verdict, greatest};
+use crate::trusted::{Responses, rival_among};
 
 /// The leader's share in the choice of a threat.
 const TILT: f64 = 0.25;
@@ -36,12 +36,12 @@ impl Hopes<'_> {
     /// For each response, a threat to it if there is one.
     fn threats(&self, z_bar: usize) -> Result<Vec<Option<usize>>, Error> {
         let Self { row, zs, hopes, width } = self;
-        let player = &row.beliefs.description.players()[0];
+        let player = &row.posterior.description.players()[0];
         let (f, limits) =
             (row.column(Function::Lower, &row.indices())?, row.constraints(true, zs)?);
         let open = || (0..zs.len()).filter(|&i| limits.iter().all(|c| is_certified(c, i, *width)));
         let (k, floor) =
-            ((0.5 * width).min(3.0), f.at(z_bar, *width) - epsilon(row.beliefs, player)?);
+            ((0.5 * width).min(3.0), f.at(z_bar, *width) - epsilon(row.posterior, player)?);
         let certain = open().filter(|&i| f.at(zs[i], -width) >= floor - 1e-12);
         let certain = greatest(certain.map(|i| (i, -hopes[i]))).map(|(i, _)| i);
         let tilted = open().map(|i| (i, f.at(zs[i], -k) - TILT * hopes[i].max(-10.0)));
@@ -72,10 +72,10 @@ impl Hopes<'_> {
             }
             let (z, mut doubt) = (row.z(zs[threat]), 0.0_f64);
             let only: Vec<bool> = row.indices().into_iter().map(|own| own == zs[threat]).collect();
-            for (number, player) in row.beliefs.description.players().iter().enumerate() {
+            for (number, player) in row.posterior.description.players().iter().enumerate() {
                 game.each_group(row, number, &only, |group, _| {
                     let gain = rival_among(group, player, z, *width)?.score;
-                    doubt = doubt.max(gain - epsilon(row.beliefs, player)?);
+                    doubt = doubt.max(gain - epsilon(row.posterior, player)?);
                     Ok(())
                 })?;
             }

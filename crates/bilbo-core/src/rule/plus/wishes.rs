@@ -1,15 +1,14 @@
 //! Which evaluation would teach most about one row.
 
+use bilbo_model::{Doubt, Posterior, View};
+use bilbo_response::{Column, Follower, Leads, Levels, Place, Row, epsilon};
+use bilbo_space::{Error, Function, Player, Point, Ties};
+
 use super::{Plus, eta, is_certified, shortlist};
-use crate::beliefs::Beliefs;
-use crate::error::Error;
-use crate::follower::{Follower, Responses, epsilon, no_response, rival, rival_among};
-use crate::problem::{Function, Player, Ties};
 use crate::rule::{WIDTH, Wish};
-use crate::search::{Column, Leads, Place, Row, Searcher, Tier, Verdict, greatest};
+use crate::search::{Searcher, Tier, Verdict, greatest};
 use crate::settings::Part;
-use crate::space::Point;
-use crate::view::{Doubt, View};
+use crate::trusted::{Responses, no_response, rival, rival_among};
 
 /// With a smaller sd than this, a value that has no noise is known, and not worth measuring.
 const KNOWN: f64 = 2e-5;
@@ -39,26 +38,26 @@ impl Plus {
     /// What would settle the row of `place`, each by how much an evaluation would teach.
     pub(super) fn wishes(
         &self,
-        beliefs: &Beliefs,
+        posterior: &Posterior,
         search: &dyn Searcher,
         place: &Place,
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
-        let game = Follower::of_game(beliefs)?;
-        let mut wishes = self.wishes_at_pick(game.as_ref(), beliefs, search, place, width)?;
-        if beliefs.description.ties() == Ties::Worst {
+        let game = Follower::of_game(posterior)?;
+        let mut wishes = self.wishes_at_pick(game.as_ref(), posterior, search, place, width)?;
+        if posterior.description.ties() == Ties::Worst {
             for threat in self.threats(game.as_ref(), search, place, width)? {
                 wishes.extend(self.wishes_at_pick(
                     game.as_ref(),
-                    beliefs,
+                    posterior,
                     search,
                     &threat,
                     width,
                 )?);
             }
         }
-        if beliefs.description.has_robust_constraints() {
-            wishes.extend(self.robust_wishes(beliefs, &place.x, width)?);
+        if posterior.description.has_robust_constraints() {
+            wishes.extend(self.robust_wishes(posterior, &place.x, width)?);
         }
         Ok(wishes)
     }
@@ -73,7 +72,7 @@ impl Plus {
     ) -> Result<Vec<Place>, Error> {
         let mut threats =
             vec![search.row(place, &|row| shortlist::judge(game, row, width, WIDTH))?.place];
-        for view in search.beliefs().constraints(false)?.into_iter().filter(|view| !view.robust) {
+        for view in search.posterior().constraints(false)?.into_iter().filter(|view| !view.robust) {
             let weakest = search.row(place, &|row| {
                 let Some(Responses { trusted, z_bar, anchor }) = self.possible(game, row, width)?
                 else {
@@ -95,15 +94,15 @@ impl Plus {
     fn wishes_at_pick(
         &self,
         game: Option<&Follower>,
-        beliefs: &Beliefs,
+        posterior: &Posterior,
         search: &dyn Searcher,
         place: &Place,
         width: f64,
     ) -> Result<Vec<Wish>, Error> {
         let (Place { x, leads: Leads { pick, z_bar, anchor } }, mut wishes) = (place, Vec::new());
-        let row = Row::new(beliefs, x, pick);
-        for &function in beliefs.description.functions().iter().filter(|f| !f.is_lower_level()) {
-            for view in beliefs.sides(function)? {
+        let row = Row::new(posterior, x, pick);
+        for &function in posterior.description.functions().iter().filter(|f| !f.is_lower_level()) {
+            for view in posterior.sides(function)? {
                 let weight = |column: &Column, i: usize| match function {
                     Function::Upper => Some(1.0),
                     _ => self.constraints_weight(column, i, width, false),
@@ -111,11 +110,11 @@ impl Plus {
                 self.wish_for(function, view, &row, weight, &mut wishes)?;
             }
         }
-        for (number, player) in beliefs.description.players().iter().enumerate() {
+        for (number, player) in posterior.description.players().iter().enumerate() {
             let zs = match game {
                 Some(game) => {
                     let zs = game.choices(number, x, pick)?;
-                    let row = Row::new(beliefs, x, &zs);
+                    let row = Row::new(posterior, x, &zs);
                     let rival = rival_among(&row, player, pick, width)?.leads.pick;
                     let anchor = self.replies(&row, player, width)?.map_or(0, |own| own.anchor);
                     [pick, row.z(rival), row.z(anchor)].concat()
@@ -125,7 +124,7 @@ impl Plus {
                 }
                 None => [&pick[..], z_bar, anchor].concat(),
             };
-            self.followers_wishes(player, &Row::new(beliefs, x, &zs), width, &mut wishes)?;
+            self.followers_wishes(player, &Row::new(posterior, x, &zs), width, &mut wishes)?;
         }
         Ok(wishes)
     }
@@ -138,14 +137,14 @@ impl Plus {
         width: f64,
         wishes: &mut Vec<Wish>,
     ) -> Result<(), Error> {
-        let (beliefs, stake) = (row.beliefs, stake(row)?);
+        let (posterior, stake) = (row.posterior, stake(row)?);
         let awaits_certificate = self.awaits_certificate(player, row, width)?;
         let of_constraint = |column: &Column, i: usize| {
             self.constraints_weight(column, i, width, awaits_certificate && i == ANCHOR)
         };
         // The edge of a cliff is a constraint, which evaluations of f measure. Its labels are exact,
         // so a side that is plain needs no second look.
-        if let Some(cliff) = beliefs.cliff() {
+        if let Some(cliff) = posterior.cliff() {
             let weight = |c: &Column, i: usize| {
                 of_constraint(c, i).filter(|_| c.mean[i].abs() <= WIDTH * c.sd[i])
             };
@@ -155,9 +154,9 @@ impl Plus {
             let interest = (LEAST_INTEREST + stake / f.sd[i].max(1e-12)).min(1.0);
             Some(if awaits_certificate { 0.0 } else { FOLLOWER_WEIGHT * interest })
         };
-        self.wish_for(Function::Lower, beliefs.view(player.objective)?, row, weight, wishes)?;
+        self.wish_for(Function::Lower, posterior.view(player.objective)?, row, weight, wishes)?;
         for function in player.constraints.clone().map(Function::LowerConstraint) {
-            beliefs
+            posterior
                 .sides(function)?
                 .try_for_each(|side| self.wish_for(function, side, row, of_constraint, wishes))?;
         }
@@ -165,14 +164,19 @@ impl Plus {
     }
 
     /// Each robust constraint where it is most likely to break, and whether the follower can go there.
-    fn robust_wishes(&self, beliefs: &Beliefs, x: &[f64], width: f64) -> Result<Vec<Wish>, Error> {
+    fn robust_wishes(
+        &self,
+        posterior: &Posterior,
+        x: &[f64],
+        width: f64,
+    ) -> Result<Vec<Wish>, Error> {
         let (mut leaders, mut followers, mut wishes) = (Vec::new(), Vec::new(), Vec::new());
-        for &function in beliefs.description.functions().iter().filter(|f| f.is_constraint()) {
+        for &function in posterior.description.functions().iter().filter(|f| f.is_constraint()) {
             let level = if function.is_lower_level() { &mut followers } else { &mut leaders };
-            level.extend(beliefs.sides(function)?.map(|side| (function, side)));
+            level.extend(posterior.sides(function)?.map(|side| (function, side)));
         }
-        for (term, zs) in Follower::scouting(beliefs)?.weak_spots(x)? {
-            let (row, (function, view)) = (Row::new(beliefs, x, &zs), leaders[term - 1]);
+        for (term, zs) in Follower::scouting(posterior)?.weak_spots(x)? {
+            let (row, (function, view)) = (Row::new(posterior, x, &zs), leaders[term - 1]);
             let weight =
                 |column: &Column, i: usize| self.constraints_weight(column, i, width, false);
             self.wish_for(function, view, &row, weight, &mut wishes)?;
@@ -223,7 +227,7 @@ impl Plus {
                 let Doubt { evaluator, sd, noise_sd, deterministic } = doubt;
                 // How far one more evaluation can be expected to move the mean.
                 let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
-                let cost = row.beliefs.description.relative_cost(evaluator);
+                let cost = row.posterior.description.relative_cost(evaluator);
                 let priority = weight * lesson / cost.sqrt().min(MAX_HANDICAP) * urgency;
                 let (point, noise_sd) = (point.clone(), column.noise_sd);
                 let wish = Wish { function, evaluator, point, sd, noise_sd, priority };
@@ -241,7 +245,7 @@ impl Plus {
             return Ok(false);
         }
         let f = row.column(player.objective, &[PICK, ANCHOR])?;
-        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.beliefs, player)?)
+        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.posterior, player)?)
     }
 }
 

@@ -1,0 +1,101 @@
+//! What a caller may ask of the posterior, in the problem's own units.
+
+use bilbo_model::{Estimate, Posterior};
+use bilbo_space::{Error, Function, Point, Quantity};
+use ndarray::{Array2, ArrayView2};
+
+/// What a [`Bilbo`](crate::Bilbo) has learnt about every function: its posterior.
+#[derive(Clone)]
+pub struct Beliefs(pub(crate) Posterior);
+
+/// One observation beside what all the others predict for it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct CrossCheck {
+    /// The value observed.
+    pub observed: f64,
+    /// The prediction, with the noise in its sd.
+    pub predicted: Estimate,
+    /// The error in sds, as the model sees it.
+    pub z_score: f64,
+}
+
+/// What is believed of one quantity, in its own units.
+#[derive(Clone, Copy)]
+pub struct Belief<'a> {
+    posterior: &'a Posterior,
+    quantity: Quantity,
+}
+
+impl Beliefs {
+    /// What is believed of any quantity. The other methods are short for this, given a function.
+    pub fn about(&self, quantity: Quantity) -> Belief<'_> {
+        Belief { posterior: &self.0, quantity }
+    }
+
+    /// The mean and sd of `function` at each of `points`, in the problem's units.
+    pub fn predict(&self, function: Function, points: &[Point]) -> Result<Vec<Estimate>, Error> {
+        self.about(function.into()).predict(points)
+    }
+
+    /// As [`predict`](Self::predict), for points given as rows of x followed by z.
+    pub fn predict_rows(
+        &self,
+        function: Function,
+        points: ArrayView2<f64>,
+    ) -> Result<Vec<Estimate>, Error> {
+        self.0.estimates(function.into(), points)
+    }
+
+    /// The spread that counts as one output scale of `function`, given or estimated.
+    pub fn scale(&self, function: Function) -> Result<f64, Error> {
+        Ok(self.0.view(function)?.scale())
+    }
+
+    /// The sd of the noise in `function`, given or learnt.
+    pub fn noise_sd(&self, function: Function) -> Result<f64, Error> {
+        self.about(function.into()).noise_sd()
+    }
+
+    /// A leave-one-out check of `function`'s model; empty if the surrogate offers none.
+    pub fn leave_one_out(&self, function: Function) -> Result<Vec<CrossCheck>, Error> {
+        self.about(function.into()).leave_one_out()
+    }
+}
+
+impl Belief<'_> {
+    /// The mean and sd at each of `points`. A known formula has an sd of 0.
+    pub fn predict(&self, points: &[Point]) -> Result<Vec<Estimate>, Error> {
+        let space = self.posterior.description.space();
+        points.iter().try_for_each(|point| space.check(point))?;
+        let flat =
+            points.iter().flat_map(|point| point.x.iter().chain(&point.z)).copied().collect();
+        let rows = Array2::from_shape_vec((points.len(), space.dimensions()), flat);
+        self.posterior
+            .estimates(self.quantity, rows.map_err(|e| Error::Invalid(e.to_string()))?.view())
+    }
+
+    /// The sd of its noise, given or learnt. For a formula, what its outputs' noise typically comes to.
+    pub fn noise_sd(&self) -> Result<f64, Error> {
+        let view = self.posterior.view(self.quantity)?;
+        Ok(view.noise_sd() * view.scale())
+    }
+
+    /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none. It leaves
+    /// out penalties, and most of the points that refinement crowds round the answer.
+    pub fn leave_one_out(&self) -> Result<Vec<CrossCheck>, Error> {
+        let view = self.posterior.view(self.quantity)?;
+        let Some((model, link)) = view.model() else { return Ok(Vec::new()) };
+        let others = model.surrogate().leave_one_out().unwrap_or_default();
+        let check = |(&observed, (&mean, &variance)): (&f64, (&f64, &f64))| CrossCheck {
+            observed: link.function(observed),
+            predicted: view.estimate(view.of(mean), variance),
+            z_score: link.sign * (model.standard(observed) - mean) / variance.sqrt(),
+        };
+        let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
+        let heeded = all
+            .enumerate()
+            .filter(|(i, (value, _))| !model.is_penalty(**value) && !model.is_crowded(*i));
+        Ok(heeded.map(|(_, own)| check(own)).collect())
+    }
+}

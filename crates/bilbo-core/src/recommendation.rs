@@ -1,0 +1,48 @@
+//! From the assessment of one x, in standard units, to what its user is told.
+
+use bilbo_model::Posterior;
+use bilbo_response::Assessment;
+use bilbo_space::{Error, Function, Point};
+
+use crate::strategy::{Outcome, Recommendation, Warning};
+
+/// A risk above this is worth a warning.
+const RISKY: f64 = 0.25;
+
+/// Recommends `point`, when the best x may give as much as `hope`.
+pub(crate) fn recommendation(
+    posterior: &Posterior,
+    point: Point,
+    assessment: &Assessment,
+    hope: f64,
+    regret_bound: Option<f64>,
+) -> Result<Recommendation, Error> {
+    let &Assessment { mean, low, high, floor, risk, unkind, unsettled, .. } = assessment;
+    let view = posterior.view(Function::Upper)?;
+    let [mean, low, high, floor, hope] =
+        [mean, low, high, floor, hope].map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
+    let (gap, unkind) = ((hope - floor).clamp(0.0, f64::MAX), unkind.map(|own| view.original(own)));
+    let warnings = [
+        (unsettled, Warning::NoEquilibrium),
+        (risk > RISKY, Warning::Risky),
+        (unkind.is_some(), Warning::Ties),
+    ];
+    let coordinates = point.coordinates();
+    let at = ndarray::aview1(&coordinates).insert_axis(ndarray::Axis(0));
+    let estimate = |&f: &Function| Ok((f, posterior.estimates(f.into(), at.view())?[0]));
+    Ok(Recommendation {
+        estimates: posterior
+            .description
+            .functions()
+            .iter()
+            .map(estimate)
+            .collect::<Result<_, Error>>()?,
+        point,
+        regret_bound,
+        outcome: Some(Outcome { mean, low, high, gap, risk, unkind }),
+        warnings: warnings
+            .into_iter()
+            .filter_map(|(holds, warning)| holds.then_some(warning))
+            .collect(),
+    })
+}

@@ -1,0 +1,123 @@
+//! The built-in surrogate: a Gaussian process, or just its polynomial trend where that is enough.
+
+use bilbo_gp::{Data, Prediction};
+use bilbo_space::{Error, Space};
+use dyn_clone::DynClone;
+use ndarray::{Array2, ArrayView2};
+
+use super::learning::{Learner, Learnt};
+use super::{Modelling, Surrogate};
+use crate::settings::GpSettings;
+
+/// A model whose hyperparameters are fixed. The methods mean what [`Surrogate`]'s do.
+pub(super) trait Conditioned: DynClone + Send + Sync {
+    fn log_likelihood(&self) -> f64;
+    fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error>;
+    fn predict(&self, points: ArrayView2<f64>) -> Result<Prediction, Error>;
+    fn covariance_with(&self, points: ArrayView2<f64>, other: &[f64]) -> Result<Vec<f64>, Error>;
+    fn covariance(&self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error>;
+    fn mean_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error>;
+    fn leave_one_out(&self) -> Option<Prediction>;
+
+    fn refresh(
+        &self,
+        _seen: Option<usize>,
+        points: ArrayView2<f64>,
+        stored: &mut Prediction,
+    ) -> Result<(), Error> {
+        *stored = self.predict(points)?;
+        Ok(())
+    }
+}
+
+dyn_clone::clone_trait_object!(Conditioned);
+
+#[derive(Clone)]
+pub struct BuiltIn {
+    learner: Learner,
+    learnt: Learnt,
+    posterior: Box<dyn Conditioned>,
+    fitted: usize,
+}
+
+impl BuiltIn {
+    pub fn new(gp: GpSettings, modelling: Modelling, space: &Space) -> Result<Self, Error> {
+        let learner = Learner::new(gp, modelling, space)?;
+        let learnt = learner.untaught();
+        let posterior = learner.condition(&learnt, &Data::empty(space.dimensions()))?;
+        Ok(Self { learner, learnt, posterior, fitted: 0 })
+    }
+
+    fn adopt(&mut self, learnt: Learnt, data: &Data) -> Result<(), Error> {
+        self.posterior = self.learner.condition(&learnt, data)?;
+        (self.learnt, self.fitted) = (learnt, data.len());
+        Ok(())
+    }
+
+    fn check(&self, coordinates: usize) -> Result<&dyn Conditioned, Error> {
+        match coordinates == self.learner.dimensions {
+            true => Ok(&*self.posterior),
+            false => Err(Error::Invalid("a point needs one coordinate for each variable".into())),
+        }
+    }
+}
+
+impl Surrogate for BuiltIn {
+    fn fit(&mut self, data: &Data, noise_sd: Option<f64>) -> Result<Option<f64>, Error> {
+        let (learnt, log_prior) = self.learner.learn(data, noise_sd, &self.learnt, self.fitted)?;
+        self.adopt(learnt, data)?;
+        Ok(Some(self.posterior.log_likelihood() + log_prior))
+    }
+
+    fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error> {
+        self.posterior.observe(input, output, extra_variance)
+    }
+
+    fn predict(&self, points: ArrayView2<f64>) -> Result<Prediction, Error> {
+        self.check(points.ncols())?.predict(points)
+    }
+
+    fn noise_sd(&self) -> f64 {
+        self.learnt.noise_sd
+    }
+
+    fn covariance_with(
+        &self,
+        points: ArrayView2<f64>,
+        reference: &[f64],
+    ) -> Result<Vec<f64>, Error> {
+        self.posterior.covariance_with(points, reference)
+    }
+
+    fn covariance(&self, points: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
+        self.posterior.covariance(points)
+    }
+
+    fn mean_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
+        self.posterior.mean_and_gradient(point, gradient)
+    }
+
+    fn refresh(
+        &self,
+        seen: Option<usize>,
+        points: ArrayView2<f64>,
+        stored: &mut Prediction,
+    ) -> Result<(), Error> {
+        self.posterior.refresh(seen, points, stored)
+    }
+
+    fn parameters(&self) -> Vec<f64> {
+        self.learnt.encode()
+    }
+
+    fn restore(&mut self, parameters: &[f64], data: &Data, _: Option<f64>) -> Result<(), Error> {
+        match self.learner.decode(parameters) {
+            Some(learnt) => self.adopt(learnt, data),
+            None => Err(Error::Invalid("the saved hyperparameters do not fit the problem".into())),
+        }
+    }
+
+    fn leave_one_out(&self) -> Option<Prediction> {
+        self.posterior.leave_one_out()
+    }
+}

@@ -1,0 +1,396 @@
+//! One output's observations, their standardisation, and when its surrogate is refitted.
+
+mod built_in;
+mod cliff;
+mod detail;
+mod gp;
+mod learning;
+mod polynomial;
+mod record;
+mod refit;
+mod scaling;
+mod stepwise;
+mod surrogate;
+mod trend;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bilbo_gp::Data;
+use bilbo_space::{Error, Key, Space, Units, key, require};
+pub use built_in::BuiltIn;
+use ndarray::{Axis, aview1};
+use record::Record;
+use scaling::{IGNORED, Scaling};
+use serde::{Deserialize, Serialize};
+pub use surrogate::Surrogate;
+
+use crate::settings::GpSettings;
+
+/// The most observations of one function.
+pub const MAX_OBSERVATIONS: usize = bilbo_gp::MAX_OBSERVATIONS / 2;
+/// An observation this many sds from its prediction prompts a refit.
+const SURPRISE: f64 = 6.0;
+/// Noise up to this many output scales is none to speak of.
+pub const QUIET: f64 = 1e-3;
+
+/// Whether the data have grown by about a third between these two counts.
+fn is_new_era(before: usize, after: usize) -> bool {
+    let era = |count: usize| ((count as f64).ln() / (4.0_f64 / 3.0).ln()) as usize;
+    before == 0 || era(before) != era(after)
+}
+
+/// What is believed of one function at one point, in the problem's units.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The expected value.
+    pub mean: f64,
+    /// The uncertainty of that value, without the noise of a single evaluation.
+    pub sd: f64,
+}
+
+impl Estimate {
+    /// An estimate with this mean and sd.
+    pub fn new(mean: f64, sd: f64) -> Self {
+        Self { mean, sd }
+    }
+}
+
+/// How a rule has its outputs modelled.
+#[derive(Debug, Clone, Copy)]
+pub struct Modelling {
+    pub always_compress: bool,
+    /// Whether outputs whose scale was not given may be compressed.
+    pub compress_raw: bool,
+    pub warping: bool,
+    pub kernel_choice: bool,
+    pub trend: bool,
+    /// Whether the follower's objective is searched for penalties.
+    pub cliffs: bool,
+    /// Whether a warm start on many observations takes fewer steps.
+    pub brief_refits: bool,
+    /// Whether large data are summarised.
+    pub summary: bool,
+    /// The sd of the prior on each log length scale.
+    pub length_scale_sd: f64,
+}
+
+impl Modelling {
+    /// One Matérn kernel. Standardised outputs are modelled as they are.
+    pub const PLAIN: Self = Self {
+        always_compress: false,
+        compress_raw: true,
+        warping: false,
+        kernel_choice: false,
+        trend: false,
+        cliffs: false,
+        brief_refits: false,
+        summary: false,
+        length_scale_sd: 1.0,
+    };
+}
+
+/// How one function is to be modelled.
+#[derive(Debug, Clone, Copy)]
+pub struct Policy {
+    pub units: Units,
+    pub constraint: bool,
+    pub centred: bool,
+    pub compress: bool,
+    pub may_be_rough: bool,
+    pub refit_growth: f64,
+    /// The number of the leader's variables, if this output may hold penalties.
+    pub cliffs: Option<usize>,
+}
+
+/// With the observations, this determines a model exactly.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ModelState {
+    /// Observations at the last fit.
+    pub fitted: usize,
+    /// Observations that the surrogate holds.
+    pub seen: usize,
+    scaling: Scaling,
+    parameters: Vec<f64>,
+    /// How often observations have been taken back.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    revision: usize,
+    /// The stretches of observations that were made for [detail](detail).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    detail: Vec<Range<usize>>,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
+impl ModelState {
+    pub fn same_fit(&self, other: &Self) -> bool {
+        (self.fitted, self.scaling, &self.parameters)
+            == (other.fitted, other.scaling, &other.parameters)
+    }
+}
+
+/// Clones share their data until one of them changes, so trying a step on a copy is cheap.
+#[derive(Clone)]
+pub struct Model {
+    policy: Policy,
+    dimensions: usize,
+    record: Arc<Record>,
+    surrogate: Arc<Box<dyn Surrogate>>,
+    state: ModelState,
+    /// The surrogate holds guesses for pending queries.
+    imagined: bool,
+    /// The numbers of the observations that the surrogate passes over, ascending.
+    crowd: Arc<Vec<usize>>,
+    rough: bool,
+}
+
+impl Model {
+    pub fn new(policy: Policy, dimensions: usize, surrogate: Box<dyn Surrogate>) -> Self {
+        let state = ModelState {
+            fitted: 0,
+            seen: 0,
+            scaling: Scaling::IDENTITY,
+            parameters: Vec::new(),
+            revision: 0,
+            detail: Vec::new(),
+        };
+        Self {
+            policy,
+            dimensions,
+            record: Arc::default(),
+            surrogate: Arc::new(surrogate),
+            state,
+            imagined: false,
+            crowd: Arc::default(),
+            rough: false,
+        }
+    }
+
+    /// A model of labels that are +1 on one side of some boundary, and -1 on the other.
+    pub(crate) fn classifier(space: &Space) -> Result<Self, Error> {
+        let policy = Policy {
+            units: Units { noise: Some(0.1), scale: Some(1.0) },
+            constraint: true,
+            centred: false,
+            compress: false,
+            may_be_rough: false,
+            refit_growth: 0.05,
+            cliffs: None,
+        };
+        // The plain Matérn model: a step from one label to the other is anything but smooth.
+        let modelling = Modelling { brief_refits: true, summary: true, ..Modelling::PLAIN };
+        let surrogate = BuiltIn::new(GpSettings::default(), modelling, space)?;
+        Ok(Self::new(policy, space.dimensions(), Box::new(surrogate)))
+    }
+
+    /// For each observation that the surrogate holds, -1 if it is a penalty and +1 if not. `None`
+    /// if there are no penalties.
+    pub(crate) fn penalty_labels(&self) -> Option<Vec<f64>> {
+        let label = |value: &f64| if self.is_penalty(*value) { -1.0 } else { 1.0 };
+        self.state
+            .scaling
+            .edge
+            .map(|_| self.values()[..self.state.seen].iter().map(label).collect())
+    }
+
+    pub fn is_penalty(&self, value: f64) -> bool {
+        self.state.scaling.is_penalty(value)
+    }
+
+    pub fn record(&mut self, input: Vec<f64>, value: f64) {
+        self.record_with_error(input, value, None);
+    }
+
+    pub(crate) fn record_with_error(&mut self, input: Vec<f64>, value: f64, error: Option<f64>) {
+        Arc::make_mut(&mut self.record).push(input, value, error);
+    }
+
+    /// `blank`, told everything that this model was, except at `point`.
+    pub fn without(&self, point: &Key, mut blank: Self) -> Self {
+        let kept =
+            self.inputs().iter().zip(self.values()).filter(|(input, _)| key(*input) != *point);
+        kept.for_each(|(input, value)| blank.record(input.clone(), *value));
+        blank.state.revision = self.state.revision + 1;
+        blank
+    }
+
+    pub fn inputs(&self) -> &[Vec<f64>] {
+        &self.record.inputs
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.record.values
+    }
+
+    pub fn has_seen(&self, point: &Key) -> bool {
+        self.record.first_values.contains_key(point)
+    }
+
+    pub fn distinct_points(&self) -> usize {
+        self.record.first_values.len()
+    }
+
+    /// Declared free of noise, or found to be so by repeats.
+    pub fn is_deterministic(&self) -> bool {
+        self.policy.units.noise.map_or_else(|| self.record.repeats_exactly(), |sd| sd == 0.0)
+    }
+
+    /// The noise of a usual observation, in standard units.
+    pub fn noise_sd(&self) -> f64 {
+        self.surrogate.noise_sd().hypot(self.state.scaling.error_variance(None).sqrt())
+    }
+
+    pub fn surrogate(&self) -> &dyn Surrogate {
+        &**self.surrogate
+    }
+
+    pub fn state(&self) -> &ModelState {
+        &self.state
+    }
+
+    pub fn is_imagined(&self) -> bool {
+        self.imagined
+    }
+
+    /// One standard unit, in the function's own.
+    pub fn scale(&self) -> f64 {
+        self.state.scaling.scale()
+    }
+
+    pub fn standard(&self, value: f64) -> f64 {
+        self.state.scaling.standard(value)
+    }
+
+    pub fn original(&self, standard: f64) -> f64 {
+        self.state.scaling.original(standard)
+    }
+
+    /// How many standard units one stands for at this level: 1, unless it is compressed.
+    pub fn magnification(&self, standard: f64) -> f64 {
+        self.state.scaling.slope(self.state.scaling.original(standard)).recip()
+    }
+
+    /// The noise that an observation at this level would be given, that of compression included.
+    pub(crate) fn noise_sd_at(&self, standard: f64) -> f64 {
+        let scaling = &self.state.scaling;
+        self.noise_sd().hypot(scaling.extra_variance(scaling.original(standard)).sqrt())
+    }
+
+    pub fn estimate(&self, mean: f64, variance: f64) -> Estimate {
+        let mean = self.state.scaling.original(mean);
+        Estimate { mean, sd: variance.sqrt() * self.scale() / self.state.scaling.slope(mean) }
+    }
+
+    /// Hands new observations to the surrogate, by a refit if one is due.
+    pub fn update(&mut self) -> Result<(), Error> {
+        let count = self.values().len();
+        if count == self.state.seen {
+            return Ok(());
+        }
+        let due = count as f64 >= self.state.fitted as f64 * (1.0 + self.policy.refit_growth);
+        if due && (self.state.fitted == 0 || count > self.state.seen + 1) {
+            return self.refit(true);
+        }
+        while self.state.seen < count {
+            let is_first_error = self.record.errors[self.state.seen].is_some()
+                && self.state.scaling.usual_error.is_none();
+            let surprised = is_first_error || self.next_is_surprising()?;
+            if due || surprised || self.absorb_next().is_err() {
+                return self.refit(surprised);
+            }
+        }
+        Ok(())
+    }
+
+    /// Pretends that `input` has been observed at its predicted mean.
+    pub fn imagine(&mut self, input: &[f64]) -> Result<(), Error> {
+        let (mean, _) = self.predict_one(input)?;
+        self.imagined = true;
+        Arc::make_mut(&mut self.surrogate).observe(
+            input,
+            mean,
+            self.state.scaling.error_variance(None),
+        )
+    }
+
+    pub fn restore(&mut self, state: &ModelState) -> Result<(), Error> {
+        // An observation taken back since the state was saved made the model start afresh.
+        if state.revision != self.state.revision {
+            return Ok(());
+        }
+        let counts_fit = state.fitted <= state.seen && state.seen <= self.values().len();
+        require(
+            counts_fit && state.scaling.is_valid(),
+            "the saved state does not fit the observations",
+        )?;
+        require(
+            state.detail.iter().all(|own| own.end <= state.seen),
+            "the saved state does not fit the observations",
+        )?;
+        if state.fitted > 0 {
+            self.crowd =
+                Arc::new(state.detail.iter().flat_map(|own| self.crowd_in(own.clone())).collect());
+            let (data, noise) =
+                (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
+            Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
+            self.state = ModelState { seen: state.fitted, ..state.clone() };
+            self.judge_roughness();
+            (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
+        }
+        Ok(())
+    }
+
+    fn predict_one(&self, input: &[f64]) -> Result<(f64, f64), Error> {
+        let prediction = self.surrogate.predict(aview1(input).insert_axis(Axis(0)))?;
+        let first = prediction.mean.into_iter().zip(prediction.variance).next();
+        first.ok_or_else(|| Error::Model("it predicted nothing".into()))
+    }
+
+    fn next_is_surprising(&self) -> Result<bool, Error> {
+        let (mean, variance) = self.predict_one(&self.inputs()[self.state.seen])?;
+        let (observed, extra_variance) = self.observed(&self.state.scaling, self.state.seen);
+        let variance = variance + self.surrogate.noise_sd().powi(2) + extra_variance;
+        Ok((observed - mean).abs() > SURPRISE * variance.sqrt() + 0.01)
+    }
+
+    fn absorb_next(&mut self) -> Result<(), Error> {
+        let (record, next) = (&self.record, self.state.seen);
+        let (observed, extra_variance) = self.observed(&self.state.scaling, next);
+        Arc::make_mut(&mut self.surrogate).observe(
+            &record.inputs[next],
+            observed,
+            extra_variance,
+        )?;
+        self.state.seen += 1;
+        Ok(())
+    }
+
+    /// What the surrogate is told of one observation: a standard value, and its extra variance.
+    fn observed(&self, scaling: &Scaling, number: usize) -> (f64, f64) {
+        match self.is_crowded(number) {
+            true => (0.0, IGNORED),
+            false => scaling.observed(self.values()[number], self.record.errors[number]),
+        }
+    }
+
+    fn data(&self, scaling: &Scaling, count: usize) -> Result<Data, Error> {
+        let mut data = Data::empty(self.dimensions);
+        for (number, input) in self.inputs().iter().enumerate().take(count) {
+            let (observed, extra_variance) = self.observed(scaling, number);
+            data.push(input, observed, extra_variance)?;
+        }
+        Ok(data)
+    }
+
+    /// The noise that all observations share, unless it is to be learnt. Where some have errors of their
+    /// own, a declared noise is only the error of the others.
+    fn noise(&self, scaling: &Scaling) -> Option<f64> {
+        let sd = if self.is_deterministic() { Some(0.0) } else { self.policy.units.noise };
+        sd.map(
+            |sd| if scaling.usual_error.is_some() { 0.0 } else { (sd / scaling.scale()).min(1e50) },
+        )
+    }
+}

@@ -1,0 +1,96 @@
+//! Refitting a model: which values are penalties, how the rest are scaled, and the surrogate's fit.
+
+use std::sync::Arc;
+
+use bilbo_space::{Error, distance};
+
+use super::scaling::{Fences, Scaling};
+use super::{Model, ModelState, Surrogate, cliff, is_new_era};
+
+impl Model {
+    /// Fits the plain outputs and each compression of them, and keeps the likeliest.
+    pub(super) fn refit(&mut self, surprised: bool) -> Result<(), Error> {
+        let (policy, count) = (self.policy, self.values().len());
+        let learnt_noise = || self.noise_sd() * self.scale();
+        let noise_sd = policy.units.noise.or((self.state.fitted > 0).then(learnt_noise));
+        let edge = policy.cliffs.and_then(|leaders| {
+            cliff::edge(self.inputs(), self.values(), leaders, noise_sd.unwrap_or(0.0))
+        });
+        let all = self.inputs().iter().map(Vec::as_slice).zip(self.values().iter().copied());
+        let heeded = all
+            .enumerate()
+            .filter(|(number, (_, value))| Some(*value) > edge && !self.is_crowded(*number));
+        let (inputs, values): (Vec<_>, Vec<_>) = heeded.map(|(_, seen)| seen).unzip();
+        let usual_error =
+            self.record.median_error().map(|median| policy.units.noise.unwrap_or(median));
+        // Outputs that needed no fences are asked again only now and then, or after a surprise.
+        let due =
+            surprised || self.state.scaling.compresses() || is_new_era(self.state.fitted, count);
+        let mut fences = Vec::new();
+        if policy.compress && due {
+            let focus = if policy.constraint { 0.0 } else { recent_median(&values) };
+            fences = Fences::candidates(&spread_out(&inputs, &values), focus);
+            fences.retain(|fences| {
+                fences.stand_clear_of(policy.units.noise.or(usual_error).unwrap_or(0.0))
+            });
+        }
+        let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
+        let mut plain_scale = 1.0;
+        for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
+            let mut scaling = Scaling::fit(&values, fences, policy.centred, policy.units.scale);
+            (scaling.edge, scaling.usual_error) = (edge, usual_error);
+            let mut surrogate = (*self.surrogate).clone();
+            let evidence = surrogate.fit(&self.data(&scaling, count)?, self.noise(&scaling))?;
+            if fences.is_none() {
+                plain_scale = scaling.scale();
+            }
+            // The Jacobian turns each evidence into a density of the same, plain values.
+            let jacobian = |v: &f64| (scaling.slope(*v) * (plain_scale / scaling.scale())).ln();
+            // Compression can flatter a fit by giving up on poor regions, so it must win clearly.
+            let handicap = fences.map_or(0.0, |_| 3.0 + 0.5 * values.len() as f64);
+            let score =
+                evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - handicap;
+            if best.as_ref().is_none_or(|(best, ..)| score > *best) {
+                best = Some((score, scaling, surrogate));
+            }
+            if evidence.is_none() {
+                break;
+            }
+        }
+        if let Some((_, scaling, surrogate)) = best {
+            let parameters = surrogate.parameters();
+            self.state = ModelState {
+                fitted: count,
+                seen: count,
+                scaling,
+                parameters,
+                ..self.state.clone()
+            };
+            self.surrogate = Arc::new(surrogate);
+            self.judge_roughness();
+        }
+        Ok(())
+    }
+}
+
+/// The values of observations that lie well apart, and the two extremes. A search crowds round its
+/// optimum, and next to that crowd every ordinary value would look extreme.
+fn spread_out(inputs: &[&[f64]], values: &[f64]) -> Vec<f64> {
+    let mut kept: Vec<(&[f64], f64)> = Vec::new();
+    for (input, &value) in inputs.iter().zip(values) {
+        // A third of the usual distance between two random points.
+        let apart = (input.len() as f64 / 54.0).sqrt();
+        if kept.iter().all(|(other, _)| distance(input, other) >= apart) {
+            kept.push((input, value));
+        }
+    }
+    let extremes = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick));
+    kept.into_iter().map(|(_, value)| value).chain(extremes.into_iter().flatten()).collect()
+}
+
+/// The median of the later half of `values`: typical of where the search is working.
+fn recent_median(values: &[f64]) -> f64 {
+    let mut recent = values[values.len() / 2..].to_vec();
+    recent.sort_by(f64::total_cmp);
+    recent.get(recent.len() / 2).copied().unwrap_or(0.0)
+}

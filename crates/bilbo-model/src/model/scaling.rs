@@ -1,0 +1,200 @@
+//! From a function's own units to standard ones, and back.
+//!
+//! The map is linear between two fences. Beyond them it may compress, so that a penalty value
+//! thousands of times the rest neither sets the scale nor wrecks a smooth model.
+
+use serde::{Deserialize, Serialize};
+
+/// The extra variance of an observation that a model is to pass over.
+pub(super) const IGNORED: f64 = 1e12;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Scaling {
+    /// The compressed value that becomes 0. For a constraint it is 0, which keeps the boundary.
+    centre: f64,
+    scale: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fences: Option<Fences>,
+    /// Values below this are [penalties](super::cliff), and say nothing of the rest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub edge: Option<f64>,
+    /// Where some values have standard errors of their own, the error of those that have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub usual_error: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Fences {
+    low: f64,
+    high: f64,
+    /// The distance beyond a fence over which compression sets in.
+    reach: f64,
+}
+
+impl Fences {
+    /// The fences worth trying on `values`: none unless some lie far from the rest, on either side.
+    /// The evidence then decides. They stand around `focus`, the value that matters most.
+    pub(crate) fn candidates(values: &[f64], focus: f64) -> Vec<Self> {
+        let mut distances: Vec<f64> = values.iter().map(|value| (value - focus).abs()).collect();
+        distances.sort_by(f64::total_cmp);
+        distances.dedup();
+        if distances.len() < 4 {
+            return Vec::new();
+        }
+        // A penalty shows as a gap in the distances, and a pole as a long tail.
+        let gap =
+            distances[2..].windows(2).find(|pair| pair[1] > 10.0 * pair[0]).map(|pair| pair[0]);
+        let tails = [distances.len() * 3 / 5, (distances.len() / 4).max(2)].map(|i| distances[i]);
+        let mut reaches: Vec<f64> = tails.into_iter().chain(gap).collect();
+        reaches.sort_by(|a, b| b.total_cmp(a));
+        reaches.dedup_by(|narrower, wider| *narrower > 0.5 * *wider);
+        let around = |reach: f64| {
+            let [low, high] = [-1.0, 1.0].map(|side: f64| {
+                let has_tail = values.iter().any(|value| side * (value - focus) > 6.0 * reach);
+                if has_tail { focus + side * 1.5 * reach } else { side * f64::MAX }
+            });
+            let sound = reach.is_normal() && low.is_finite() && high.is_finite();
+            (sound && (low, high) != (f64::MIN, f64::MAX)).then_some(Self { low, high, reach })
+        };
+        reaches.into_iter().filter_map(around).collect()
+    }
+
+    /// Narrower fences would squeeze every value into the noise, which fits well and says nothing.
+    pub(crate) fn stand_clear_of(&self, noise_sd: f64) -> bool {
+        self.reach > 10.0 * noise_sd
+    }
+
+    /// The nearest value between the fences, and the signed distance from it in reaches.
+    fn split(&self, value: f64) -> (f64, f64) {
+        let inside = value.max(self.low).min(self.high);
+        (inside, ((value - inside) / self.reach).clamp(-1e300, 1e300))
+    }
+}
+
+/// Slope 1 at 0, and below 7 for any float.
+fn squeeze(excess: f64) -> f64 {
+    excess.abs().ln_1p().ln_1p().copysign(excess)
+}
+
+impl Scaling {
+    pub(crate) const IDENTITY: Self =
+        Self { centre: 0.0, scale: 1.0, fences: None, edge: None, usual_error: None };
+
+    /// Every step commutes with multiplying by a power of two, so such a change of units gives
+    /// the very same standard values.
+    pub(crate) fn fit(
+        values: &[f64],
+        fences: Option<Fences>,
+        centred: bool,
+        scale: Option<f64>,
+    ) -> Self {
+        let compress = Self { fences, ..Self::IDENTITY };
+        let values: Vec<f64> = values.iter().map(|v| compress.compressed(*v)).collect();
+        let count = values.len() as f64;
+        // Working in units of the largest value keeps the squares from overflowing.
+        let largest = values.iter().fold(0.0_f64, |largest, v| largest.max(v.abs()));
+        let unit = if largest.is_normal() { largest } else { 1.0 };
+        let mean = values.iter().map(|v| v / unit).sum::<f64>() / count.max(1.0);
+        let variance =
+            values.iter().map(|v| (v / unit - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0);
+        let spread = variance.sqrt() * unit;
+        let estimated = if variance > 1e-28 && spread.is_normal() { spread } else { unit };
+        Self {
+            centre: if centred { mean * unit } else { 0.0 },
+            scale: scale.unwrap_or(estimated),
+            fences,
+            ..Self::IDENTITY
+        }
+    }
+
+    pub(crate) fn is_valid(&self) -> bool {
+        self.scale.is_normal() && self.scale > 0.0 && self.fences.is_none_or(|f| f.reach > 0.0)
+    }
+
+    pub(crate) fn compresses(&self) -> bool {
+        self.fences.is_some()
+    }
+
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    fn excess(&self, value: f64) -> f64 {
+        self.fences.map_or(0.0, |fences| fences.split(value).1)
+    }
+
+    fn compressed(&self, value: f64) -> f64 {
+        self.fences.map_or(value, |fences| {
+            let (inside, excess) = fences.split(value);
+            inside + fences.reach * squeeze(excess)
+        })
+    }
+
+    pub fn is_penalty(&self, value: f64) -> bool {
+        self.edge.is_some_and(|edge| value < edge)
+    }
+
+    /// What a surrogate is told of `value`: a standard value, and its extra variance.
+    pub(crate) fn observed(&self, value: f64, error: Option<f64>) -> (f64, f64) {
+        match self.is_penalty(value) {
+            true => (0.0, IGNORED),
+            false => {
+                (self.standard(value), self.extra_variance(value) + self.error_variance(error))
+            }
+        }
+    }
+
+    /// The variance of a value with this `error`, in standard units. It is above 0 for every value, or
+    /// for none.
+    pub(crate) fn error_variance(&self, error: Option<f64>) -> f64 {
+        error.or(self.usual_error).map_or(0.0, |sd| (sd / self.scale).powi(2).clamp(1e-30, 1e100))
+    }
+
+    pub fn standard(&self, value: f64) -> f64 {
+        ((self.compressed(value) - self.centre) / self.scale).clamp(-1e100, 1e100)
+    }
+
+    /// A compressed value says "far out" and little more, so the model need not pass through it.
+    pub(crate) fn extra_variance(&self, value: f64) -> f64 {
+        let reach = self.fences.map_or(0.0, |fences| fences.reach / self.scale);
+        (0.2 * reach * squeeze(self.excess(value))).powi(2).min(1e100)
+    }
+
+    /// The slope of the compression at `value`.
+    pub(crate) fn slope(&self, value: f64) -> f64 {
+        let excess = self.excess(value).abs();
+        ((1.0 + excess) * (1.0 + excess.ln_1p())).recip()
+    }
+
+    pub fn original(&self, standard: f64) -> f64 {
+        let compressed = self.centre + self.scale * standard;
+        self.fences.map_or(compressed, |fences| {
+            let (inside, excess) = fences.split(compressed);
+            inside + fences.reach * excess.abs().min(5.0).exp_m1().exp_m1().copysign(excess)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VALUES: [f64; 8] = [-1e6, -3.0, -2.0, -1.0, 0.5, 1.0, 2.0, 2.5];
+
+    #[test]
+    fn compression_keeps_order_and_the_boundary_and_can_be_undone() {
+        let fences = Fences::candidates(&VALUES, 0.0);
+        let scaling = Scaling::fit(&VALUES, Some(fences[0]), false, None);
+        assert!(VALUES.map(|v| scaling.standard(v)).is_sorted_by(|a, b| a < b));
+        assert_eq!(scaling.standard(0.0), 0.0);
+        assert!(scaling.scale() < 10.0);
+        for value in VALUES {
+            assert!((scaling.original(scaling.standard(value)) / value - 1.0).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn ordinary_values_get_no_fences() {
+        assert!(Fences::candidates(&VALUES[1..], 0.5).is_empty());
+    }
+}

@@ -1,0 +1,90 @@
+//! A sparse polynomial to put under the kernel.
+//!
+//! Costs, balances and limits are often low-order polynomials in a few of the variables. Such an
+//! output is then known everywhere from a handful of points, and its noise averages out over the
+//! whole space.
+
+use bilbo_space::MAX_DIMENSIONS;
+use ndarray::{Array2, ArrayView2, s};
+
+pub(super) const MAX_DEGREE: usize = 6;
+
+/// A product of coordinates, each moved to the range -1 to 1. It lists their axes, ascending.
+pub(super) type Monomial = Vec<usize>;
+
+/// Monomials, each with the prior sd of its coefficient.
+#[derive(Clone, Default)]
+pub(super) struct Trend(pub Vec<(Monomial, f64)>);
+
+impl Trend {
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// A row for each term, scaled by its prior sd, and a column for each of `points`.
+    pub(super) fn terms(&self, points: ArrayView2<f64>) -> Array2<f64> {
+        let count = points.nrows();
+        let centred: Vec<f64> = points.t().iter().map(|c| 2.0 * c - 1.0).collect();
+        let mut flat = Vec::with_capacity(self.len() * count);
+        for (monomial, sd) in &self.0 {
+            let start = flat.len();
+            flat.resize(start + count, *sd);
+            for axis in monomial {
+                let factors = &centred[axis * count..][..count];
+                flat[start..].iter_mut().zip(factors).for_each(|(term, factor)| *term *= factor);
+            }
+        }
+        Array2::from_shape_vec((self.len(), count), flat).expect("each term has each point")
+    }
+
+    /// The rows of `coordinates`, each followed by the terms at that row of `points`.
+    pub(super) fn after(&self, coordinates: Array2<f64>, points: ArrayView2<f64>) -> Array2<f64> {
+        if self.0.is_empty() {
+            return coordinates;
+        }
+        let split = coordinates.ncols();
+        let mut joined = Array2::zeros((points.nrows(), split + self.len()));
+        joined.slice_mut(s![.., ..split]).assign(&coordinates);
+        joined.slice_mut(s![.., split..]).assign(&self.terms(points).t());
+        joined
+    }
+
+    /// The sum of the terms with these coefficients. Its gradient is added to `gradient`.
+    pub(super) fn at(&self, coefficients: &[f64], point: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut sum = 0.0;
+        for ((monomial, sd), coefficient) in self.0.iter().zip(coefficients) {
+            let (mut before, mut product) = ([0.0; MAX_DEGREE], sd * coefficient);
+            for (before, &axis) in before.iter_mut().zip(monomial) {
+                *before = product;
+                product *= 2.0 * point[axis] - 1.0;
+            }
+            sum += product;
+            let mut after = 2.0;
+            for (before, &axis) in before.iter().zip(monomial).rev() {
+                gradient[axis] += before * after;
+                after *= 2.0 * point[axis] - 1.0;
+            }
+        }
+        sum
+    }
+
+    /// Two numbers a term: its axes as the digits of a whole number, and its sd.
+    pub(super) fn encode(&self) -> impl Iterator<Item = f64> {
+        let digit =
+            |code: f64, axis: &usize| code * (MAX_DIMENSIONS + 1) as f64 + (axis + 1) as f64;
+        self.0.iter().flat_map(move |(monomial, sd)| [monomial.iter().rev().fold(0.0, digit), *sd])
+    }
+
+    pub(super) fn decode(numbers: &[f64], dimensions: usize) -> Option<Self> {
+        let base = MAX_DIMENSIONS as u64 + 1;
+        let term = |&[code, sd]: &[f64; 2]| {
+            let rests = std::iter::successors(Some(code as u64), |rest| Some(rest / base));
+            let axes = rests.take_while(|rest| *rest > 0).map(|rest| (rest % base) as usize);
+            let monomial: Monomial = axes.map(|digit| digit.wrapping_sub(1)).collect();
+            let sound = monomial.len() <= MAX_DEGREE && monomial.iter().all(|a| *a < dimensions);
+            sound.then_some((monomial, sd))
+        };
+        let (pairs, []) = numbers.as_chunks() else { return None };
+        pairs.iter().map(term).collect::<Option<_>>().map(Self)
+    }
+}

@@ -1,0 +1,329 @@
+//! The models of all outputs, together, and every function as a view of them.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bilbo_space::{
+    Description, Domain, Entry, Error, EvaluatorId, Function, Link, Measurement, Origin, Point,
+    Quantity, Query, at_most, distance, require,
+};
+use ndarray::{ArrayView1, ArrayView2};
+use rayon::prelude::*;
+
+use crate::failures::Failures;
+use crate::model::{Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Policy, Surrogate};
+use crate::settings::Fitting;
+use crate::view::{Computed, Source, View};
+
+/// All observations so far, and what they say about every function.
+#[derive(Clone)]
+pub struct Posterior {
+    pub description: Arc<Description>,
+    pub domain: Arc<Domain>,
+    /// One for each output and then, while f holds penalties, one of where they lie.
+    pub models: Vec<Model>,
+    outputs: usize,
+    /// One for each quantity, in the description's order.
+    sources: Vec<Source>,
+    /// The model of where penalties lie, if f is measured.
+    cliff: Option<Source>,
+    /// One for each evaluator.
+    pub failures: Vec<Arc<Failures>>,
+}
+
+impl Posterior {
+    pub fn new(
+        description: Description,
+        fitting: Fitting,
+        refit_growth: f64,
+        modelling: Modelling,
+        mut surrogate: impl FnMut(Quantity) -> Result<Box<dyn Surrogate>, Error>,
+    ) -> Result<Self, Error> {
+        let (links, space) = (description.links(), description.space());
+        let fixed = fitting == Fitting::Fixed;
+        let domain = Domain::of(&description)?;
+        // Where queries keep to part of the space, a smooth output is unknown in the rest too.
+        let f = description.entry(Function::Lower.into())?.formula();
+        let is_led = f.is_some_and(|f| f.0.uses().is_empty()) && space.lower_size() != Some(1);
+        let roams = domain.is_whole_space() && !is_led;
+        let model = |&Entry { quantity, units, .. }: &Entry| {
+            let constraint = quantity.is_constraint();
+            let raw = modelling.compress_raw && units.scale.is_none();
+            // f has no model of its own in a min-max problem, whose leader would prize a penalty.
+            let may_hold_penalties =
+                modelling.cliffs && quantity == Function::Lower.into() && !description.is_game();
+            let policy = Policy {
+                units,
+                constraint,
+                centred: !constraint && !fixed,
+                compress: !fixed && (raw || modelling.always_compress),
+                may_be_rough: constraint && roams && description.can_be_refined(),
+                refit_growth,
+                cliffs: (may_hold_penalties && !fixed).then(|| space.upper().len()),
+            };
+            Ok(Model::new(policy, space.dimensions(), surrogate(quantity)?))
+        };
+        // The first function to use an output is an objective if any is, and sets its policy.
+        let firsts = description.entries().iter().filter(|entry| entry.origin == Origin::Measured);
+        let models: Vec<Model> = firsts.map(model).collect::<Result<_, Error>>()?;
+        let link = |quantity: &Quantity| {
+            let unmeasured = || Error::Invalid(format!("{quantity:?} is not measured"));
+            links[description.position(*quantity)?].ok_or_else(unmeasured)
+        };
+        let source = |entry: &Entry| match entry.formula() {
+            Some(formula) => {
+                let used = formula.0.uses().iter().map(link).collect::<Result<_, _>>()?;
+                Ok(Source::Formula(Computed::new(formula.clone(), used)))
+            }
+            None => link(&entry.quantity).map(Source::Output),
+        };
+        let failures = description.evaluators().map(|_| Failures::new(space).map(Arc::new));
+        let mut posterior = Self {
+            sources: description.entries().iter().map(source).collect::<Result<_, _>>()?,
+            cliff: links[1].map(|f| Source::Output(Link::same_as(models.len(), f.evaluator))),
+            outputs: models.len(),
+            models,
+            failures: failures.collect::<Result<_, _>>()?,
+            domain: Arc::new(domain),
+            description: Arc::new(description),
+        };
+        posterior.rescale(|computed| computed.links.is_empty()).map(|()| posterior)
+    }
+
+    fn rescale(&mut self, due: impl Fn(&Computed) -> bool) -> Result<(), Error> {
+        for (source, entry) in self.sources.iter_mut().zip(self.description.entries()) {
+            if let Source::Formula(computed) = source
+                && due(computed)
+            {
+                let (space, centred) = (self.description.space(), !entry.quantity.is_constraint());
+                computed.rescale(&self.models, space, centred, entry.units.scale)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The model of each output.
+    pub fn outputs(&self) -> impl Iterator<Item = &Model> {
+        self.models[..self.outputs].iter()
+    }
+
+    /// Whether every output has been measured.
+    pub fn are_informed(&self) -> bool {
+        self.models.iter().all(|model| !model.values().is_empty())
+    }
+
+    /// The models that `quantity` rests on, each with its evaluator.
+    pub fn models_of(
+        &self,
+        quantity: impl Into<Quantity>,
+    ) -> impl Iterator<Item = (&Model, EvaluatorId)> {
+        let links = self.view(quantity).map_or(&[][..], |view| view.links());
+        links.iter().map(|link| (&self.models[link.output], link.evaluator))
+    }
+
+    /// The models of what `evaluator` yields.
+    pub fn models_from(&self, evaluator: EvaluatorId) -> impl Iterator<Item = &Model> {
+        let yields = self.description.yields(evaluator).iter();
+        yields.flat_map(|quantity| self.models_of(*quantity)).map(|(model, _)| model)
+    }
+
+    pub fn view(&self, quantity: impl Into<Quantity>) -> Result<View<'_>, Error> {
+        let quantity = quantity.into();
+        let source = &self.sources[self.description.position(quantity)?];
+        Ok(View::new(source, &self.models, quantity.is_constraint()))
+    }
+
+    /// The mean and sd of `quantity` at each row of `points`, in its own units.
+    pub fn estimates(
+        &self,
+        quantity: Quantity,
+        points: ArrayView2<f64>,
+    ) -> Result<Vec<Estimate>, Error> {
+        let view = self.view(quantity)?;
+        let fits = points.ncols() == self.description.space().dimensions();
+        require(fits, "a point needs one coordinate for each variable")?;
+        // By way of standard units, an exact value would be rounded.
+        if let Some(known) = self.description.entry(quantity)?.formula().filter(|_| view.is_known())
+        {
+            let exact = |point: ArrayView1<f64>| Estimate::new(known.0.value(&point.to_vec()), 0.0);
+            return Ok(points.rows().into_iter().map(exact).collect());
+        }
+        let prediction = view.predict(points)?;
+        let moments = prediction.mean.iter().zip(&prediction.variance);
+        let mut estimates: Vec<_> = moments.map(|(m, v)| view.estimate(*m, *v)).collect();
+        if let (Some((model, link)), Some(cliff)) = (view.model(), self.cliff())
+            && let Some(penalty) = model.values().iter().find(|value| model.is_penalty(**value))
+        {
+            let sides = estimates.iter_mut().zip(cliff.predict(points)?.mean);
+            let beyond = sides.filter(|(_, side)| *side < 0.0);
+            beyond.for_each(|(estimate, _)| estimate.mean = link.function(*penalty));
+        }
+        Ok(estimates)
+    }
+
+    pub fn record(&mut self, point: &Point, values: &[Measurement]) -> Result<(), Error> {
+        self.description.space().check(point)?;
+        let mut linked = Vec::new();
+        for (i, &Measurement { quantity, value, sd: error, .. }) in values.iter().enumerate() {
+            require(value.is_finite(), "an observed value must be finite")?;
+            require(
+                error.is_none_or(|sd| sd.is_finite() && sd >= 0.0),
+                "a standard error must be 0 or more",
+            )?;
+            require(
+                values[..i].iter().all(|earlier| earlier.quantity != quantity),
+                "a function is given twice",
+            )?;
+            let formula =
+                || Error::Invalid(format!("{quantity:?} is a formula, and is not measured"));
+            let (model, link) = self.view(quantity)?.model().ok_or_else(formula)?;
+            let count = model.values().len() + 1;
+            at_most("observations of one function", count as u64, MAX_OBSERVATIONS as u64)?;
+            linked.push((self.description.position(quantity)?, link, value, error));
+        }
+        // An output's own function goes first, since its value has not been rounded by an offset.
+        linked.sort_by_key(|(position, ..)| *position);
+        let mut recorded = BTreeSet::new();
+        for (_, link, value, error) in linked {
+            if recorded.insert(link.output) {
+                self.models[link.output].record_with_error(
+                    point.coordinates(),
+                    link.output(value),
+                    error,
+                );
+            }
+            Arc::make_mut(&mut self.failures[link.evaluator.0]).record_success(point);
+        }
+        Ok(())
+    }
+
+    pub fn record_failure(&mut self, query: &Query) -> Result<(), Error> {
+        self.check(query)?;
+        Arc::make_mut(&mut self.failures[query.evaluator.0]).record_failure(&query.point);
+        Ok(())
+    }
+
+    pub fn without_failures(&self) -> Result<Self, Error> {
+        let none = Arc::new(Failures::new(self.description.space())?);
+        Ok(Self { failures: vec![none; self.failures.len()], ..self.clone() })
+    }
+
+    /// Whether `query` is open, and lies outside any region where its evaluator fails.
+    pub fn is_worth_trying(&self, query: &Query, pending: &[Query]) -> bool {
+        let failures = &self.failures[query.evaluator.0];
+        self.is_open(query, pending)
+            && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
+    }
+
+    /// Whether `query` is open, and its evaluator has not been run at much the same point.
+    pub fn is_new_near(&self, query: &Query) -> bool {
+        let point = query.point.coordinates();
+        let is_far =
+            |model: &Model| model.inputs().iter().all(|seen| distance(seen, &point) > 0.01);
+        self.is_open(query, &[]) && self.models_from(query.evaluator).any(is_far)
+    }
+
+    pub fn check(&self, query: &Query) -> Result<(), Error> {
+        require(query.evaluator.0 < self.failures.len(), "the problem has no such evaluator")?;
+        self.description.space().check(&query.point)
+    }
+
+    /// Counts the observations that the models have not yet seen as made for a window.
+    pub fn take_as_detail(&mut self) {
+        self.models[..self.outputs].iter_mut().for_each(Model::take_as_detail);
+    }
+
+    /// Brings every model up to date with its observations.
+    pub fn update(&mut self) -> Result<(), Error> {
+        let failing = self.failures.iter_mut().filter(|failures| failures.any());
+        let outcomes = failing.map(|failures| &mut Arc::make_mut(failures).outcomes);
+        let stale = |model: &&mut Model| model.state().seen < model.values().len();
+        let models: Vec<&mut Model> =
+            self.models.iter_mut().chain(outcomes).filter(stale).collect();
+        let updated: Vec<_> = models.into_par_iter().map(Model::update).collect();
+        updated.into_iter().collect::<Result<(), _>>()?;
+        self.label_penalties()?.map_or(Ok(()), Model::update)?;
+        self.rescale(|computed| !computed.links.is_empty())
+    }
+
+    /// Tells the model of the cliff which observations of f are penalties, if any are.
+    fn label_penalties(&mut self) -> Result<Option<&mut Model>, Error> {
+        let old = self.models.split_off(self.outputs).pop();
+        let Some((f, _)) = self.view(Function::Lower)?.model() else { return Ok(None) };
+        let Some(labels) = f.penalty_labels() else { return Ok(None) };
+        let old = old.filter(|old| labels.starts_with(old.values()));
+        let mut cliff = old.map_or_else(|| Model::classifier(self.description.space()), Ok)?;
+        for (input, label) in f.inputs().iter().zip(labels).skip(cliff.values().len()) {
+            cliff.record(input.clone(), label);
+        }
+        self.models.push(cliff);
+        Ok(self.models.last_mut())
+    }
+
+    /// A constraint of the follower's that is broken where f is a penalty, if it ever is.
+    pub fn cliff(&self) -> Option<View<'_>> {
+        let source = self.cliff.as_ref().filter(|_| self.models.len() > self.outputs)?;
+        Some(View::new(source, &self.models, true))
+    }
+
+    /// These posterior as if each pending query had returned its predicted mean: the means stay, and
+    /// the sds shrink where an answer is on its way.
+    pub fn imagine(&self, pending: &[Query]) -> Result<Self, Error> {
+        let mut imagined = self.clone();
+        for query in pending {
+            for output in self.outputs_of(query.evaluator)? {
+                imagined.models[output].imagine(&query.point.coordinates())?;
+            }
+        }
+        Ok(imagined)
+    }
+
+    fn outputs_of(&self, evaluator: EvaluatorId) -> Result<BTreeSet<usize>, Error> {
+        let yields = self.description.yields(evaluator).iter();
+        let views = yields.map(|quantity| self.view(*quantity)).collect::<Result<Vec<_>, _>>()?;
+        Ok(views.iter().flat_map(View::links).map(|link| link.output).collect())
+    }
+
+    /// The outputs' states, then those of the failure models in use.
+    pub fn states(&self) -> (Vec<ModelState>, Vec<(usize, ModelState)>) {
+        let failures =
+            self.failures.iter().map(|failures| failures.outcomes.state().clone()).enumerate();
+        (
+            self.models.iter().map(|m| m.state().clone()).collect(),
+            failures.filter(|(_, s)| s.fitted > 0).collect(),
+        )
+    }
+
+    pub fn restore(
+        &mut self,
+        models: &[ModelState],
+        failures: &[(usize, ModelState)],
+    ) -> Result<(), Error> {
+        let mismatch = "the saved state belongs to another problem";
+        require((self.outputs..=self.outputs + 1).contains(&models.len()), mismatch)?;
+        self.models.truncate(self.outputs);
+        let restored: Vec<_> =
+            self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
+        restored.into_iter().collect::<Result<(), _>>()?;
+        match (models.get(self.outputs), self.label_penalties()?) {
+            (Some(state), Some(cliff)) => cliff.restore(state)?,
+            (state, _) => require(state.is_none(), mismatch)?,
+        }
+        for (evaluator, state) in failures {
+            require(*evaluator < self.failures.len(), mismatch)?;
+            Arc::make_mut(&mut self.failures[*evaluator]).outcomes.restore(state)?;
+        }
+        Ok(())
+    }
+
+    /// Whether `query` may be made and could teach something: it breaks no hard constraint, is not
+    /// pending, has not been given up on, and is no repeat of a deterministic evaluation.
+    pub fn is_open(&self, query: &Query, pending: &[Query]) -> bool {
+        let key = query.point.key();
+        let known = |model: &Model| model.is_deterministic() && model.has_seen(&key);
+        !pending.iter().any(|other| other.evaluator == query.evaluator && other.point.key() == key)
+            && !self.failures[query.evaluator.0].has_given_up(&key)
+            && !self.models_from(query.evaluator).all(known)
+            && self.domain.admits(&query.point)
+    }
+}

@@ -1,0 +1,222 @@
+//! The follower's response if the posterior means are right.
+
+use bilbo_space::{Axis, Error, distance, snapped, step, stream};
+
+use super::ties::{Threat, Tie};
+use super::{FOLLOWER, Follower};
+use crate::row::{Column, Row};
+use crate::world::{Aim, Choice, worth};
+
+/// Local solutions that are remembered, as hints for a nearby x.
+pub(super) const MODES: usize = 4;
+/// A z within this many sds of being feasible and best may yet be the response.
+pub(super) const CONTENDING_SDS: f64 = 3.5;
+
+/// How widely the follower's choices are searched.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Breadth {
+    /// From the hints alone, where z is continuous.
+    Local,
+    /// Also from this many of the best points of a survey.
+    Starts(usize),
+}
+
+/// For an x that may become the answer.
+pub const THOROUGH: Breadth = Breadth::Starts(5);
+
+#[derive(Clone)]
+pub struct Response {
+    pub x: Vec<f64>,
+    /// The response or, if there is none, the z that breaks the follower's constraints least.
+    pub choice: Choice,
+    /// F and the leader's constraints there, or wherever else they must hold and are less.
+    pub leader: Vec<f64>,
+    /// The follower's own best local solutions, best first.
+    pub(super) modes: Vec<Choice>,
+    /// Other z that may yet be the response, most hopeful first.
+    pub(super) contenders: Vec<Choice>,
+    /// The tie that made it this z, if one did.
+    pub(super) tie: Option<Tie>,
+    /// Where an unkind follower may go besides.
+    pub(super) threats: Vec<Threat>,
+    /// What each adversary would do.
+    pub(super) attacks: Vec<Response>,
+}
+
+impl Response {
+    pub(super) fn new(x: &[f64], choice: Choice, leader: Vec<f64>, modes: Vec<Choice>) -> Self {
+        let (x, contenders, threats, attacks) = (x.to_vec(), Vec::new(), Vec::new(), Vec::new());
+        Self { x, choice, leader, modes, contenders, tie: None, threats, attacks }
+    }
+
+    /// The response, and then each other z that the leader's values rest on.
+    pub fn landmarks(&self, axes: &[Axis]) -> Vec<f64> {
+        let threats = self.threats.iter().map(|threat| &threat.choice);
+        let best = self.modes.first().filter(|_| !self.threats.is_empty());
+        let attacks = self.attacks.iter().map(|attack| &attack.choice);
+        let all = [&self.choice].into_iter().chain(best).chain(threats).chain(attacks);
+        all.flat_map(|choice| snapped(axes, &choice.z)).collect()
+    }
+
+    /// Where to start at a nearby x.
+    pub(crate) fn hints(&self) -> Vec<Vec<f64>> {
+        let mut hints = vec![self.choice.z.clone()];
+        hints.extend(self.modes.iter().map(|mode| mode.z.clone()).filter(|z| *z != self.choice.z));
+        hints
+    }
+
+    /// What it is worth to the leader. Any response beats none.
+    pub fn worth(&self) -> f64 {
+        if self.choice.is_feasible() { worth(&self.leader) } else { -1e6 - self.choice.shortfall }
+    }
+}
+
+/// A z of the survey.
+pub(super) struct Surveyed {
+    pub choice: Choice,
+    /// Its f if it is lucky, or minus infinity if it is surely infeasible.
+    pub hope: f64,
+    pub sd: f64,
+}
+
+impl Follower<'_> {
+    /// The response at `x` of one follower.
+    pub(super) fn best_response(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        breadth: Breadth,
+    ) -> Result<Response, Error> {
+        let (modes, survey) = self.modes(x, hints, breadth)?;
+        let best = modes[0].clone();
+        let contenders = self.contenders(&best, survey);
+        let leader = self.leaders_values(x, &best.z)?;
+        let mut response = Response { contenders, ..Response::new(x, best, leader, modes) };
+        if response.choice.is_feasible() {
+            self.break_ties(&mut response, hints)?;
+        }
+        response.modes.truncate(MODES);
+        Ok(response)
+    }
+
+    /// Those of the `survey` that may yet be as good as `best`, most hopeful first.
+    pub(super) fn contenders(&self, best: &Choice, mut survey: Vec<Surveyed>) -> Vec<Choice> {
+        let bar = self.worlds.satisfying(best.objective)
+            - survey.first().map_or(0.0, |top| CONTENDING_SDS * top.sd);
+        survey.retain(|point| point.hope >= bar || (!best.is_feasible() && point.hope.is_finite()));
+        survey.sort_by(|a, b| b.hope.total_cmp(&a.hope));
+        survey.into_iter().map(|point| point.choice).collect()
+    }
+
+    /// The follower's local solutions and the survey that led to them, each with the best first. A
+    /// player takes the others' parts from the first hint.
+    pub(super) fn modes(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        breadth: Breadth,
+    ) -> Result<(Vec<Choice>, Vec<Surveyed>), Error> {
+        let local = breadth == Breadth::Local && self.glides() && !hints.is_empty();
+        let survey = if local { Vec::new() } else { self.survey(x, hints)? };
+        let modes = match self.glides() {
+            true => self.local_solutions(x, hints, &survey, breadth)?,
+            false => vec![survey[0].choice.clone()],
+        };
+        Ok((modes, survey))
+    }
+
+    /// F and the leader's constraints at (x, z).
+    pub(super) fn leaders_values(&self, x: &[f64], z: &[f64]) -> Result<Vec<f64>, Error> {
+        self.worlds.values(&self.worlds.upper, [x, z], None)
+    }
+
+    /// The hints and the usual starts, with steps along any discrete axes. The best come first.
+    fn survey(&self, x: &[f64], hints: &[Vec<f64>]) -> Result<Vec<Surveyed>, Error> {
+        let (axes, own) = (&self.axes()[self.own.clone()], self.own.clone());
+        let given = if self.listed { &[][..] } else { hints };
+        let placed = |parts: &[f64]| match hints.first() {
+            Some(z) if axes.len() < z.len() => self.with_own(z, parts),
+            _ => {
+                let mut zs = parts.to_vec();
+                // A local solver reaches the constraints by itself, but only along continuous axes.
+                if !self.listed && self.worlds.free_z.len() < axes.len() {
+                    self.worlds.posterior.domain.confine_zs(x, &mut zs);
+                }
+                zs
+            }
+        };
+        let given = given.iter().flat_map(|z| &z[own.clone()]).chain(&self.starts);
+        let mut survey = self.rate(x, &placed(&given.copied().collect::<Vec<_>>()))?;
+        let sort = |survey: &mut Vec<Surveyed>| {
+            survey.sort_by(|a, b| a.choice.order(&b.choice));
+            survey.dedup_by(|a, b| a.choice.z == b.choice.z);
+        };
+        sort(&mut survey);
+        let discrete = axes.len() - self.worlds.free_z.len();
+        let (mut rng, mut radius) = (stream(self.seed, [FOLLOWER, 1, 0]), 0.2);
+        for _ in 0..if self.listed || discrete == 0 { 0 } else { 4 + discrete } {
+            let (top, mut zs) = (survey[0].choice.z.clone(), Vec::new());
+            for centre in [&top].into_iter().chain(hints.iter().take(2)).cycle().take(32) {
+                step(axes, &centre[own.clone()], radius, &mut rng, &mut zs);
+            }
+            survey.extend(self.rate(x, &placed(&zs))?);
+            sort(&mut survey);
+            radius *= if survey[0].choice.z == top { 0.3 } else { 0.8 };
+        }
+        Ok(survey)
+    }
+
+    fn rate(&self, x: &[f64], zs: &[f64]) -> Result<Vec<Surveyed>, Error> {
+        self.rate_row(&Row::new(self.worlds.posterior, x, zs))
+    }
+
+    pub(super) fn rate_row(&self, row: &Row) -> Result<Vec<Surveyed>, Error> {
+        let columns = self.worlds.columns(&self.worlds.lower, row)?;
+        let (f, constraints) = (&columns[0], &columns[1..]);
+        let rate = |z: usize| {
+            let values: Vec<f64> = columns.iter().map(|column| column.mean[z]).collect();
+            let may_hold = constraints.iter().all(|c: &Column| c.at(z, CONTENDING_SDS) >= 0.0);
+            let hope = if may_hold { f.at(z, CONTENDING_SDS) } else { f64::NEG_INFINITY };
+            Surveyed { choice: Choice::new(row.z(z).to_vec(), &values), hope, sd: f.sd[z] }
+        };
+        Ok(row.indices().into_iter().map(rate).collect())
+    }
+
+    /// What local searches reach from the hints, and from the survey's best points that lie apart.
+    fn local_solutions(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        survey: &[Surveyed],
+        breadth: Breadth,
+    ) -> Result<Vec<Choice>, Error> {
+        let mut modes: Vec<Choice> = Vec::new();
+        for hint in hints {
+            modes.push(self.worlds.solve([x, hint], Aim::Own, None)?);
+        }
+        // A start need not be feasible: the best solutions lie on the edge, or on thin islands.
+        let promise = |choice: &Choice| choice.objective - 3.0 * choice.shortfall;
+        let mut promising: Vec<&Choice> = survey.iter().map(|point| &point.choice).collect();
+        promising.sort_by(|a, b| promise(b).total_cmp(&promise(a)));
+        let apart = 0.15 * (self.own.len() as f64).sqrt();
+        let mut tried: Vec<Vec<f64>> = modes.iter().map(|mode| mode.z.clone()).collect();
+        let mut left = if let Breadth::Starts(count) = breadth { count } else { 1 };
+        for start in survey.iter().take(1).map(|top| &top.choice).chain(promising) {
+            let beats_all = start.is_feasible() && modes.iter().all(|m| start.order(m).is_lt());
+            if left > 0 && (beats_all || tried.iter().all(|z| distance(z, &start.z) > apart)) {
+                let mode = self.worlds.solve([x, &start.z], Aim::Own, None)?;
+                tried.extend([start.z.clone(), mode.z.clone()]);
+                modes.push(mode);
+                left -= 1;
+            }
+        }
+        modes.sort_by(Choice::order);
+        let mut distinct: Vec<Choice> = Vec::new();
+        for mode in modes {
+            if distinct.iter().all(|kept| distance(&kept.z, &mode.z) > 0.02) {
+                distinct.push(mode);
+            }
+        }
+        Ok(distinct)
+    }
+}

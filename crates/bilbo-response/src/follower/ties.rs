@@ -1,0 +1,283 @@
+//! Tied responses.
+//!
+//! Draws from the posterior never tie. So a tie is granted when the data fit it better than chance
+//! would, and it lasts as x moves. Anything else is doubt, and does not go the leader's way.
+//!
+//! The leader's search would find any x where an unkind follower's tie is missed by chance. So there
+//! the benefit of the doubt goes the other way: a tie stands until it is refuted, and need not last.
+
+use bilbo_space::{Error, Function, Ties, distance, extend};
+use ndarray::{Axis, aview1};
+
+use super::{Follower, Response};
+use crate::row::{Column, Row};
+use crate::world::{Aim, Choice, FLAT_SDS, Motive, ROUNDING, is_zero};
+
+/// The leader's share in the choice among tied z that are discrete.
+const DISCRETE_TILT: f64 = 0.25;
+/// The most values of a discrete axis that are tried for a tie, where z is continuous too.
+const SWEEP: u64 = 32;
+/// The most z that are kept for each of the leader's terms. Its best x is often where two hurt alike.
+const THREATS: usize = 3;
+/// The sds by which a gap in f refutes an unkind follower's tie.
+const REFUTING_SDS: f64 = 4.0;
+
+/// Two z count as tied only if f differs by less than this share of their squared distance, which is
+/// far flatter than any smooth optimum.
+pub const FLATNESS: f64 = 0.1;
+
+#[derive(Clone, Copy)]
+pub(super) struct Tie {
+    /// The leader's share in the follower's choice.
+    pub tilt: f64,
+    /// How far the favourite's f may fall short in a draw, and still be tied.
+    pub allowance: f64,
+    /// How fast the gap between tied z may change with x.
+    flat: f64,
+}
+
+/// A z that is as good as the follower's best, and worse for one of the leader's terms.
+#[derive(Clone)]
+pub(super) struct Threat {
+    pub motive: Motive,
+    pub choice: Choice,
+    /// `None` if it is within ε outright.
+    pub tie: Option<Tie>,
+}
+
+/// Lowers each of the leader's values to the `other`'s.
+pub(super) fn keep_least(leader: &mut [f64], other: &[f64]) {
+    leader.iter_mut().zip(other).for_each(|(value, other)| *value = value.min(*other));
+}
+
+impl Follower<'_> {
+    /// What tied responses are chosen for. An unkind follower has a motive for each of the leader's terms.
+    pub(super) fn motives(&self) -> Vec<Motive> {
+        let exposed = |term: &usize| self.adversaries.iter().all(|(robust, _)| robust != term);
+        match self.ties {
+            None => Vec::new(),
+            Some(Ties::Worst) => {
+                (0..self.worlds.upper.len()).filter(exposed).map(Motive::Harm).collect()
+            }
+            Some(_) => vec![Motive::Help],
+        }
+    }
+
+    /// Moves `response` from the follower's best z to the one that its ties lead to.
+    pub(super) fn break_ties(
+        &self,
+        response: &mut Response,
+        hints: &[Vec<f64>],
+    ) -> Result<(), Error> {
+        for motive in self.motives() {
+            for (choice, tie) in self.extremes(response, hints, motive)? {
+                let leader = self.leaders_values(&response.x, &choice.z)?;
+                if motive == Motive::Help {
+                    (response.choice, response.tie, response.leader) = (choice, tie, leader);
+                    break;
+                }
+                if leader[0] < response.leader[0] {
+                    response.choice = choice.clone();
+                }
+                keep_least(&mut response.leader, &leader);
+                response.threats.push(Threat { motive, choice, tie });
+            }
+        }
+        // The follower's best may be the worst of several tied z by luck alone, which a draw would undo.
+        if self.is_unkind()
+            && !self.is_lax()
+            && response.threats.iter().all(|t| t.motive != Motive::Harm(0))
+        {
+            let tie =
+                self.extremes(response, hints, Motive::Help)?.into_iter().find_map(|(_, tie)| tie);
+            let (motive, choice) = (Motive::Harm(0), response.modes[0].clone());
+            response.threats.extend(tie.map(|tie| Threat { motive, choice, tie: Some(tie) }));
+        }
+        Ok(())
+    }
+
+    /// The z that ever steeper tilts lead to from `best`, with each tilt. A model's error can give f a
+    /// slope along a flat stretch, and the least tilt that overcomes it disturbs the other axes least.
+    fn slides(
+        &self,
+        x: &[f64],
+        best: &Choice,
+        motive: Motive,
+        least: f64,
+    ) -> Result<Vec<(Choice, f64)>, Error> {
+        let mut slides = Vec::<(Choice, f64)>::new();
+        let tilts = std::iter::successors(Some(least), |tilt| Some(5.0 * tilt));
+        for tilt in tilts.take_while(|tilt| *tilt < 5.0 * DISCRETE_TILT).take(5) {
+            let from = slides.last().map_or(best, |(last, _)| last);
+            let choice = self.worlds.solve([x, &from.z], Aim::Tilted(motive, tilt), None)?;
+            if choice.is_feasible() && distance(&choice.z, &from.z) > self.close() {
+                let (gap, apart) =
+                    (from.objective - choice.objective, distance(&choice.z, &from.z));
+                slides.extend((gap <= FLATNESS * apart * apart).then_some((choice, tilt)));
+            }
+        }
+        Ok(slides)
+    }
+
+    /// The z that the leader would like least among those tied with a kind follower's best, if any is.
+    pub(super) fn dreaded(&self, response: &Response) -> Result<Option<(Choice, Tie)>, Error> {
+        if !response.modes[0].is_feasible() || self.is_lax() || self.ties != Some(Ties::Best) {
+            return Ok(None);
+        }
+        let found = self.extremes(response, &[], Motive::Harm(0))?.into_iter().next();
+        // The best itself may be the worst of them.
+        let best = response.tie.map(|tie| (response.modes[0].clone(), tie));
+        Ok(found.and_then(|(choice, tie)| Some((choice, tie?))).or(best))
+    }
+
+    /// Among the z as good as the follower's best, those that serve `motive` most.
+    fn extremes(
+        &self,
+        response: &Response,
+        hints: &[Vec<f64>],
+        motive: Motive,
+    ) -> Result<Vec<(Choice, Option<Tie>)>, Error> {
+        let (x, best) = (&response.x[..], &response.modes[0]);
+        let sd = self.worlds.lower[0].sd(&[x, &best.z].concat())?;
+        let floor = self.worlds.satisfying(best.objective);
+        let tilt =
+            if self.glides() { (10.0 * sd).clamp(1e-4, DISCRETE_TILT) } else { DISCRETE_TILT };
+        let merit = |choice: &Choice| {
+            let served = motive.served(&self.leaders_values(x, &choice.z)?);
+            Ok::<_, Error>(tilt * served + (choice.objective - floor).min(0.0))
+        };
+        let ranked = |choices: Vec<Choice>| {
+            let feasible = choices.into_iter().filter(Choice::is_feasible);
+            let mut all: Vec<_> =
+                feasible.map(|c| Ok((merit(&c)?, c))).collect::<Result<_, Error>>()?;
+            all.sort_by(|a, b| b.0.total_cmp(&a.0));
+            Ok::<_, Error>(all)
+        };
+        let (lax, mut rivals) = (floor < best.objective, Vec::new());
+        if self.glides() {
+            let is_near = |other: &Choice| other.objective >= floor - 10.0 * sd.max(ROUNDING);
+            let mut others = self.swept(x, best)?;
+            // The leader's search would find any x where a local search misses the worst.
+            others.extend(response.contenders.iter().filter(|_| self.is_unkind()).cloned());
+            others.retain(is_near);
+            let others = ranked(others)?.into_iter().take(if self.is_unkind() { 2 } else { 1 });
+            let modes = response.modes.iter().filter(|mode| mode.is_feasible() && is_near(mode));
+            let mut starts: Vec<_> =
+                modes.cloned().chain(others.map(|o| o.1)).map(|c| c.z).collect();
+            starts.extend(hints.iter().filter(|_| self.is_unkind()).take(1).cloned());
+            let mut aims = vec![Aim::Tilted(motive, tilt)];
+            aims.extend(lax.then_some(Aim::Satisficing(motive, floor)));
+            for (start, aim) in starts.iter().flat_map(|z| aims.iter().map(move |aim| (z, *aim))) {
+                rivals.push(self.worlds.solve([x, start], aim, None)?);
+            }
+            if let Some(end) = rivals.get(1).filter(|_| lax && self.is_unkind()) {
+                let mut opposite = Vec::new();
+                extend(self.axes(), &best.z, &end.z, 1.0, &mut opposite);
+                rivals.push(self.worlds.solve([x, &opposite], aims[1], None)?);
+            }
+        } else {
+            rivals.clone_from(&response.contenders);
+        }
+        let (least, mut found) = (merit(best)?, Vec::<(Choice, Option<Tie>)>::new());
+        let improving = ranked(rivals)?.into_iter().take_while(|(merit, _)| *merit > least);
+        let mut rivals: Vec<_> = improving.take(16).map(|(_, rival)| (rival, tilt)).collect();
+        if self.glides() && self.is_unkind() && !lax {
+            rivals.splice(0..0, self.slides(x, best, motive, tilt)?.into_iter().rev());
+        }
+        for (rival, tilt) in rivals {
+            if found.iter().any(|(kept, _)| distance(&kept.z, &rival.z) <= self.close()) {
+                continue;
+            }
+            // Lying exactly ε below the best is a tie too.
+            let tie = self.tie(x, best, &rival, floor, tilt)?;
+            if tie.is_some() || (lax && rival.objective >= floor - ROUNDING) {
+                found.push((rival, tie));
+            }
+            if found.len() == if self.is_unkind() { THREATS } else { 1 } {
+                break;
+            }
+        }
+        Ok(found)
+    }
+
+    /// `best` with each of its discrete variables changed in turn, which no local search would try.
+    fn swept(&self, x: &[f64], best: &Choice) -> Result<Vec<Choice>, Error> {
+        let mut choices = Vec::new();
+        for (index, axis) in self.axes().iter().enumerate().filter(|_| self.glides()) {
+            let levels = axis.levels().unwrap_or(0);
+            for step in 0..levels.min(SWEEP) {
+                let mut z = best.z.clone();
+                z[index] = axis.position(step * (levels - 1) / (levels.min(SWEEP) - 1).max(1));
+                let values = self.worlds.values(&self.worlds.lower, [x, &z], None)?;
+                choices.push(Choice::new(z, &values));
+            }
+        }
+        Ok(choices)
+    }
+
+    fn tie(
+        &self,
+        x: &[f64],
+        best: &Choice,
+        rival: &Choice,
+        floor: f64,
+        tilt: f64,
+    ) -> Result<Option<Tie>, Error> {
+        let (gap, apart) = (floor - rival.objective, distance(&best.z, &rival.z));
+        if gap.max(ROUNDING) > apart * apart {
+            return Ok(None);
+        }
+        let [here, there] = [best, rival].map(|choice| [x, &choice.z].concat());
+        let (f, view) = (&self.worlds.lower[0], self.worlds.posterior.view(Function::Lower)?);
+        let covariance = view.covariance_with(aview1(&here).insert_axis(Axis(0)), &there)?;
+        let variance =
+            f.sd(&here)?.powi(2) + f.sd(&there)?.powi(2) - 2.0 * covariance.first().unwrap_or(&0.0);
+        let mut variance = variance.max(0.0);
+        // An active constraint that may lie a little further out or in moves f with it.
+        for (choice, point) in [(best, &here), (rival, &there)] {
+            let weighted = self.worlds.lower[1..].iter().zip(&choice.multipliers);
+            for (constraint, multiplier) in weighted.filter(|(_, multiplier)| **multiplier > 0.0) {
+                variance += (multiplier * constraint.sd(point)?).powi(2);
+            }
+        }
+        // Near a smooth optimum f falls with the square of the distance, so a small step that costs
+        // little is no sign of a tie. The tilt itself shows in the slopes.
+        let sd = variance.sqrt();
+        let flat = FLAT_SDS * sd + if self.glides() { 8.0 * tilt } else { 0.0 };
+        let tie = Tie { tilt, allowance: gap.abs() + 4.0 * sd.max(ROUNDING), flat };
+        let holds = match self.is_unkind() {
+            // At the edge of ε there is no flat stretch to miss, and draws weigh the doubt fairly.
+            true if self.is_lax() => is_zero(gap, sd, (apart * apart).min(1e-3)),
+            true => gap <= (REFUTING_SDS * sd.max(ROUNDING)).min(FLATNESS * apart * apart),
+            false => is_zero(gap, sd, apart * apart) && self.stay_tied(x, [best, rival], tie)?,
+        };
+        Ok(holds.then_some(tie))
+    }
+
+    /// For each z of `row`, whether it shares the `tie` of the first. `f` is the row's column.
+    pub(super) fn sharing(&self, row: &Row, f: &Column, tie: Tie) -> Result<Vec<bool>, Error> {
+        let choice = |z: usize| Choice::new(row.z(z).to_vec(), &[f.mean[z]]);
+        let shares = |z: usize| {
+            let (gap, apart) = (f.mean[z] - f.mean[0], distance(row.z(z), row.z(0)));
+            Ok(z == 0
+                || (is_zero(gap, f.sd[z].hypot(f.sd[0]), apart * apart)
+                    && self.stay_tied(row.x, [&choice(z), &choice(0)], tie)?))
+        };
+        row.indices().into_iter().map(shares).collect()
+    }
+
+    /// Whether the gap in f between two choices stays as x moves. By the envelope theorem, each
+    /// one's f moves as its Lagrangian does.
+    pub(super) fn stay_tied(&self, x: &[f64], pair: [&Choice; 2], tie: Tie) -> Result<bool, Error> {
+        let size = x.len() + pair[0].z.len();
+        let (mut slopes, mut gradient) = (vec![0.0; size], vec![0.0; size]);
+        for (choice, sign) in pair.into_iter().zip([1.0, -1.0]) {
+            let weighted = self.worlds.lower.iter().zip([1.0].iter().chain(&choice.multipliers));
+            for (term, weight) in weighted.filter(|(_, weight)| **weight > 0.0) {
+                term.at(&[x, &choice.z].concat(), &mut gradient)?;
+                slopes.iter_mut().zip(&gradient).for_each(|(s, g)| *s += sign * weight * g);
+            }
+        }
+        Ok(self.worlds.lasts(x, &slopes, tie.flat))
+    }
+}

@@ -1,0 +1,124 @@
+//! What the leader will get at one x, summed up for its user.
+
+use bilbo_space::{Error, Function};
+
+use crate::follower::{Follower, Response, THOROUGH};
+
+/// Enough draws to place the ends of a 95% interval.
+const DRAWS: usize = 400;
+
+/// What a model of the whole space may be off by, even where it has many observations.
+pub const IMPRECISION: f64 = 1e-3;
+
+/// In standard units.
+pub struct Assessment {
+    pub mean: f64,
+    pub low: f64,
+    pub high: f64,
+    /// The 5% quantile, with ties granted.
+    pub floor: f64,
+    /// How far the leader's constraints may be broken at 95%, plus the chance of no response.
+    pub danger: f64,
+    pub risk: f64,
+    /// What an unkind follower would leave, if it seems indifferent and the leader is not.
+    pub unkind: Option<f64>,
+    /// Several followers seem to have no equilibrium.
+    pub unsettled: bool,
+}
+
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
+}
+
+/// Below this, what an unkind follower leaves is worth a warning: an interval's width under the interval.
+/// The draws are of the leader's value, with ties granted and without.
+fn alarming_value(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
+    let [low, median, high] = [0.025, 0.5, 0.975].map(|share| quantile(granted.clone(), share));
+    let far_below = |edge: f64| edge - (high - edge).max(0.01);
+    // A few draws that deny a tie drag `low` down to the untied value. If most draws rest on that
+    // tie, only the upper half of the interval shows the doubt that has other causes.
+    let mirrored = 2.0 * median - high;
+    let rests_on_tie = quantile(untied, 0.5) < far_below(mirrored);
+    far_below(if rests_on_tie { mirrored.max(low) } else { low })
+}
+
+impl Assessment {
+    pub fn of(follower: &Follower, response: &Response) -> Result<Self, Error> {
+        let mut prospect = follower.prospect(response, &follower.sampler(DRAWS, 1.0))?;
+        let (risk, silent) = (prospect.risk(), prospect.share(|case| !case.responds));
+        if silent < 0.9 {
+            prospect.0.retain(|case| case.responds);
+        }
+        let column = |index: usize| prospect.0.iter().map(|case| case.leader[index]).collect();
+        let untied = || prospect.0.iter().map(|case| case.untied).collect();
+        let [low, floor, high] = [0.025, 0.05, 0.975].map(|share| quantile(column(0), share));
+        let alarming = alarming_value(column(0), untied());
+        let untied = quantile(untied(), 0.025);
+        let violations =
+            (1..response.leader.len()).map(|index| -quantile(column(index), 0.05).min(0.0));
+        let matters = |value: &f64| *value < alarming;
+        let mut unkind = None;
+        if !follower.is_unkind()
+            && response.choice.is_feasible()
+            && (follower.is_lax() || matters(&untied))
+        {
+            let worst =
+                follower.unkind().respond(&response.x, &response.hints(), THOROUGH)?.leader[0];
+            unkind = [worst, untied].into_iter().find(matters);
+        }
+        Ok(Self {
+            mean: prospect.moments(0).0.clamp(low, high),
+            low: low.min(untied),
+            high,
+            floor,
+            danger: violations.sum::<f64>() + silent,
+            risk,
+            unkind,
+            unsettled: follower.is_game() && response.lacks_equilibrium(),
+        })
+    }
+
+    /// The width of the interval, with ties granted.
+    pub fn spread(&self) -> f64 {
+        self.high - self.floor
+    }
+
+    /// Whether `value` lies in the interval, or as good as.
+    pub fn allows(&self, value: f64) -> bool {
+        let slack = IMPRECISION + 0.5 * self.spread();
+        (self.low - slack..=self.high + slack).contains(&value)
+    }
+
+    /// The mean and the ends of the interval, in F's own units.
+    pub fn values(&self, follower: &Follower) -> Result<[f64; 3], Error> {
+        let view = follower.worlds.posterior.view(Function::Upper)?;
+        Ok([self.mean, self.low, self.high]
+            .map(|value| view.original(value).clamp(f64::MIN, f64::MAX)))
+    }
+
+    /// Takes the finer `values` and `risk` that a window gives, in standard units. Doubts too great to
+    /// be mere imprecision stay, since a window cannot see the follower's other choices.
+    pub fn sharpened(self, [mean, low, high]: [f64; 3], risk: f64) -> Self {
+        let is_fine = |own: f64| (own - mean).abs() < IMPRECISION;
+        let below = |own: f64| if is_fine(own) { low } else { own.min(low) };
+        let high = if is_fine(self.high) { high } else { self.high.max(high) };
+        let risk = if self.danger < IMPRECISION { risk } else { self.risk.max(risk) };
+        Self { mean, low: below(self.low), high, floor: below(self.floor), risk, ..self }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_that_deny_a_tie_do_not_hide_it_and_a_long_tail_is_no_tie() {
+        for (denying, is_tied) in [(0, true), (10, true), (40, true), (10, false), (40, false)] {
+            let draw = |i: u32| if i < denying { -1.0 } else { 1.0 } + 1e-3 * f64::from(i);
+            let granted: Vec<f64> = (0..100).map(draw).collect();
+            let untied = if is_tied { vec![-1.0; 100] } else { granted.clone() };
+            assert_eq!(-1.0 < alarming_value(granted, untied), is_tied, "{denying} deny it");
+        }
+    }
+}

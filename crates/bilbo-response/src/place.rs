@@ -1,0 +1,56 @@
+//! An x with the few z that matter there, as searches remember it.
+
+use bilbo_space::{Error, Point, Space};
+use serde::{Deserialize, Serialize};
+
+/// The three choices of z that decide a row.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Leads<Z> {
+    /// The best trusted z or, in a lower tier, the nearest miss.
+    pub pick: Z,
+    pub z_bar: Z,
+    /// The z that others are measured against.
+    pub anchor: Z,
+}
+
+impl<Z> Leads<Z> {
+    pub fn all(z: Z) -> Self
+    where
+        Z: Clone,
+    {
+        Self { pick: z.clone(), z_bar: z.clone(), anchor: z }
+    }
+
+    pub fn each(&self) -> [&Z; 3] {
+        [&self.pick, &self.z_bar, &self.anchor]
+    }
+
+    pub fn map<T>(&self, convert: impl Fn(&Z) -> T) -> Leads<T> {
+        Leads {
+            pick: convert(&self.pick),
+            z_bar: convert(&self.z_bar),
+            anchor: convert(&self.anchor),
+        }
+    }
+}
+
+/// An x with the leads of its row.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Place {
+    pub x: Vec<f64>,
+    pub leads: Leads<Vec<f64>>,
+}
+
+impl Place {
+    pub fn check(&self, space: &Space) -> Result<(), Error> {
+        self.leads.each().into_iter().try_for_each(|z| space.check(&Point::new(&self.x, z)))
+    }
+
+    pub fn at(point: &Point) -> Self {
+        Self { x: point.x.clone(), leads: Leads::all(point.z.clone()) }
+    }
+
+    pub fn point(&self) -> Point {
+        Point::new(&self.x, &self.leads.pick)
+    }
+}

@@ -1,0 +1,175 @@
+//! The points that can exist: those that meet the hard constraints. A constraint is hard if it is
+//! known, and is the follower's or else on x alone. The follower ignores the leader's constraints on
+//! z, so its objective may be needed beyond those.
+
+mod projection;
+mod witness;
+
+use projection::{Limit, Projection};
+
+use crate::error::Error;
+use crate::function::{Function, Quantity};
+use crate::problem::Description;
+use crate::random::sobol;
+use crate::space::{Axis, Point, Space};
+use crate::spread::known_spread;
+
+/// A hard constraint that is broken by no more than this share of its spread holds.
+const TOLERANCE: f64 = 1e-9;
+/// How far inside an inequality a query stays if it can, so that rounding cannot take it across.
+const MARGIN: f64 = 1e-9;
+
+/// The points that meet a problem's hard constraints: the known ones of the follower's, and those of
+/// the leader's on x alone.
+#[derive(Debug, Clone)]
+pub struct Domain {
+    space: Space,
+    /// Every known constraint: the leader's on x alone, the follower's, then the leader's others.
+    limits: Vec<Limit>,
+    on_x: usize,
+    hard: usize,
+    /// Points that meet them all, in case the set is too thin for a search to find again.
+    witnesses: Vec<Vec<f64>>,
+}
+
+impl Domain {
+    /// The domain of a problem. It is an [`Error::Contradiction`] if no point is found that meets all
+    /// the known constraints. Up to a million points, all are tried; beyond, a search is made.
+    pub fn of(description: &Description) -> Result<Self, Error> {
+        let (space, mut limits) = (description.space().clone(), Vec::new());
+        for entry in description.entries() {
+            let known = entry.formula().filter(|formula| formula.0.uses().is_empty());
+            if let (Quantity::Function(function), Some(formula)) = (entry.quantity, known)
+                && function.is_constraint()
+            {
+                let scale = entry.units.scale.unwrap_or_else(|| known_spread(formula, &space).1);
+                let (formula, equality) = (formula.clone(), entry.equality);
+                limits.push(Limit { function, formula, scale, equality });
+            }
+        }
+        let rank = |limit: &Limit| match limit.function {
+            Function::LowerConstraint(_) => 1,
+            _ => 2 * usize::from(limit.formula.0.involves_follower()),
+        };
+        limits.sort_by_key(rank);
+        let [on_x, hard] = [1, 2].map(|end| limits.partition_point(|limit| rank(limit) < end));
+        let witnesses = witness::find(&space, &limits)?;
+        Ok(Self { space, limits, on_x, hard, witnesses })
+    }
+
+    /// The first hard constraint that `point` breaks by more than 1e-9 of its spread over the space,
+    /// if any. A point of the wrong size is an error.
+    pub fn broken_at(&self, point: &Point) -> Result<Option<Function>, Error> {
+        self.space.check(point)?;
+        let coordinates = point.coordinates();
+        let broken = |limit: &&Limit| limit.violation(&coordinates, 0.0) > TOLERANCE;
+        Ok(self.limits[..self.hard].iter().find(broken).map(|limit| limit.function))
+    }
+}
+
+#[doc(hidden)]
+impl Domain {
+    pub fn is_whole_space(&self) -> bool {
+        self.hard == 0
+    }
+
+    pub fn admits(&self, point: &Point) -> bool {
+        self.is_whole_space() || self.broken_at(point).is_ok_and(|broken| broken.is_none())
+    }
+
+    /// Whether a known constraint of the leader's bears on z.
+    pub fn has_soft_limits(&self) -> bool {
+        self.hard < self.limits.len()
+    }
+
+    pub fn witnesses(&self) -> impl Iterator<Item = Point> {
+        self.witnesses.iter().filter_map(|point| self.settled(&self.space.split(point)))
+    }
+
+    fn projection<'a>(&'a self, limits: &'a [Limit], moves_x: bool) -> Projection<'a> {
+        let first = if moves_x { 0 } else { self.space.upper().len() };
+        Projection { space: &self.space, limits, axes: first..self.space.dimensions(), margin: 0.0 }
+    }
+
+    /// Moves `zs` as near as a quick search can to being open to the follower at `x`. Under
+    /// inequalities alone, one in four is enough to find their edge.
+    pub fn confine_zs(&self, x: &[f64], zs: &mut [f64]) {
+        let projection = self.projection(&self.limits[self.on_x..self.hard], false);
+        let stride = if projection.limits.iter().any(|limit| limit.equality) { 1 } else { 4 };
+        let each = zs.chunks_exact_mut(self.space.lower().len()).step_by(stride);
+        for z in each.filter(|_| !projection.limits.is_empty()) {
+            let mut point = [x, z].concat();
+            projection.approach(&mut point);
+            z.copy_from_slice(&point[x.len()..]);
+        }
+    }
+
+    /// `z`, moved onto the follower's known equalities if it has any.
+    pub fn onto_equalities(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+        let mut z = z.to_vec();
+        if self.limits[self.on_x..self.hard].iter().any(|limit| limit.equality) {
+            self.confine_zs(x, &mut z);
+        }
+        z
+    }
+
+    /// The z nearest to `z` that meets every known constraint at `x`, the leader's too.
+    pub fn pleasing_z(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+        let mut point = [x, z].concat();
+        self.projection(&self.limits[self.on_x..], false).approach(&mut point);
+        point.split_off(x.len())
+    }
+
+    /// The x nearest to `x` that meets the leader's hard constraints.
+    pub fn confined_x(&self, x: &[f64]) -> Vec<f64> {
+        if self.on_x == 0 {
+            return x.to_vec();
+        }
+        let mut point = [x, &self.space.lower_at(0)].concat();
+        let whole = self.projection(&self.limits[..self.on_x], true);
+        Projection { axes: 0..x.len(), ..whole }.approach(&mut point);
+        point.truncate(x.len());
+        point
+    }
+
+    /// As near to the domain as a quick search can bring `point`. x moves only if it must.
+    pub fn confined(&self, point: &Point) -> Point {
+        let mut moved = [&self.confined_x(&point.x)[..], &point.z].concat();
+        let hard = &self.limits[..self.hard];
+        if !self.projection(hard, false).approach(&mut moved) {
+            self.projection(hard, true).approach(&mut moved);
+        }
+        self.space.split(&moved)
+    }
+
+    /// The point nearest to `point` that a query may go to, if one is found. It meets equalities to
+    /// rounding, and lies just inside inequalities where there is room.
+    pub fn settled(&self, point: &Point) -> Option<Point> {
+        let (hard, start) = (&self.limits[..self.hard], point.coordinates());
+        if self.projection(hard, true).is_met(&start) {
+            return Some(point.clone());
+        }
+        let attempt = |(moves_x, margin): (bool, f64)| {
+            let (exact, mut moved) = (self.projection(hard, moves_x), start.clone());
+            Projection { margin, ..exact.clone() }.approach(&mut moved);
+            let snapped: Vec<f64> =
+                self.space.axes().zip(&moved).map(|(a, c)| a.snap(*c)).collect();
+            let holds = hard.iter().all(|limit| limit.violation(&moved, 0.0) < 0.01 * TOLERANCE);
+            if exact.is_met(&snapped) { Some(snapped) } else { holds.then_some(moved) }
+        };
+        let ways = [(false, MARGIN), (false, 0.0), (true, MARGIN), (true, 0.0)];
+        ways.into_iter().find_map(attempt).map(|moved| self.space.split(&moved))
+    }
+
+    /// A point of the domain for a `draw` from the whole space. The nearest one would always lie on
+    /// the edge, so it is moved part of the way to another.
+    pub fn spread(&self, draw: &[f64], index: usize) -> Option<Point> {
+        let [near, other] = [draw.to_vec(), sobol(self.space.axes(), index, u32::MAX)]
+            .map(|point| self.confined(&self.space.split(&point)).coordinates());
+        let blend = |((axis, near), other): ((&Axis, &f64), f64)| {
+            if axis.is_unordered() { *near } else { axis.snap(0.75 * near + 0.25 * other) }
+        };
+        let inside: Vec<f64> = self.space.axes().zip(&near).zip(other).map(blend).collect();
+        [inside, near].iter().find_map(|point| self.settled(&self.space.split(point)))
+    }
+}

@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+#![allow(missing_docs, reason = "only what bilbo-core re-exports is for users")]
+
+mod domain;
+mod error;
+mod function;
+mod moves;
+mod problem;
+mod quadratic;
+mod query;
+mod random;
+mod space;
+mod spread;
+
+pub use domain::Domain;
+pub use error::{Error, at_most, require};
+pub use function::{EvaluatorId, Function, Quantity};
+pub use moves::{extend, scatter, snapped, step};
+pub use problem::{
+    Description, Entry, Formula, Link, MAX_CONSTRAINTS, Origin, Player, Shared, Ties, Units,
+};
+pub use quadratic::{Halfspace, dot, project};
+pub use query::{Measurement, Query};
+pub use random::{sobol, stream};
+pub use space::{
+    Axis, Key, MAX_DIMENSIONS, MAX_LEVELS, Point, Space, distance, every_z, key, nth, size,
+};
+pub use spread::{known_spread, spread};

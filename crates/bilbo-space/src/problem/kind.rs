@@ -1,0 +1,149 @@
+//! Kinds of follower: how ties fall, constraints that hold whatever it does, and several at once.
+
+use std::ops::Range;
+
+use super::Description;
+use crate::error::{Error, require};
+use crate::function::{Function, Quantity};
+
+/// Which response the leader plans for, when the follower has several that are as good.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ties {
+    /// The leader's favourite.
+    #[default]
+    Best,
+    /// The worst for the leader, whose constraints must hold at all of them.
+    Worst,
+}
+
+/// One of several followers.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Player {
+    #[doc(hidden)]
+    pub objective: Quantity,
+    /// Its own among the follower's axes, and among the lower constraints.
+    #[doc(hidden)]
+    pub axes: Range<usize>,
+    #[doc(hidden)]
+    pub constraints: Range<usize>,
+    #[doc(hidden)]
+    pub epsilon: f64,
+}
+
+impl Player {
+    /// A follower who chooses along these of the lower `axes` to maximise `objective`.
+    pub fn new(objective: Quantity, axes: Range<usize>) -> Self {
+        Self { objective, axes, constraints: 0..0, epsilon: 0.0 }
+    }
+
+    /// Binds it by these of the lower constraints.
+    pub fn with_constraints(self, constraints: Range<usize>) -> Self {
+        Self { constraints, ..self }
+    }
+
+    /// Lets it fall short of its best by `epsilon`, in its objective's units.
+    pub fn with_epsilon(self, epsilon: f64) -> Self {
+        Self { epsilon, ..self }
+    }
+}
+
+/// Whether the ranges that are not empty follow each other from 0 to `end`.
+fn tile<'a>(ranges: impl Iterator<Item = &'a Range<usize>>, end: usize) -> bool {
+    let next = |at: usize, range: &Range<usize>| (range.start == at).then_some(range.end);
+    ranges.filter(|range| !range.is_empty()).try_fold(0, next) == Some(end)
+}
+
+impl Description {
+    /// Says which of several equally good responses, or equilibria, the leader must plan for.
+    pub fn with_ties(self, ties: Ties) -> Self {
+        Self { ties, ..self }
+    }
+
+    /// Makes a constraint of the leader's hold at every z that meets the follower's constraints.
+    pub fn with_robust(mut self, constraint: Function) -> Result<Self, Error> {
+        let is_leaders = matches!(constraint, Function::UpperConstraint(_));
+        require(is_leaders, "only a constraint of the leader's can be robust")?;
+        let index = self.index(constraint)?;
+        self.entries[index].robust = true;
+        Ok(self)
+    }
+
+    /// Has several followers play a Nash equilibrium in pure strategies. In order, they must share
+    /// out the lower axes and the lower constraints. The first one's objective is
+    /// [`Function::Lower`], and the others' are [extra](Self::with_extras) quantities.
+    pub fn with_players(self, players: Vec<Player>) -> Result<Self, Error> {
+        for (number, player) in players.iter().enumerate() {
+            self.position(player.objective)?;
+            let fits = match player.objective {
+                Quantity::Function(function) => number == 0 && function == Function::Lower,
+                Quantity::Extra(_) => number > 0,
+            };
+            require(fits, "the first follower's objective must be f, and any other's an extra")?;
+            require(!player.axes.is_empty(), "each follower needs a variable")?;
+            let epsilon = player.epsilon;
+            require(epsilon.is_finite() && epsilon >= 0.0, "epsilon must be 0 or more")?;
+        }
+        let constraints = self.players.iter().map(|player| player.constraints.len()).sum();
+        require(
+            tile(players.iter().map(|player| &player.axes), self.space.lower().len())
+                && tile(players.iter().map(|player| &player.constraints), constraints),
+            "in order, the followers must share out the lower axes and constraints",
+        )?;
+        Ok(Self { players, ..self })
+    }
+
+    /// Refuses any follower but the paper's, in the name of a `method` that knows no other.
+    pub fn require_kind_follower(&self, method: &str) -> Result<(), Error> {
+        let kinds = [
+            (self.is_game(), "several followers"),
+            (self.ties == Ties::Worst, "ties that go against the leader (`ties = \"worst\"`)"),
+            (self.has_robust_constraints(), "`robust_constraints`"),
+        ];
+        kinds.into_iter().find(|(holds, _)| *holds).map_or(Ok(()), |(_, kind)| {
+            Err(Error::Unsupported(format!(
+                "`{method}` cannot solve a problem with {kind}; `bilbo-plus` can"
+            )))
+        })
+    }
+}
+
+#[doc(hidden)]
+impl Description {
+    /// There is always at least one.
+    pub fn players(&self) -> &[Player] {
+        &self.players
+    }
+
+    pub fn ties(&self) -> Ties {
+        self.ties
+    }
+
+    pub fn is_game(&self) -> bool {
+        self.players.len() > 1
+    }
+
+    pub fn has_robust_constraints(&self) -> bool {
+        self.entries.iter().any(|entry| entry.robust)
+    }
+
+    /// Whether the leader's values are simply those at one follower's favourite response.
+    pub fn has_kind_follower(&self) -> bool {
+        !self.is_game() && self.ties == Ties::Best && !self.has_robust_constraints()
+    }
+
+    /// Whether a small window can hold the answer. The leader's values must rest on one z, and not
+    /// also on the best that a lax follower forgoes.
+    pub fn can_be_refined(&self) -> bool {
+        let is_strict = self.players.iter().all(|player| player.epsilon == 0.0);
+        let glides = self.space().axes().any(|axis| axis.levels().is_none());
+        glides && is_strict && self.ties == Ties::Best && !self.has_robust_constraints()
+    }
+
+    /// The followers' objectives, and then their constraints.
+    pub fn followers_quantities(&self) -> impl Iterator<Item = Quantity> {
+        let constraints = self.players.iter().flat_map(|player| player.constraints.clone());
+        let constraints = constraints.map(|number| Function::LowerConstraint(number).into());
+        self.players.iter().map(|player| player.objective).chain(constraints)
+    }
+}
