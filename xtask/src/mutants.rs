@@ -10,7 +10,7 @@ const BETA: &str = "bilbo-sets/src/beta.rs";
 const BOUNDS: &str = "bilbo-sets/src/bounds.rs";
 const SETS: &str = "bilbo-sets/src/lower_level.rs";
 const RULE: &str = "bilbo-core/src/rule/published.rs";
-const STEP: &str = "bilbo-core/src/bilbo/step.rs";
+const STEP: &str = "bilbo-core/src/bilbo/global.rs";
 
 /// A test, a file, a text in it, and what to put in its place.
 const MUTANTS: [[&str; 4]; 11] = [
@@ -28,14 +28,14 @@ const MUTANTS: [[&str; 4]; 11] = [
     [
         "a_query_points_regret",
         RULE,
-        "self.best_trusted(search, width, width)",
-        "self.best_trusted(search, width, -width)",
+        "self.best_trusted(search, sqrt_beta, sqrt_beta)",
+        "self.best_trusted(search, sqrt_beta, -sqrt_beta)",
     ],
     [
         "a_query_points_regret",
         STEP,
-        "b.priority.total_cmp(&a.priority)",
-        "a.priority.total_cmp(&b.priority)",
+        "b.acquisition.total_cmp(&a.acquisition)",
+        "a.acquisition.total_cmp(&b.acquisition)",
     ],
     [
         "the_estimate_is_within_four",
@@ -46,10 +46,15 @@ const MUTANTS: [[&str; 4]; 11] = [
     [
         "cumulative_regret",
         RULE,
-        "self.best_trusted(search, width, width)",
-        "self.best_trusted(search, width, -width)",
+        "self.best_trusted(search, sqrt_beta, sqrt_beta)",
+        "self.best_trusted(search, sqrt_beta, -sqrt_beta)",
     ],
-    ["the_theorems_estimator", RULE, "wish.priority < *least", "wish.priority > *least"],
+    [
+        "the_theorems_estimator",
+        RULE,
+        "candidate.acquisition < *least",
+        "candidate.acquisition > *least",
+    ],
 ];
 
 pub fn mutants() -> Result<()> {

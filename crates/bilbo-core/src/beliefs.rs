@@ -93,9 +93,9 @@ impl Belief<'_> {
             z_score: link.sign * (model.standard(observed) - mean) / variance.sqrt(),
         };
         let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
-        let heeded = all
+        let included = all
             .enumerate()
-            .filter(|(i, (value, _))| !model.is_penalty(**value) && !model.is_crowded(*i));
-        Ok(heeded.map(|(_, own)| check(own)).collect())
+            .filter(|(i, (value, _))| !model.is_penalty(**value) && !model.is_thinned(*i));
+        Ok(included.map(|(_, own)| check(own)).collect())
     }
 }

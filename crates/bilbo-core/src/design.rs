@@ -87,7 +87,8 @@ impl Design<'_> {
             seen.filter(|input| distance(&input[..x.len()], x) < 1e-6).count()
         };
         let answered = |query: Query| {
-            let point = posterior.domain.settled(&follower.own_response(&query.point).ok()?)?;
+            let point =
+                posterior.domain.nearest_allowed(&follower.own_response(&query.point).ok()?)?;
             Some(Query::new(point, evaluator))
         };
         self.sequence(evaluator).take(self.plan.checks).filter_map(answered).find(|query| {
@@ -120,11 +121,11 @@ impl Design<'_> {
             true => sobol(space.axes(), index, scramble),
         };
         // A follower that is known goes nowhere else, so nothing else is worth measuring.
-        let responds = self.posterior.know_follower() && space.lower_size() != Some(1);
+        let responds = self.posterior.knows_follower() && space.lower_size() != Some(1);
         let follower = responds.then(|| Follower::new(self.posterior, seed).ok()).flatten();
         let costly = self.progress(evaluator) + COSTLY_TRIES;
         let place = move |index: usize| match space.split(&draw(index)) {
-            point if domain.admits(&point) => domain.settled(&point),
+            point if domain.admits(&point) => domain.nearest_allowed(&point),
             point => (index < costly).then(|| domain.spread(&point.coordinates(), index))?,
         };
         let tries = match (&follower, space.size()) {
@@ -132,10 +133,13 @@ impl Design<'_> {
             (_, size) => size.map_or(1 << 16, |size| size.saturating_mul(64).min(1 << 16)),
         };
         let answered = move |point: Point| match &follower {
-            Some(follower) => follower.own_response(&point).ok().and_then(|p| domain.settled(&p)),
+            Some(follower) => {
+                follower.own_response(&point).ok().and_then(|p| domain.nearest_allowed(&p))
+            }
             None => Some(point),
         };
-        let points = (0..tries).filter_map(place).chain(domain.witnesses()).filter_map(answered);
+        let points =
+            (0..tries).filter_map(place).chain(domain.feasible_points()).filter_map(answered);
         points.map(move |point| Query::new(point, evaluator))
     }
 }

@@ -1,16 +1,18 @@
 #![doc = include_str!("../README.md")]
 
 mod beliefs;
+mod beta;
 mod bilbo;
 mod design;
+mod local;
 mod recommendation;
 mod rule;
 mod run;
 mod search;
 mod settings;
+mod state;
 mod strategy;
 mod trusted;
-mod window;
 
 pub use beliefs::{Belief, Beliefs, CrossCheck};
 pub use bilbo::{Bilbo, Decision, Snapshot};

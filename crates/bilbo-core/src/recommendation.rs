@@ -9,23 +9,24 @@ use crate::strategy::{Outcome, Recommendation, Warning};
 /// A risk above this is worth a warning.
 const RISKY: f64 = 0.25;
 
-/// Recommends `point`, when the best x may give as much as `hope`.
+/// Recommends `point`, when the best x may give as much as `highest`.
 pub(crate) fn recommendation(
     posterior: &Posterior,
     point: Point,
     assessment: &Assessment,
-    hope: f64,
+    highest: f64,
     regret_bound: Option<f64>,
 ) -> Result<Recommendation, Error> {
-    let &Assessment { mean, low, high, floor, risk, unkind, unsettled, .. } = assessment;
+    let &Assessment { mean, low, high, floor, risk, pessimistic, no_equilibrium, .. } = assessment;
     let view = posterior.view(Function::Upper)?;
-    let [mean, low, high, floor, hope] =
-        [mean, low, high, floor, hope].map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
-    let (gap, unkind) = ((hope - floor).clamp(0.0, f64::MAX), unkind.map(|own| view.original(own)));
+    let [mean, low, high, floor, highest] = [mean, low, high, floor, highest]
+        .map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
+    let (gap, pessimistic) =
+        ((highest - floor).clamp(0.0, f64::MAX), pessimistic.map(|own| view.original(own)));
     let warnings = [
-        (unsettled, Warning::NoEquilibrium),
+        (no_equilibrium, Warning::NoEquilibrium),
         (risk > RISKY, Warning::Risky),
-        (unkind.is_some(), Warning::Ties),
+        (pessimistic.is_some(), Warning::Ties),
     ];
     let coordinates = point.coordinates();
     let at = ndarray::aview1(&coordinates).insert_axis(ndarray::Axis(0));
@@ -39,7 +40,7 @@ pub(crate) fn recommendation(
             .collect::<Result<_, Error>>()?,
         point,
         regret_bound,
-        outcome: Some(Outcome { mean, low, high, gap, risk, unkind }),
+        outcome: Some(Outcome { mean, low, high, gap, risk, unkind: pessimistic }),
         warnings: warnings
             .into_iter()
             .filter_map(|(holds, warning)| holds.then_some(warning))

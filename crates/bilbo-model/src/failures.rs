@@ -115,7 +115,7 @@ impl Failures {
         Some((&owed.point, self.successes > owed.successes))
     }
 
-    pub fn shuns(&self, point: &Point) -> Result<bool, Error> {
+    pub fn is_likely_to_fail(&self, point: &Point) -> Result<bool, Error> {
         Ok(self.margins(aview1(&point.coordinates()).insert_axis(Axis(0)))?[0] < 0.0)
     }
 

@@ -13,4 +13,4 @@ pub use model::{
 };
 pub use posterior::Posterior;
 pub use settings::{Fitting, GpSettings};
-pub use view::{Doubt, SLACK, View};
+pub use view::{SLACK, Uncertainty, View};

@@ -57,7 +57,7 @@ impl Posterior {
                 constraint,
                 centred: !constraint && !fixed,
                 compress: !fixed && (raw || modelling.always_compress),
-                may_be_rough: constraint && roams && description.can_be_refined(),
+                may_be_rough: constraint && roams && description.allows_local_search(),
                 refit_growth,
                 cliffs: (may_hold_penalties && !fixed).then(|| space.upper().len()),
             };
@@ -108,7 +108,7 @@ impl Posterior {
     }
 
     /// Whether every output has been measured.
-    pub fn are_informed(&self) -> bool {
+    pub fn has_data(&self) -> bool {
         self.models.iter().all(|model| !model.values().is_empty())
     }
 
@@ -212,7 +212,7 @@ impl Posterior {
     pub fn is_worth_trying(&self, query: &Query, pending: &[Query]) -> bool {
         let failures = &self.failures[query.evaluator.0];
         self.is_open(query, pending)
-            && !(failures.any() && failures.shuns(&query.point).unwrap_or(true))
+            && !(failures.any() && failures.is_likely_to_fail(&query.point).unwrap_or(true))
     }
 
     /// Whether `query` is open, and its evaluator has not been run at much the same point.
@@ -229,8 +229,8 @@ impl Posterior {
     }
 
     /// Counts the observations that the models have not yet seen as made for a window.
-    pub fn take_as_detail(&mut self) {
-        self.models[..self.outputs].iter_mut().for_each(Model::take_as_detail);
+    pub fn thin_new_observations(&mut self) {
+        self.models[..self.outputs].iter_mut().for_each(Model::thin_new_observations);
     }
 
     /// Brings every model up to date with its observations.
@@ -268,14 +268,14 @@ impl Posterior {
 
     /// These posterior as if each pending query had returned its predicted mean: the means stay, and
     /// the sds shrink where an answer is on its way.
-    pub fn imagine(&self, pending: &[Query]) -> Result<Self, Error> {
-        let mut imagined = self.clone();
+    pub fn fantasise(&self, pending: &[Query]) -> Result<Self, Error> {
+        let mut fantasised = self.clone();
         for query in pending {
             for output in self.outputs_of(query.evaluator)? {
-                imagined.models[output].imagine(&query.point.coordinates())?;
+                fantasised.models[output].fantasise(&query.point.coordinates())?;
             }
         }
-        Ok(imagined)
+        Ok(fantasised)
     }
 
     fn outputs_of(&self, evaluator: EvaluatorId) -> Result<BTreeSet<usize>, Error> {

@@ -5,7 +5,7 @@ use bilbo_space::{Error, EvaluatorId, Function, Player};
 
 pub trait Levels {
     /// Whether the follower is given wholly by known formulas.
-    fn know_follower(&self) -> bool;
+    fn knows_follower(&self) -> bool;
 
     /// The evaluators with a region to avoid that bear on one level: the follower's if any of its
     /// functions rests on them.
@@ -29,7 +29,7 @@ fn followers_evaluators(posterior: &Posterior) -> impl Iterator<Item = Evaluator
 }
 
 impl Levels for Posterior {
-    fn know_follower(&self) -> bool {
+    fn knows_follower(&self) -> bool {
         followers_evaluators(self).next().is_none()
     }
 

@@ -5,14 +5,12 @@ mod follower;
 mod leader;
 mod levels;
 mod linear;
-mod place;
 mod row;
-mod solver;
-mod world;
+mod sqp;
+mod surrogate_problem;
 
 pub use follower::{Breadth, FLATNESS, Follower, Regret, Response, THOROUGH};
 pub use leader::{Assessment, IMPRECISION, Leader, ascend};
 pub use levels::{Levels, epsilon};
-pub use place::{Leads, Place};
-pub use row::{Column, Row, Tables, bounds};
-pub use world::{Aim, Choice};
+pub use row::{Column, KeyChoices, Row, RowSummary, Tables, bounds};
+pub use surrogate_problem::{Aim, Choice};

@@ -1,11 +1,12 @@
 //! What would come of choices other than the recommended one.
 
-use bilbo_response::{Assessment, Choice, Follower, Leader, Place, Response, THOROUGH};
+use bilbo_response::{Assessment, Choice, Follower, Leader, Response, RowSummary, THOROUGH};
 use bilbo_space::{Error, Point, snapped};
 
 use super::Bilbo;
 use crate::recommendation::recommendation;
-use crate::search::Searches;
+use crate::rule::upper_bound;
+use crate::search::SearchContext;
 use crate::strategy::Recommendation;
 
 impl Bilbo {
@@ -14,7 +15,7 @@ impl Bilbo {
     pub fn response(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
         self.check_x(x)?;
         self.beliefs()?;
-        let follower = Follower::new(&self.beliefs.0, self.settings.seed)?;
+        let follower = Follower::new(self.posterior(), self.settings.seed)?;
         let Choice { z, shortfall, .. } = follower.respond(x, &[], THOROUGH)?.choice;
         Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
     }
@@ -24,12 +25,12 @@ impl Bilbo {
     /// measured. The models are brought up to date first.
     pub fn assess(&mut self, x: &[f64]) -> Result<Option<Recommendation>, Error> {
         self.check_x(x)?;
-        if !self.beliefs.0.are_informed() {
+        if !self.posterior().has_data() {
             return Ok(None);
         }
         self.beliefs()?;
         let (best, follower) =
-            (self.answer(&self.beliefs.0)?, Follower::new(&self.beliefs.0, self.settings.seed)?);
+            (self.answer(self.posterior())?, Follower::new(self.posterior(), self.settings.seed)?);
         let hints = Vec::from_iter(best.iter().map(|best| best.point.z.clone()));
         let response = follower.respond(x, &hints, THOROUGH)?;
         Ok(self.assessed(&follower, best.as_ref(), vec![response])?.pop())
@@ -39,12 +40,12 @@ impl Bilbo {
     /// of the range apart, or more. None is likelier to be infeasible than not, apart perhaps from the first.
     /// The models are brought up to date first.
     pub fn best_choices(&mut self, count: usize) -> Result<Vec<Recommendation>, Error> {
-        if count == 0 || !self.beliefs.0.are_informed() {
+        if count == 0 || !self.posterior().has_data() {
             return Ok(Vec::new());
         }
         self.beliefs()?;
-        let Some(best) = self.answer(&self.beliefs.0)? else { return Ok(Vec::new()) };
-        let follower = Follower::new(&self.beliefs.0, self.settings.seed)?;
+        let Some(best) = self.answer(self.posterior())? else { return Ok(Vec::new()) };
+        let follower = Follower::new(self.posterior(), self.settings.seed)?;
         let others = Leader::new(&follower, self.settings.seed)
             .alternatives(&best.point, count.saturating_mul(2))?;
         let mut others = self.assessed(&follower, Some(&best), others)?;
@@ -67,19 +68,25 @@ impl Bilbo {
         best: Option<&Recommendation>,
         responses: Vec<Response>,
     ) -> Result<Vec<Recommendation>, Error> {
-        let memory =
-            best.iter().map(|best| Place::at(&best.point)).chain(self.memory.iter().cloned());
-        let memory: Vec<Place> = memory.collect();
-        let searches = Searches { memory: &memory, ..self.searches(&self.beliefs.0, 0) };
-        let hope = self.rule.hope(&*searches.with_effort(1)?)?;
+        let memory = best
+            .iter()
+            .map(|best| RowSummary::at(&best.point))
+            .chain(self.state.memory.iter().cloned());
+        let memory: Vec<RowSummary> = memory.collect();
+        let context = SearchContext { memory: &memory, ..self.context(self.posterior(), 0) };
+        let highest = upper_bound(
+            &*self.rule,
+            &*context.with_effort(1)?,
+            self.setup.gap_sqrt_beta.unwrap_or(self.sqrt_beta()?),
+        )?;
         let assessed = |response: Response| {
             let own = Assessment::of(follower, &response)?;
             let z = snapped(self.description().space().lower(), &response.choice.z);
             recommendation(
-                &self.beliefs.0,
+                self.posterior(),
                 Point::new(&response.x, &z),
                 &own,
-                hope.unwrap_or(own.floor),
+                highest.unwrap_or(own.floor),
                 None,
             )
         };

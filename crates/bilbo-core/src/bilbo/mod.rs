@@ -1,14 +1,17 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
 mod choices;
-mod outage;
+mod failures;
+mod global;
 mod step;
-mod verdict;
+mod stopping;
+mod verification;
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use bilbo_model::{BuiltIn, ModelState, Posterior, Surrogate};
-use bilbo_response::{Place, Row, Tables};
+use bilbo_response::{Row, Tables};
 use bilbo_space::{
     Description, Error, Function, Key, Measurement, Point, Quantity, Query, require,
 };
@@ -16,10 +19,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::beliefs::Beliefs;
 use crate::design::Design;
-use crate::rule::{Rule, RuleState, may_be_feasible};
-use crate::search::{Exhaustive, Searches};
+use crate::rule::{Rule, Setup};
+use crate::search::{Exhaustive, SearchContext};
 use crate::settings::{Search, Settings};
+use crate::state::State;
 use crate::strategy::{Recommendation, Step, Strategy, Warning};
+use crate::trusted::may_be_feasible;
 
 /// [`Search::Auto`] is exhaustive up to this many points.
 const AUTO_EXHAUSTIVE: usize = 100_000;
@@ -31,14 +36,12 @@ const AUTO_EXHAUSTIVE: usize = 100_000;
 #[derive(Clone)]
 pub struct Bilbo {
     settings: Settings,
-    rule: Box<dyn Rule>,
+    rule: Arc<dyn Rule>,
+    setup: Setup,
     beliefs: Beliefs,
-    /// Where the adaptive search starts from.
-    memory: Vec<Place>,
+    state: State,
     /// Successes and failures told, which numbers the steps.
     told: usize,
-    /// Until this many have been told, a search with nothing left to ask only fills the space.
-    surveying_until: usize,
     /// The evaluators and points that the design is not to offer again.
     passed_over: HashSet<(usize, Key)>,
     tables: Tables,
@@ -52,21 +55,7 @@ pub struct Snapshot {
     models: Vec<ModelState>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     failures: Vec<(usize, ModelState)>,
-    progress: Progress,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-struct Progress {
-    #[serde(flatten)]
-    rule: RuleState,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    memory: Vec<Place>,
-    #[serde(default, skip_serializing_if = "is_zero")]
-    surveying_until: usize,
-}
-
-fn is_zero(count: &usize) -> bool {
-    *count == 0
+    progress: State,
 }
 
 /// How a rule arrived at a query.
@@ -90,7 +79,7 @@ pub struct Decision {
 fn built_in(description: &Description, settings: &Settings) -> Result<Box<dyn Surrogate>, Error> {
     Ok(Box::new(BuiltIn::new(
         settings.gp,
-        crate::rule::of(settings)?.modelling(),
+        crate::rule::of(settings).setup(description)?.modelling,
         description.space(),
     )?))
 }
@@ -130,22 +119,23 @@ impl Bilbo {
             (0.0..=1.0).contains(&settings.refit_growth),
             "the refit growth must lie from 0 to 1",
         )?;
-        let rule = crate::rule::of(&settings)?;
-        rule.check(&description)?;
+        let rule = crate::rule::of(&settings);
+        let mut setup = rule.setup(&description)?;
+        setup.design.points = settings.initial_points.unwrap_or(setup.design.points);
         let posterior = Posterior::new(
             description,
             settings.gp.fitting,
             settings.refit_growth,
-            rule.modelling(),
+            setup.modelling,
             surrogate,
         )?;
         Ok(Self {
             settings,
             rule,
+            setup,
             beliefs: Beliefs(posterior),
-            memory: Vec::new(),
+            state: State::default(),
             told: 0,
-            surveying_until: 0,
             passed_over: HashSet::new(),
             tables: Tables::default(),
             decision: None,
@@ -159,7 +149,7 @@ impl Bilbo {
 
     /// Brings the models up to date, as the next ask would, and returns them.
     pub fn beliefs(&mut self) -> Result<&Beliefs, Error> {
-        self.beliefs.0 = self.updated(&*self.rule)?;
+        self.beliefs.0 = self.updated(&self.state)?;
         Ok(&self.beliefs)
     }
 
@@ -167,14 +157,14 @@ impl Bilbo {
     /// those: its possible responses that may also be feasible.
     pub fn trusted(&mut self, x: &[f64], choices: &[Vec<f64>]) -> Result<Vec<usize>, Error> {
         choices.iter().try_for_each(|z| self.description().space().check(&Point::new(x, z)))?;
-        self.beliefs.0 = self.updated(&*self.rule)?;
-        let (zs, width) = (choices.concat(), self.rule.width());
-        let row = Row::new(&self.beliefs.0, x, &zs);
-        let responses = self.rule.responses(&row, width)?;
+        self.beliefs.0 = self.updated(&self.state)?;
+        let (zs, sqrt_beta) = (choices.concat(), self.sqrt_beta()?);
+        let row = Row::new(self.posterior(), x, &zs);
+        let responses = self.rule.trusted(&row, sqrt_beta)?;
         may_be_feasible(
             &row,
             &responses.map(|responses| responses.trusted).unwrap_or_default(),
-            width,
+            sqrt_beta,
         )
     }
 
@@ -194,7 +184,7 @@ impl Bilbo {
     /// Takes note that `query` was called off, or was run at another point. The space-filling design
     /// then moves on from it. The models learn nothing, so they may still ask for that point.
     pub fn pass_over(&mut self, query: &Query) -> Result<(), Error> {
-        self.beliefs.0.check(query)?;
+        self.posterior().check(query)?;
         self.passed_over.insert((query.evaluator.0, query.point.key()));
         Ok(())
     }
@@ -206,41 +196,39 @@ impl Bilbo {
 
     /// What to save after an ask, in order to [`restore`](Self::restore) from there.
     pub fn snapshot(&self) -> Snapshot {
-        let (models, failures) = self.beliefs.0.states();
-        let progress = Progress {
-            rule: self.rule.state(),
-            memory: self.memory.clone(),
-            surveying_until: self.surveying_until,
-        };
-        Snapshot { models, failures, progress }
+        let (models, failures) = self.posterior().states();
+        Snapshot { models, failures, progress: self.state.clone() }
     }
 
     /// Resumes from `snapshot` without redoing any fit or search. Call it on a new optimiser that has
     /// been told everything, in the original order; its queries are then exactly the original's.
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Error> {
-        let space = self.description().space();
-        snapshot.progress.memory.iter().try_for_each(|place| place.check(space))?;
-        snapshot.progress.rule.check(space)?;
-        let mut posterior = self.beliefs.0.clone();
+        snapshot.progress.check(self.description().space())?;
+        let mut posterior = self.posterior().clone();
         posterior.restore(&snapshot.models, &snapshot.failures)?;
-        (self.beliefs.0, self.memory) = (posterior, snapshot.progress.memory.clone());
-        self.surveying_until = snapshot.progress.surveying_until;
-        self.rule.restore(&snapshot.progress.rule);
+        (self.beliefs, self.state) = (Beliefs(posterior), snapshot.progress.clone());
         Ok(())
     }
 
+    fn posterior(&self) -> &Posterior {
+        &self.beliefs.0
+    }
+
+    fn sqrt_beta(&self) -> Result<f64, Error> {
+        Ok(self.rule.sqrt_betas(&self.state, self.description())?[0])
+    }
+
     /// The posterior, brought up to date with all that has been told.
-    fn updated(&self, rule: &dyn Rule) -> Result<Posterior, Error> {
-        let mut posterior = self.beliefs.0.clone();
-        if rule.has_run_errands() {
-            posterior.take_as_detail();
+    fn updated(&self, state: &State) -> Result<Posterior, Error> {
+        let mut posterior = self.posterior().clone();
+        if state.local.is_recent() {
+            posterior.thin_new_observations();
         }
         posterior.update().map(|()| posterior)
     }
 
     fn design<'a>(&'a self, posterior: &'a Posterior, pending: &'a [Query]) -> Design<'a> {
-        let mut plan = self.rule.design(self.description().space());
-        plan.points = self.settings.initial_points.unwrap_or(plan.points);
+        let plan = self.setup.design;
         Design {
             posterior,
             plan,
@@ -260,13 +248,13 @@ impl Bilbo {
     }
 
     /// For the step after `pending` more queries.
-    fn searches<'a>(&'a self, posterior: &'a Posterior, pending: usize) -> Searches<'a> {
-        Searches {
+    fn context<'a>(&'a self, posterior: &'a Posterior, pending: usize) -> SearchContext<'a> {
+        SearchContext {
             posterior,
             tables: &self.tables,
             exhaustive: self.is_exhaustive(),
-            assisted: self.rule.climbs(),
-            memory: &self.memory,
+            assisted: self.setup.tracks_incumbent,
+            memory: &self.state.memory,
             seed: self.settings.seed,
             step: self.told + pending,
         }
@@ -279,12 +267,12 @@ impl Bilbo {
             tables = self.tables.clone();
             tables.refresh(posterior)?;
         }
-        let searches = Searches { tables: &tables, ..self.searches(posterior, 0) };
-        let Some(mut answer) = self.rule.recommend(&searches)? else { return Ok(None) };
+        let context = SearchContext { tables: &tables, ..self.context(posterior, 0) };
+        let Some(mut answer) = self.rule.estimator(&self.state, &context)? else { return Ok(None) };
         if !posterior.domain.admits(&answer.point) {
             return Ok(None);
         }
-        if !self.blocked(&searches, Some(&answer.point))?.is_empty() {
+        if !self.blocked(&context, Some(&answer.point))?.is_empty() {
             answer.warnings.push(Warning::Failures);
         }
         Ok(Some(answer))
@@ -293,7 +281,7 @@ impl Bilbo {
 
 impl Strategy for Bilbo {
     fn ask(&mut self, pending: &[Query]) -> Result<Step, Error> {
-        pending.iter().try_for_each(|query| self.beliefs.0.check(query))?;
+        pending.iter().try_for_each(|query| self.posterior().check(query))?;
         self.step(pending)
     }
 
@@ -316,9 +304,9 @@ impl Strategy for Bilbo {
     }
 
     fn recommend(&self) -> Result<Option<Recommendation>, Error> {
-        if !self.beliefs.0.are_informed() {
+        if !self.posterior().has_data() {
             return Ok(None);
         }
-        self.answer(&self.updated(&*self.rule)?)
+        self.answer(&self.updated(&self.state)?)
     }
 }

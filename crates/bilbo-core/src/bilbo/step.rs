@@ -1,157 +1,136 @@
-//! One step of the algorithm.
+//! One step, from `ask` to a query. It tries these phases in turn, until one of them has a query:
+//!
+//! 1. The **initial design** fills the space before any model is fitted.
+//! 2. A **local search** refines the answer in a trust region, if there is no noise.
+//! 3. The **global search** asks the [`Rule`] where to evaluate. Most queries come from here.
+//! 4. **Verification** checks a verdict before the run may stop.
+//!
+//! Only a step that yields a query changes the state. So a log of the queries and their states is
+//! all that an exact resume needs.
 
 use std::cell::OnceCell;
 
-use bilbo_response::Place;
+use bilbo_model::Posterior;
+use bilbo_response::RowSummary;
 use bilbo_space::{Error, Query};
 
+use super::global::Proposal;
 use super::{Bilbo, Decision};
-use crate::rule::{Rule, Site, Wish};
-use crate::search::{Finding, Found, Searches};
-use crate::strategy::{Step, Stop};
+use crate::beliefs::Beliefs;
+use crate::local::LocalContext;
+use crate::search::SearchContext;
+use crate::state::State;
+use crate::strategy::{Recommendation, Step, Stop};
 
-/// One more point changes little, and weighing a verdict is dear. So a survey goes on until the data
-/// have grown by one part in this many.
-const SURVEY_SHARE: usize = 25;
-
-/// What one step works with.
-#[derive(Clone, Copy)]
-pub(super) struct Turn<'a> {
-    pub rule: &'a dyn Rule,
-    pub searches: Searches<'a>,
+/// What the phases of one step share, once the models are up to date.
+pub(super) struct Round<'a> {
+    pub bilbo: &'a Bilbo,
+    pub posterior: &'a Posterior,
     pub pending: &'a [Query],
-}
-
-pub(super) struct Choice {
-    query: Query,
-    found: Found,
-    pub wish: Wish,
-    width: f64,
-}
-
-/// What the rule makes of the posterior.
-pub(super) enum Proposal {
-    Chosen(Box<Choice>),
-    /// No point is trusted, and this is the nearest miss.
-    NothingTrusted(Finding),
-    /// All that the rule wishes for at this query point is known exactly, or on its way.
-    NothingToLearn(Option<Finding>),
-}
-
-pub(super) enum Move {
-    Chosen(Box<Choice>),
-    /// The rule wishes for nothing, but a verdict needs more evidence, which this query adds.
-    Probe(Query),
-    /// The same, anywhere new: the answer is in doubt, and it is not clear where to look.
-    Survey(Query),
-    /// The same, at a row that later searches must not lose sight of.
-    Pursue(Query, Place),
-    Wait,
-    Verdict(Stop),
-}
-
-impl From<Proposal> for Move {
-    fn from(proposal: Proposal) -> Self {
-        if let Proposal::Chosen(choice) = proposal { Self::Chosen(choice) } else { Self::Wait }
-    }
-}
-
-impl Turn<'_> {
-    /// The algorithm proper: the query point, then the function to evaluate and where.
-    pub(super) fn propose(&self, effort: usize, widths: &[f64]) -> Result<Proposal, Error> {
-        let (posterior, search) = (self.searches.posterior, &*self.searches.with_effort(effort)?);
-        let mut proposal = Proposal::NothingToLearn(None);
-        for &width in widths {
-            let found = self.rule.query_point(search, width)?;
-            if !found.best.is_trusted() {
-                proposal = Proposal::NothingTrusted(found.best);
-                continue;
-            }
-            proposal = Proposal::NothingToLearn(Some(found.best.clone()));
-            let mut wishes =
-                self.rule.function_query(posterior, search, &found.best.place, width)?;
-            wishes.sort_by(|a, b| b.priority.total_cmp(&a.priority));
-            for wish in wishes {
-                let Some(point) = posterior.domain.settled(&wish.point) else { continue };
-                let query = Query::new(point, wish.evaluator);
-                if posterior.is_open(&query, self.pending) {
-                    return Ok(Proposal::Chosen(Box::new(Choice { query, found, wish, width })));
-                }
-            }
-        }
-        Ok(proposal)
-    }
+    /// A copy, which replaces the optimiser's own if the step yields a query.
+    pub state: State,
+    /// The rows from which this step's searches start.
+    pub starts: Vec<RowSummary>,
+    pub decision: Option<Decision>,
+    recommendation: OnceCell<Result<Option<Recommendation>, Error>>,
 }
 
 impl Bilbo {
-    /// Only a step that yields a query changes the state, so that a log of the queries and their
-    /// states is all that an exact resume needs.
     pub(super) fn step(&mut self, pending: &[Query]) -> Result<Step, Error> {
-        let design = self.design(&self.beliefs.0, pending);
-        if let Some(query) = design.retry().or_else(|| design.initial()) {
-            self.decision = None;
-            return Ok(Step::Evaluate(query));
-        }
-        if !self.beliefs.0.are_informed() {
-            // Some evaluator has been tried at every point of the space.
+        let (mut state, design) = (self.state.clone(), self.design(self.posterior(), pending));
+        let planned = design.retry().or_else(|| design.initial());
+        if planned.is_none() && !self.posterior().has_data() {
+            // Some evaluator has been tried at every point of the space, and has never worked.
             return Ok(if pending.is_empty() { Step::Stop(Stop::Failing) } else { Step::Wait });
         }
-        let (mut rule, seed) = (self.rule.clone(), self.settings.seed);
-        if let Some(query) = rule.errand(Site { posterior: &self.beliefs.0, pending, seed }) {
-            (self.rule, self.decision) = (rule, None);
+        // The initial design, and a local search that is under way, need no global model.
+        let local = self.local_context(self.posterior(), pending);
+        if let Some(query) = planned.or_else(|| state.local.next_query(local)) {
+            (self.state, self.decision) = (state, None);
             return Ok(Step::Evaluate(query));
         }
-        let posterior = self.updated(&*rule)?;
+
+        let posterior = self.updated(&state)?;
         if self.is_exhaustive() {
             self.tables.refresh(&posterior)?;
         }
-        let imagined = posterior.imagine(pending)?;
-        let searches = self.searches(&imagined, pending.len());
-        let memory = [&rule.prepare(&searches)?[..], searches.memory].concat();
-        let searches = Searches { memory: &memory, ..searches };
-        let proposal = Turn { rule: &*rule, searches, pending }
-            .propose(1, &rule.widths(self.description())?)?;
-        let site = Site { posterior: &posterior, pending, seed };
-        let exhausted = matches!(proposal, Proposal::NothingToLearn(_)) && pending.is_empty();
-        let surveys = exhausted && self.told < self.surveying_until;
-        let survey = surveys.then(|| self.survey(&posterior)).flatten();
-        let known = OnceCell::new();
-        let answer = || known.get_or_init(|| self.answer(&posterior)).clone();
-        rule.take_stock(site, exhausted && survey.is_none(), &answer)?;
-        // A verdict may rest only on what has really been seen.
-        let seen = Searches { posterior: &posterior, ..searches };
-        let chosen = match rule.errand(site).or(survey) {
-            Some(query) => Move::Probe(query),
-            None => {
-                self.review(&Turn { rule: &*rule, searches: seen, pending }, proposal, &answer)?
-            }
+        let (starts, decision, recommendation) = (state.memory.clone(), None, OnceCell::new());
+        let mut round = Round {
+            bilbo: self,
+            posterior: &posterior,
+            pending,
+            state,
+            starts,
+            decision,
+            recommendation,
         };
-        let (query, decision) = match chosen {
-            Move::Chosen(choice) => {
-                let Choice { query, found: Found { best, memory, .. }, wish, width } = *choice;
-                let Wish { function, priority, .. } = wish;
-                let (query_point, z_bar) = (best.place.point(), best.place.leads.z_bar);
-                rule.note(&query_point, &wish)?;
-                self.memory = memory;
-                let upper_bound = best.score;
-                (
-                    query,
-                    Some(Decision { query_point, upper_bound, z_bar, function, priority, width }),
-                )
-            }
-            Move::Probe(query) => (query, None),
-            Move::Survey(query) => {
-                self.surveying_until = self.told + self.told / SURVEY_SHARE;
-                (query, None)
-            }
-            Move::Pursue(query, place) => {
-                self.memory = vec![place];
-                (query, None)
-            }
-            Move::Wait => return Ok(Step::Wait),
-            Move::Verdict(stop) => return Ok(Step::Stop(stop)),
-        };
-        (self.beliefs.0, self.rule, self.decision) = (posterior, rule, decision);
-        Ok(Step::Evaluate(query))
+        let step = round.run_phases()?;
+        if matches!(step, Step::Evaluate(_)) {
+            (self.state, self.decision) = (round.state, round.decision);
+            self.beliefs = Beliefs(posterior);
+        }
+        Ok(step)
+    }
+
+    fn local_context<'a>(
+        &self,
+        posterior: &'a Posterior,
+        pending: &'a [Query],
+    ) -> LocalContext<'a> {
+        LocalContext {
+            posterior,
+            pending,
+            seed: self.settings.seed,
+            modelling: self.setup.modelling,
+        }
+    }
+}
+
+impl Round<'_> {
+    fn run_phases(&mut self) -> Result<Step, Error> {
+        let proposal = self.global_search()?;
+        if let Some(query) = self.start_local_search(&proposal)? {
+            return Ok(Step::Evaluate(query));
+        }
+        let Some(stop) = self.reason_to_stop(&proposal)? else { return Ok(self.accept(proposal)) };
+        Ok(match self.verification(stop, &proposal)? {
+            Some(step) => step,
+            None if self.pending.is_empty() => Step::Stop(stop),
+            None => Step::Wait,
+        })
+    }
+
+    /// The first query of a new local search from the recommendation, if one is due.
+    fn start_local_search(&mut self, proposal: &Proposal) -> Result<Option<Query>, Error> {
+        if !self.bilbo.setup.searches_locally {
+            return Ok(None);
+        }
+        let exhausted = self.is_exhausted(proposal) && self.space_filling(proposal).is_none();
+        let context = self.bilbo.local_context(self.posterior, self.pending);
+        self.state.local.count_global_query();
+        if self.state.local.may_start(self.posterior, exhausted)
+            && let Some(answer) = self.recommendation()?
+        {
+            self.state.local.start_if_due(context, &answer.point, exhausted)?;
+        }
+        Ok(self.state.local.next_query(context))
+    }
+
+    /// Whether the rule has nothing left to ask for, and no result is on its way.
+    pub(super) fn is_exhausted(&self, proposal: &Proposal) -> bool {
+        matches!(proposal, Proposal::NothingToLearn(_)) && self.pending.is_empty()
+    }
+
+    /// A search of the space, on what has really been observed.
+    pub(super) fn context(&self) -> SearchContext<'_> {
+        SearchContext {
+            memory: &self.starts,
+            ..self.bilbo.context(self.posterior, self.pending.len())
+        }
+    }
+
+    /// The recommendation is expensive, so it is worked out on demand and only once.
+    pub(super) fn recommendation(&self) -> Result<Option<Recommendation>, Error> {
+        self.recommendation.get_or_init(|| self.bilbo.answer(self.posterior)).clone()
     }
 }

@@ -1,156 +1,60 @@
-//! `bilbo`: Algorithm 1 of Chew, Nguyen and Low (2025).
+//! `bilbo`: Algorithm 1 of Chew, Nguyen and Low (ICML 2025), "BILBO: BILevel Bayesian Optimization".
+//!
+//! The symbols are the paper's, and docs/algorithm.md lists them. u and l are the confidence bounds
+//! μ ± √β σ. S⁺ holds the points that may be feasible, and P those that may be a best response.
 
-use bilbo_model::{Doubt, Modelling, Posterior};
-use bilbo_response::{Assessment, Follower, Place, Row, THOROUGH, bounds, epsilon};
+use bilbo_model::{Modelling, Uncertainty};
+use bilbo_response::{Assessment, Follower, Row, RowSummary, THOROUGH, bounds, epsilon};
 use bilbo_sets::{Beta, LowerLevel, Threshold};
-use bilbo_space::{Description, Error, Function, Point, Space, require};
+use bilbo_space::{Description, Error, Function, Point, require};
 
-use super::{
-    ANSWER_EFFORT, Rule, RuleState, WIDTH, Wish, first_trusted, leader_choice, shortfalls,
-};
+use super::{ANSWER_EFFORT, Candidate, Rule, Setup, first_trusted, upper_bound};
+use crate::beta::SQRT_BETA;
 use crate::design::Plan;
 use crate::recommendation::recommendation;
-use crate::search::{Found, Searcher, Searches};
+use crate::search::{SearchContext, SearchResult, Searcher};
 use crate::settings::{Estimator, Published, TrustedSet};
+use crate::state::State;
 use crate::strategy::Recommendation;
-use crate::trusted::Responses;
+use crate::trusted::{Responses, followers_regret, leader_choice, with_violations};
 
-#[derive(Clone)]
-pub(super) struct Paper {
-    options: Published,
-    steps: usize,
-    least_regret: Option<(Point, f64)>,
+pub(super) struct PublishedRule {
+    pub options: Published,
 }
 
-impl Rule for Paper {
-    fn check(&self, description: &Description) -> Result<(), Error> {
-        description.require_kind_follower("bilbo")
-    }
-
-    fn modelling(&self) -> Modelling {
-        Modelling::PLAIN
-    }
-
-    fn design(&self, _: &Space) -> Plan {
-        Plan { points: 3, space_filling: false, checks: 0 }
-    }
-
-    fn width(&self) -> f64 {
-        self.options.beta.map_or(WIDTH, |beta| beta.width(self.steps.saturating_add(1)))
-    }
-
-    /// No verdict is given before the theoretical b has been tried.
-    fn widths(&self, description: &Description) -> Result<Vec<f64>, Error> {
-        let beta =
-            Beta::theoretical(description.functions().len(), description.space().log_size(), 0.1)?;
-        let widest = beta.width(self.steps.saturating_add(1));
-        let wider = |width: &f64| (*width < widest).then(|| (width * 1.6).max(1.0).min(widest));
-        Ok(std::iter::successors(Some(self.width()), wider).collect())
-    }
-
-    /// The greatest u_F in S⁺ ∩ P.
-    fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        self.best_trusted(search, width, width)
-    }
-
-    /// Each function's estimated regret r̄_h, as its priority.
-    fn function_query(
-        &self,
-        posterior: &Posterior,
-        _: &dyn Searcher,
-        place: &Place,
-        width: f64,
-    ) -> Result<Vec<Wish>, Error> {
-        let (z, z_bar) = (&place.leads.pick, &place.leads.z_bar);
-        let both = [&z[..], z_bar].concat();
-        let row = Row::new(posterior, &place.x, &both);
-        let mut wishes = Vec::new();
-        for &function in posterior.description.functions() {
-            let view = posterior.view(function)?;
-            let column = row.column_of(view, &[0, 1])?;
-            // A formula's wish goes to the evaluator that leaves it most in doubt. A known one has none.
-            let wish = |index: usize| {
-                let (point, sd) = (Point::new(&place.x, row.z(index)), column.sd[index]);
-                let doubts = view.doubts(&point.coordinates(), column.mean[index], sd)?;
-                let most = doubts.into_iter().max_by(|a, b| a.sd.total_cmp(&b.sd));
-                Ok::<_, Error>(most.map(|Doubt { evaluator, .. }| Wish {
-                    function,
-                    evaluator,
-                    point,
-                    sd,
-                    noise_sd: column.noise_sd,
-                    priority: 2.0 * width * sd,
-                }))
-            };
-            let (Some(here), Some(there)) = (wish(0)?, wish(1)?) else { continue };
-            match (function, self.options.threshold) {
-                _ if z == z_bar => wishes.push(here),
-                (Function::Lower, _) => {
-                    wishes.push(Wish {
-                        priority: here.priority + there.priority,
-                        ..reassignment(here, there)
-                    });
-                }
-                (Function::LowerConstraint(_), Threshold::Certified { eta })
-                    if column.at(1, -width) < -eta =>
-                {
-                    wishes.extend([here, there]);
-                }
-                _ => wishes.push(here),
-            }
+impl Rule for PublishedRule {
+    fn setup(&self, description: &Description) -> Result<Setup, Error> {
+        if let Threshold::Certified { eta } = self.options.threshold {
+            require(eta.is_finite() && eta >= 0.0, "η must be 0 or more")?;
         }
-        Ok(wishes)
+        description.require_kind_follower("bilbo")?;
+        Ok(Setup {
+            modelling: Modelling::PLAIN,
+            design: Plan { points: 3, space_filling: false, checks: 0 },
+            searches_locally: false,
+            tracks_incumbent: false,
+            gap_sqrt_beta: None,
+        })
     }
 
-    fn note(&mut self, query_point: &Point, wish: &Wish) -> Result<(), Error> {
-        self.steps = self.steps.saturating_add(1);
-        if self.options.estimator == Estimator::LeastRegret
-            && self.least_regret.as_ref().is_none_or(|(_, least)| wish.priority < *least)
-        {
-            self.least_regret = Some((query_point.clone(), wish.priority));
-        }
-        Ok(())
+    /// With a practical β a set can be empty by mistake, so no verdict is given before the β of the
+    /// paper's theorem has been tried.
+    fn sqrt_betas(&self, state: &State, description: &Description) -> Result<Vec<f64>, Error> {
+        let (t, functions) = (state.steps.saturating_add(1), description.functions().len());
+        let first = self.options.beta.map_or(SQRT_BETA, |beta| beta.width(t));
+        let last = Beta::theoretical(functions, description.space().log_size(), 0.1)?.width(t);
+        let next = |own: &f64| (*own < last).then(|| (own * 1.6).max(1.0).min(last));
+        Ok(std::iter::successors(Some(first), next).collect())
     }
 
-    /// The greatest μ_F in S⁺ ∩ P, or the past query point with the least estimated regret.
-    fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
-        let (posterior, search) = (searches.posterior, searches.with_effort(ANSWER_EFFORT)?);
-        let widths = self.widths(&posterior.description)?;
-        let best = first_trusted(widths, |width| self.best_trusted(&*search, width, 0.0))?.best;
-        let place = match &self.least_regret {
-            _ if !best.is_trusted() => return Ok(None),
-            Some((point, _)) => Place::at(point),
-            None => best.place,
-        };
-        let (search, width) = (&*searches.with_effort(1)?, self.width());
-        let row = Row::new(posterior, &place.x, &place.leads.pick);
-        let lowest = row.column(Function::Upper, &[0])?.at(0, -width);
-        let hope = self.hope(search)?.unwrap_or(lowest);
-        let bound = (hope - lowest).max(0.0)
-            + shortfalls(posterior, search, &place, [width; 2], |f| f.is_constraint())?;
-        let follower = Follower::new(posterior, searches.seed)?;
-        let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
-        let assessment = Assessment::of(&follower, &follower.respond(&place.x, &hints, THOROUGH)?)?;
-        let point = posterior.domain.settled(&place.point()).unwrap_or(place.point());
-        recommendation(posterior, point, &assessment, hope, Some(bound)).map(Some)
-    }
-
-    fn state(&self) -> RuleState {
-        let least_regret = self.least_regret.clone();
-        RuleState { steps: self.steps, least_regret, ..RuleState::default() }
-    }
-
-    fn restore(&mut self, state: &RuleState) {
-        (self.steps, self.least_regret) = (state.steps, state.least_regret.clone());
-    }
-
-    fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
+    /// P⁺, P^ε or P̄, within S⁺_lo. `bilbo-sets` has their definitions.
+    fn trusted(&self, row: &Row, sqrt_beta: f64) -> Result<Option<Responses>, Error> {
         let all = row.indices();
         let (objective, constraints) =
             (row.column(Function::Lower, &all)?, row.constraints(true, &all)?);
         let sets = LowerLevel::new(
-            objective.bounds(width)?,
-            &bounds(&constraints, width)?,
+            objective.bounds(sqrt_beta)?,
+            &bounds(&constraints, sqrt_beta)?,
             self.options.threshold,
         )?;
         let trusted = match self.options.set {
@@ -165,33 +69,130 @@ impl Rule for Paper {
             anchor: sets.witness().unwrap_or(z_bar),
         }))
     }
+
+    /// The greatest u_F in S⁺ ∩ P.
+    fn query_point(&self, search: &dyn Searcher, sqrt_beta: f64) -> Result<SearchResult, Error> {
+        self.best_trusted(search, sqrt_beta, sqrt_beta)
+    }
+
+    /// Each function's estimated regret r̄_h, as its acquisition value.
+    fn function_query(
+        &self,
+        _: &State,
+        search: &dyn Searcher,
+        place: &RowSummary,
+        sqrt_beta: f64,
+    ) -> Result<Vec<Candidate>, Error> {
+        let posterior = search.posterior();
+        let (z, z_bar) = (&place.leads.pick, &place.leads.z_bar);
+        let both = [&z[..], z_bar].concat();
+        let row = Row::new(posterior, &place.x, &both);
+        let mut candidates = Vec::new();
+        for &function in posterior.description.functions() {
+            let view = posterior.view(function)?;
+            let column = row.column_of(view, &[0, 1])?;
+            // A formula is evaluated through its most uncertain output. A known one never is.
+            let candidate = |index: usize| {
+                let (point, sd) = (Point::new(&place.x, row.z(index)), column.sd[index]);
+                let uncertainties =
+                    view.uncertainties(&point.coordinates(), column.mean[index], sd)?;
+                let most = uncertainties.into_iter().max_by(|a, b| a.sd.total_cmp(&b.sd));
+                Ok::<_, Error>(most.map(|Uncertainty { evaluator, .. }| Candidate {
+                    function,
+                    evaluator,
+                    point,
+                    sd,
+                    noise_sd: column.noise_sd,
+                    acquisition: 2.0 * sqrt_beta * sd,
+                }))
+            };
+            let (Some(here), Some(there)) = (candidate(0)?, candidate(1)?) else { continue };
+            match (function, self.options.threshold) {
+                _ if z == z_bar => candidates.push(here),
+                (Function::Lower, _) => {
+                    candidates.push(Candidate {
+                        acquisition: here.acquisition + there.acquisition,
+                        ..reassignment(here, there)
+                    });
+                }
+                (Function::LowerConstraint(_), Threshold::Certified { eta })
+                    if column.at(1, -sqrt_beta) < -eta =>
+                {
+                    candidates.extend([here, there]);
+                }
+                _ => candidates.push(here),
+            }
+        }
+        Ok(candidates)
+    }
+
+    fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate) {
+        state.steps = state.steps.saturating_add(1);
+        if self.options.estimator == Estimator::LeastRegret
+            && state.least_regret.as_ref().is_none_or(|(_, least)| candidate.acquisition < *least)
+        {
+            state.least_regret = Some((query_point.clone(), candidate.acquisition));
+        }
+    }
+
+    /// The greatest μ_F in S⁺ ∩ P, or the past query point with the least estimated regret.
+    fn estimator(
+        &self,
+        state: &State,
+        context: &SearchContext,
+    ) -> Result<Option<Recommendation>, Error> {
+        let (posterior, search) = (context.posterior, context.with_effort(ANSWER_EFFORT)?);
+        let sqrt_betas = self.sqrt_betas(state, &posterior.description)?;
+        let sqrt_beta = sqrt_betas[0];
+        let best =
+            first_trusted(sqrt_betas, |sqrt_beta| self.best_trusted(&*search, sqrt_beta, 0.0))?
+                .best;
+        let place = match &state.least_regret {
+            _ if !best.is_trusted() => return Ok(None),
+            Some((point, _)) => RowSummary::at(point),
+            None => best.place,
+        };
+        // The paper's bound on the summed regret.
+        let (search, row) =
+            (&*context.with_effort(1)?, Row::new(posterior, &place.x, &place.leads.pick));
+        let lowest = row.column(Function::Upper, &[0])?.at(0, -sqrt_beta);
+        let highest = upper_bound(self, search, sqrt_beta)?.unwrap_or(lowest);
+        let lower = followers_regret(search, &place, sqrt_beta)?;
+        let lower = with_violations(
+            with_violations(lower, &row, false, sqrt_beta)?,
+            &row,
+            true,
+            sqrt_beta,
+        )?;
+        let bound = (highest - lowest).max(0.0) + lower;
+        // The outcome is not in the paper. It only describes the answer, and never changes it.
+        let follower = Follower::new(posterior, context.seed)?;
+        let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
+        let assessment = Assessment::of(&follower, &follower.respond(&place.x, &hints, THOROUGH)?)?;
+        let point = posterior.domain.nearest_allowed(&place.point()).unwrap_or(place.point());
+        recommendation(posterior, point, &assessment, highest, Some(bound)).map(Some)
+    }
 }
 
 /// f is evaluated at z̄ when it is at least as uncertain there as at the query point.
-fn reassignment(at_query_point: Wish, at_z_bar: Wish) -> Wish {
+fn reassignment(at_query_point: Candidate, at_z_bar: Candidate) -> Candidate {
     if at_z_bar.sd >= at_query_point.sd { at_z_bar } else { at_query_point }
 }
 
-impl Paper {
-    pub(super) fn new(options: Published) -> Result<Self, Error> {
-        if let Threshold::Certified { eta } = options.threshold {
-            require(eta.is_finite() && eta >= 0.0, "η must be 0 or more")?;
-        }
-        Ok(Self { options, steps: 0, least_regret: None })
-    }
-
+impl PublishedRule {
+    /// The greatest μ_F + `optimism` σ_F in S⁺ ∩ P.
     fn best_trusted(
         &self,
         search: &dyn Searcher,
-        width: f64,
+        sqrt_beta: f64,
         optimism: f64,
-    ) -> Result<Found, Error> {
-        let found =
-            search.best(&|row| leader_choice(row, self.responses(row, width)?, width, optimism))?;
+    ) -> Result<SearchResult, Error> {
+        let found = search
+            .best(&|row| leader_choice(row, self.trusted(row, sqrt_beta)?, sqrt_beta, optimism))?;
         if self.options.set == TrustedSet::PBar && !found.best.is_trusted() {
             // P̄ is only a part of P⁺, so its being empty proves nothing.
             let options = Published { set: TrustedSet::PPlus, ..self.options };
-            return Self { options, ..self.clone() }.best_trusted(search, width, optimism);
+            return Self { options }.best_trusted(search, sqrt_beta, optimism);
         }
         Ok(found)
     }

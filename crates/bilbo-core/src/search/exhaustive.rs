@@ -3,11 +3,11 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bilbo_model::Posterior;
-use bilbo_response::{Place, Row, Tables};
+use bilbo_response::{Row, RowSummary, Tables};
 use bilbo_space::{Error, Space, at_most, every_z};
 use rayon::prelude::*;
 
-use super::{Finding, Found, Judge, RUNNERS_UP, Searcher};
+use super::{RUNNERS_UP, ScoredRow, Scorer, SearchResult, Searcher};
 
 pub(crate) struct Exhaustive<'a> {
     posterior: &'a Posterior,
@@ -37,21 +37,21 @@ impl Searcher for Exhaustive<'_> {
         self.posterior
     }
 
-    fn best(&self, judge: Judge) -> Result<Found, Error> {
+    fn best(&self, scorer: Scorer) -> Result<SearchResult, Error> {
         let space = self.posterior.description.space();
         let (count, to_beat) =
             (space.upper_size().unwrap_or(0), AtomicU64::new(f64::NEG_INFINITY.to_bits()));
         let judge_row = |number: usize| {
             let (x, known) = (space.upper_at(number), f64::from_bits(to_beat.load(Relaxed)));
-            let finding = Finding::of(
+            let scored = ScoredRow::of(
                 &Row::whole(self.posterior, &x, &self.zs).with_tables(self.tables, number, known),
-                judge,
+                scorer,
             )?;
             // A lost race only leaves the bar lower than it could be.
-            if finding.is_trusted() && finding.score > known {
-                to_beat.store(finding.score.to_bits(), Relaxed);
+            if scored.is_trusted() && scored.score > known {
+                to_beat.store(scored.score.to_bits(), Relaxed);
             }
-            Ok::<_, Error>((finding, number))
+            Ok::<_, Error>((scored, number))
         };
         // A coarse sweep goes first, to raise the bar early. A tie goes to the earlier row, so
         // neither the order nor the number of threads shows in the result.
@@ -61,7 +61,7 @@ impl Searcher for Exhaustive<'_> {
                 .filter(move |number| (number % 7 == 0) == coarse)
                 .map(&judge_row)
         };
-        let keep_best = |mut kept: Vec<(Finding, usize)>, more: Vec<(Finding, usize)>| {
+        let keep_best = |mut kept: Vec<(ScoredRow, usize)>, more: Vec<(ScoredRow, usize)>| {
             kept.extend(more);
             kept.sort_by(|a, b| a.0.order(&b.0).then(a.1.cmp(&b.1)));
             kept.truncate(1 + RUNNERS_UP);
@@ -72,19 +72,23 @@ impl Searcher for Exhaustive<'_> {
             let rows = sweep(coarse).map(|row| row.map(|row| vec![row]));
             kept = keep_best(kept, rows.try_reduce(Vec::new, |a, b| Ok(keep_best(a, b)))?);
         }
-        let mut kept = kept.into_iter().map(|(finding, _)| finding);
+        let mut kept = kept.into_iter().map(|(scored, _)| scored);
         let best = kept.next().ok_or_else(|| Error::Invalid("the space is not finite".into()))?;
-        Ok(Found { best, memory: Vec::new(), runners_up: kept.map(|row| row.place).collect() })
+        Ok(SearchResult {
+            best,
+            memory: Vec::new(),
+            runners_up: kept.map(|row| row.place).collect(),
+        })
     }
 
-    fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error> {
+    fn row(&self, place: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
         let (space, row) =
             (self.posterior.description.space(), Row::whole(self.posterior, &place.x, &self.zs));
         let number = space.upper_index(&place.x);
         let on_grid = space.upper_at(number) == place.x;
-        Finding::of(
+        ScoredRow::of(
             &if on_grid { row.with_tables(self.tables, number, f64::NEG_INFINITY) } else { row },
-            judge,
+            scorer,
         )
     }
 }

@@ -8,7 +8,7 @@ mod exhaustive;
 
 use adaptive::Adaptive;
 use bilbo_model::Posterior;
-use bilbo_response::{Leads, Place, Row, Tables};
+use bilbo_response::{KeyChoices, Row, RowSummary, Tables};
 use bilbo_space::Error;
 pub(crate) use exhaustive::Exhaustive;
 
@@ -23,29 +23,29 @@ pub(crate) enum Tier {
 }
 
 /// A rule's view of one row, with leads as indices into it.
-pub(crate) struct Verdict {
+pub(crate) struct RowScore {
     pub tier: Tier,
     pub score: f64,
-    pub leads: Leads<usize>,
+    pub leads: KeyChoices<usize>,
 }
 
-pub(crate) type Judge<'a> = &'a (dyn Fn(&Row) -> Result<Verdict, Error> + Sync);
+pub(crate) type Scorer<'a> = &'a (dyn Fn(&Row) -> Result<RowScore, Error> + Sync);
 
 /// A judged row.
 #[derive(Debug, Clone)]
-pub(crate) struct Finding {
+pub(crate) struct ScoredRow {
     pub tier: Tier,
     pub score: f64,
-    pub place: Place,
+    pub place: RowSummary,
 }
 
-impl Finding {
-    pub(crate) fn of(row: &Row, judge: Judge) -> Result<Self, Error> {
-        let Verdict { tier, score, leads } = judge(row)?;
+impl ScoredRow {
+    pub(crate) fn of(row: &Row, scorer: Scorer) -> Result<Self, Error> {
+        let RowScore { tier, score, leads } = scorer(row)?;
         Ok(Self {
             tier,
             score,
-            place: Place { x: row.x.to_vec(), leads: leads.map(|&z| row.z(z).to_vec()) },
+            place: RowSummary { x: row.x.to_vec(), leads: leads.map(|&z| row.z(z).to_vec()) },
         })
     }
 
@@ -60,11 +60,11 @@ impl Finding {
 }
 
 /// A search's best row, and others worth starting from next time.
-pub(crate) struct Found {
-    pub best: Finding,
-    pub memory: Vec<Place>,
+pub(crate) struct SearchResult {
+    pub best: ScoredRow,
+    pub memory: Vec<RowSummary>,
     /// The next best rows, however near. They depend on the threads if the judge uses `to_beat`.
-    pub runners_up: Vec<Place>,
+    pub runners_up: Vec<RowSummary>,
 }
 
 /// The most runners-up that a search reports.
@@ -73,28 +73,28 @@ const RUNNERS_UP: usize = 7;
 pub(crate) trait Searcher {
     fn posterior(&self) -> &Posterior;
 
-    /// The best row under `judge`.
-    fn best(&self, judge: Judge) -> Result<Found, Error>;
+    /// The best row under `scorer`.
+    fn best(&self, scorer: Scorer) -> Result<SearchResult, Error>;
 
     /// The row of `place`, judged as completely as this search can.
-    fn row(&self, place: &Place, judge: Judge) -> Result<Finding, Error>;
+    fn row(&self, place: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error>;
 }
 
 /// What it takes to search the space at one step.
 #[derive(Clone, Copy)]
-pub(crate) struct Searches<'a> {
+pub(crate) struct SearchContext<'a> {
     pub posterior: &'a Posterior,
     pub tables: &'a Tables,
     pub exhaustive: bool,
     /// The rule climbs continuous rows by itself, so an adaptive search need do less.
     pub assisted: bool,
     /// Where an adaptive search starts from.
-    pub memory: &'a [Place],
+    pub memory: &'a [RowSummary],
     pub seed: u64,
     pub step: usize,
 }
 
-impl<'a> Searches<'a> {
+impl<'a> SearchContext<'a> {
     /// `effort` multiplies an adaptive search's work.
     pub(crate) fn with_effort(&self, effort: usize) -> Result<Box<dyn Searcher + 'a>, Error> {
         Ok(if self.exhaustive {

@@ -5,7 +5,7 @@ use bilbo_space::{Error, Space};
 use dyn_clone::DynClone;
 use ndarray::{Array2, ArrayView2};
 
-use super::learning::{Learner, Learnt};
+use super::learning::{Fitter, Hyperparameters};
 use super::{Modelling, Surrogate};
 use crate::settings::GpSettings;
 
@@ -34,28 +34,28 @@ dyn_clone::clone_trait_object!(Conditioned);
 
 #[derive(Clone)]
 pub struct BuiltIn {
-    learner: Learner,
-    learnt: Learnt,
+    fitter: Fitter,
+    hyperparameters: Hyperparameters,
     posterior: Box<dyn Conditioned>,
     fitted: usize,
 }
 
 impl BuiltIn {
     pub fn new(gp: GpSettings, modelling: Modelling, space: &Space) -> Result<Self, Error> {
-        let learner = Learner::new(gp, modelling, space)?;
-        let learnt = learner.untaught();
-        let posterior = learner.condition(&learnt, &Data::empty(space.dimensions()))?;
-        Ok(Self { learner, learnt, posterior, fitted: 0 })
+        let fitter = Fitter::new(gp, modelling, space)?;
+        let hyperparameters = fitter.initial_values();
+        let posterior = fitter.condition(&hyperparameters, &Data::empty(space.dimensions()))?;
+        Ok(Self { fitter, hyperparameters, posterior, fitted: 0 })
     }
 
-    fn adopt(&mut self, learnt: Learnt, data: &Data) -> Result<(), Error> {
-        self.posterior = self.learner.condition(&learnt, data)?;
-        (self.learnt, self.fitted) = (learnt, data.len());
+    fn adopt(&mut self, hyperparameters: Hyperparameters, data: &Data) -> Result<(), Error> {
+        self.posterior = self.fitter.condition(&hyperparameters, data)?;
+        (self.hyperparameters, self.fitted) = (hyperparameters, data.len());
         Ok(())
     }
 
     fn check(&self, coordinates: usize) -> Result<&dyn Conditioned, Error> {
-        match coordinates == self.learner.dimensions {
+        match coordinates == self.fitter.dimensions {
             true => Ok(&*self.posterior),
             false => Err(Error::Invalid("a point needs one coordinate for each variable".into())),
         }
@@ -64,8 +64,9 @@ impl BuiltIn {
 
 impl Surrogate for BuiltIn {
     fn fit(&mut self, data: &Data, noise_sd: Option<f64>) -> Result<Option<f64>, Error> {
-        let (learnt, log_prior) = self.learner.learn(data, noise_sd, &self.learnt, self.fitted)?;
-        self.adopt(learnt, data)?;
+        let (hyperparameters, log_prior) =
+            self.fitter.learn(data, noise_sd, &self.hyperparameters, self.fitted)?;
+        self.adopt(hyperparameters, data)?;
         Ok(Some(self.posterior.log_likelihood() + log_prior))
     }
 
@@ -78,7 +79,7 @@ impl Surrogate for BuiltIn {
     }
 
     fn noise_sd(&self) -> f64 {
-        self.learnt.noise_sd
+        self.hyperparameters.noise_sd
     }
 
     fn covariance_with(
@@ -107,12 +108,12 @@ impl Surrogate for BuiltIn {
     }
 
     fn parameters(&self) -> Vec<f64> {
-        self.learnt.encode()
+        self.hyperparameters.encode()
     }
 
     fn restore(&mut self, parameters: &[f64], data: &Data, _: Option<f64>) -> Result<(), Error> {
-        match self.learner.decode(parameters) {
-            Some(learnt) => self.adopt(learnt, data),
+        match self.fitter.decode(parameters) {
+            Some(hyperparameters) => self.adopt(hyperparameters, data),
             None => Err(Error::Invalid("the saved hyperparameters do not fit the problem".into())),
         }
     }

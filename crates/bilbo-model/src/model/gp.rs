@@ -27,7 +27,7 @@ pub(super) struct Process {
     fitted: Arc<Data>,
     held: Arc<[usize]>,
     /// What the others add to the log likelihood.
-    unheld_likelihood: f64,
+    summarised_likelihood: f64,
 }
 
 impl Process {
@@ -41,18 +41,18 @@ impl Process {
         let embedded = trend.after(kernel.warp(data.inputs()), data.inputs());
         let gp = Gp::new(Trended::new(kernel.inner().clone(), trend.len()));
         let gp = gp.with_mean(prior.mean())?.with_noise_sd(prior.noise_sd())?;
-        let heeded = heeded(data);
-        let size = if may_summarise && heeded.len() > MOST_EXACT { SUMMARY } else { usize::MAX };
+        let included = included(data);
+        let size = if may_summarise && included.len() > MOST_EXACT { SUMMARY } else { usize::MAX };
         let summary =
-            gp.summarise(&selection(data, embedded.view(), heeded.iter().copied())?, size)?;
+            gp.summarise(&selection(data, embedded.view(), included.iter().copied())?, size)?;
         let of_ignored =
-            -0.5 * (std::f64::consts::TAU * IGNORED).ln() * (data.len() - heeded.len()) as f64;
+            -0.5 * (std::f64::consts::TAU * IGNORED).ln() * (data.len() - included.len()) as f64;
         Ok(Self {
             kernel,
             trend: trend.clone(),
-            unheld_likelihood: summary.log_likelihood - summary.posterior.log_likelihood()
+            summarised_likelihood: summary.log_likelihood - summary.posterior.log_likelihood()
                 + of_ignored,
-            held: summary.centres.iter().map(|&centre| heeded[centre]).collect(),
+            held: summary.centres.iter().map(|&centre| included[centre]).collect(),
             posterior: summary.posterior,
             mean: OnceLock::new(),
             fitted: Arc::new(data.clone()),
@@ -79,7 +79,7 @@ impl Process {
 
 impl Conditioned for Process {
     fn log_likelihood(&self) -> f64 {
-        self.posterior.log_likelihood() + self.unheld_likelihood
+        self.posterior.log_likelihood() + self.summarised_likelihood
     }
 
     fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error> {
@@ -154,7 +154,7 @@ impl Conditioned for Process {
 }
 
 /// The numbers of the observations that are not to be passed over.
-pub(super) fn heeded(data: &Data) -> Vec<usize> {
+pub(super) fn included(data: &Data) -> Vec<usize> {
     (0..data.len()).filter(|&number| data.extra_variances()[number] < IGNORED).collect()
 }
 

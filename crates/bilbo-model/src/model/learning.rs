@@ -7,11 +7,11 @@ use bilbo_space::{Axis, Error, Space, require};
 use rayon::prelude::*;
 
 use super::built_in::Conditioned;
-use super::gp::{Process, heeded, selection};
+use super::gp::{Process, included, selection};
 use super::polynomial::Polynomial;
 use super::stepwise::{Candidates, EXACT, Selected};
 use super::trend::Trend;
-use super::{Modelling, is_new_era};
+use super::{Modelling, has_grown_by_a_third};
 use crate::settings::{Fitting, GpSettings};
 
 /// Hyperparameters are fitted on at most this many observations; predictions use all.
@@ -29,7 +29,7 @@ const KERNEL_OVER_TREND: f64 = 2.0;
 
 /// Everything that a fit learns.
 #[derive(Clone)]
-pub(super) struct Learnt {
+pub(super) struct Hyperparameters {
     /// `None` if the trend needs no kernel.
     family: Option<usize>,
     mean: f64,
@@ -38,7 +38,7 @@ pub(super) struct Learnt {
     trend: Trend,
 }
 
-impl Learnt {
+impl Hyperparameters {
     /// Its own trend again, if it has one under its kernel.
     fn kept_trend(&self) -> Option<Selected> {
         let residual_sd =
@@ -58,7 +58,7 @@ impl Learnt {
 
 /// Where one climb of the evidence starts.
 struct Start {
-    learnt: Learnt,
+    hyperparameters: Hyperparameters,
     signal_variance: Hyperprior,
     /// The log prior of this kernel and trend.
     log_prior: f64,
@@ -67,7 +67,7 @@ struct Start {
 }
 
 #[derive(Clone)]
-pub(super) struct Learner {
+pub(super) struct Fitter {
     fitting: Fitting,
     modelling: Modelling,
     /// For each family in use, its kernel before any fit.
@@ -76,7 +76,7 @@ pub(super) struct Learner {
     pub dimensions: usize,
 }
 
-impl Learner {
+impl Fitter {
     pub(super) fn new(gp: GpSettings, modelling: Modelling, space: &Space) -> Result<Self, Error> {
         let scale = gp.length_scale;
         require((1e-3..=1e3).contains(&scale), "the length scale must lie between 0.001 and 1000")?;
@@ -112,39 +112,43 @@ impl Learner {
         })
     }
 
-    pub(super) fn untaught(&self) -> Learnt {
+    pub(super) fn initial_values(&self) -> Hyperparameters {
         let (kernel, trend) = (self.initial[0].parameters(), Trend::default());
-        Learnt { family: Some(0), mean: 0.0, noise_sd: INITIAL_NOISE_SD, kernel, trend }
+        Hyperparameters { family: Some(0), mean: 0.0, noise_sd: INITIAL_NOISE_SD, kernel, trend }
     }
 
-    pub(super) fn decode(&self, numbers: &[f64]) -> Option<Learnt> {
+    pub(super) fn decode(&self, numbers: &[f64]) -> Option<Hyperparameters> {
         let [family, mean, noise_sd, ref rest @ ..] = *numbers else { return None };
         let family = (family >= 0.0).then_some(family as usize);
         let kernel_parameters =
             family.map_or(Some(0), |f| Some(self.initial.get(f)?.parameters().len()));
         let (kernel, trend) = rest.split_at_checked(kernel_parameters?)?;
         let trend = Trend::decode(trend, self.dimensions)?;
-        Some(Learnt { family, mean, noise_sd, kernel: kernel.to_vec(), trend })
+        Some(Hyperparameters { family, mean, noise_sd, kernel: kernel.to_vec(), trend })
     }
 
-    fn kernel(&self, family: usize, learnt: &Learnt) -> Warped {
+    fn kernel(&self, family: usize, hyperparameters: &Hyperparameters) -> Warped {
         let mut kernel = self.initial[family].clone();
-        kernel.set_parameters(&learnt.kernel);
+        kernel.set_parameters(&hyperparameters.kernel);
         kernel
     }
 
     pub(super) fn condition(
         &self,
-        learnt: &Learnt,
+        hyperparameters: &Hyperparameters,
         data: &Data,
     ) -> Result<Box<dyn Conditioned>, Error> {
-        let Some(family) = learnt.family else {
-            return Ok(Box::new(Polynomial::new(&learnt.trend, learnt.noise_sd, data)?));
+        let Some(family) = hyperparameters.family else {
+            return Ok(Box::new(Polynomial::new(
+                &hyperparameters.trend,
+                hyperparameters.noise_sd,
+                data,
+            )?));
         };
-        let prior = Gp::new(self.kernel(family, learnt))
-            .with_mean(learnt.mean)?
-            .with_noise_sd(learnt.noise_sd)?;
-        Ok(Box::new(Process::new(&prior, &learnt.trend, data, self.modelling.summary)?))
+        let prior = Gp::new(self.kernel(family, hyperparameters))
+            .with_mean(hyperparameters.mean)?
+            .with_noise_sd(hyperparameters.noise_sd)?;
+        Ok(Box::new(Process::new(&prior, &hyperparameters.trend, data, self.modelling.summary)?))
     }
 
     /// What `data` teach, and its log prior. `last` was learnt from `fitted` observations.
@@ -152,18 +156,21 @@ impl Learner {
         &self,
         data: &Data,
         noise_sd: Option<f64>,
-        last: &Learnt,
+        last: &Hyperparameters,
         fitted: usize,
-    ) -> Result<(Learnt, f64), Error> {
-        let mut fallback = self.untaught();
+    ) -> Result<(Hyperparameters, f64), Error> {
+        let mut fallback = self.initial_values();
         fallback.noise_sd = noise_sd.unwrap_or(fallback.noise_sd);
         if self.fitting == Fitting::Fixed {
             return Ok((fallback, 0.0));
         }
-        let heeded = heeded(data);
-        let count = heeded.len().min(FIT_LIMIT);
-        let sample =
-            selection(data, data.inputs(), (0..count).map(|i| heeded[i * heeded.len() / count]))?;
+        let included = included(data);
+        let count = included.len().min(FIT_LIMIT);
+        let sample = selection(
+            data,
+            data.inputs(),
+            (0..count).map(|i| included[i * included.len() / count]),
+        )?;
         fallback.mean = sample.outputs().first().copied().unwrap_or(0.0);
         // Outputs that are all alike would only say that the function is flat everywhere.
         if sample.outputs().iter().all(|output| *output == fallback.mean) {
@@ -171,19 +178,21 @@ impl Learner {
         }
         // Warm starts can settle in a poor optimum. So whenever the data have grown by a third, the
         // fit also starts afresh, and tries every kind of model.
-        let afresh = is_new_era(fitted, data.len());
+        let afresh = has_grown_by_a_third(fitted, data.len());
         let starts = self.starts(&sample, (fitted > 0).then_some(last), afresh, noise_sd);
         let climbs: Vec<_> =
             starts.into_par_iter().map(|start| self.climb(start, &sample, noise_sd)).collect();
         // A fit that fails leaves the other starts, and at worst the initial values.
         let best = climbs.into_iter().flatten().max_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(best.map_or((fallback, 0.0), |(_, learnt, log_prior)| (learnt, log_prior)))
+        Ok(best.map_or((fallback, 0.0), |(_, hyperparameters, log_prior)| {
+            (hyperparameters, log_prior)
+        }))
     }
 
     fn starts(
         &self,
         sample: &Data,
-        last: Option<&Learnt>,
+        last: Option<&Hyperparameters>,
         mut afresh: bool,
         noise_sd: Option<f64>,
     ) -> Vec<Start> {
@@ -227,36 +236,39 @@ impl Learner {
             let families =
                 (0..self.initial.len()).filter(|&family| family == 0 || !is_warm(family));
             starts.extend(
-                families.map(|f| self.plain(Learnt { family: Some(f), ..self.untaught() })),
+                families.map(|f| {
+                    self.plain(Hyperparameters { family: Some(f), ..self.initial_values() })
+                }),
             );
             starts.extend(selected.map(|selected| self.trended(&selected, None)));
         }
         starts
     }
 
-    fn plain(&self, learnt: Learnt) -> Start {
+    fn plain(&self, hyperparameters: Hyperparameters) -> Start {
         // The floor keeps unseen points uncertain. Near-quadratic functions need thousands.
         let signal_variance = self.normal(0.0, 2.0).within(0.3_f64.ln(), 1e6_f64.ln());
         Start {
             signal_variance,
-            log_prior: -FAMILIES[learnt.family.unwrap_or(0)].1,
-            learnt,
+            log_prior: -FAMILIES[hyperparameters.family.unwrap_or(0)].1,
+            hyperparameters,
             steps: STEPS,
         }
     }
 
     /// Over a trend, the kernel is for the residual.
-    fn trended(&self, selected: &Selected, warm: Option<&Learnt>) -> Start {
+    fn trended(&self, selected: &Selected, warm: Option<&Hyperparameters>) -> Start {
         let usual = selected.residual_sd.powi(2).ln();
-        let mut learnt = warm.cloned().unwrap_or_else(|| {
-            let mut fresh = Learnt { noise_sd: 0.5 * selected.residual_sd, ..self.untaught() };
+        let mut hyperparameters = warm.cloned().unwrap_or_else(|| {
+            let mut fresh =
+                Hyperparameters { noise_sd: 0.5 * selected.residual_sd, ..self.initial_values() };
             fresh.kernel[0] = usual;
             fresh
         });
-        learnt.trend = selected.trend.clone();
+        hyperparameters.trend = selected.trend.clone();
         let signal_variance = self.normal(usual, 3.0).within(usual - 2.0, 1e6_f64.ln());
         Start {
-            learnt,
+            hyperparameters,
             signal_variance,
             log_prior: selected.log_prior - KERNEL_OVER_TREND,
             steps: STEPS,
@@ -265,9 +277,10 @@ impl Learner {
 
     fn bare(&self, selected: &Selected) -> Start {
         let (noise_sd, trend) = (selected.residual_sd.max(LEAST_NOISE_SD), selected.trend.clone());
-        let learnt = Learnt { family: None, mean: 0.0, noise_sd, kernel: Vec::new(), trend };
+        let hyperparameters =
+            Hyperparameters { family: None, mean: 0.0, noise_sd, kernel: Vec::new(), trend };
         Start {
-            learnt,
+            hyperparameters,
             signal_variance: Hyperprior::flat(),
             log_prior: selected.log_prior,
             steps: 0,
@@ -299,29 +312,40 @@ impl Learner {
         start: Start,
         sample: &Data,
         noise_sd: Option<f64>,
-    ) -> Result<(f64, Learnt, f64), Error> {
-        let Start { mut learnt, signal_variance, mut log_prior, steps } = start;
-        learnt.noise_sd = noise_sd.unwrap_or(learnt.noise_sd);
+    ) -> Result<(f64, Hyperparameters, f64), Error> {
+        let Start { mut hyperparameters, signal_variance, mut log_prior, steps } = start;
+        hyperparameters.noise_sd = noise_sd.unwrap_or(hyperparameters.noise_sd);
         let noise_prior = noise_sd.is_none().then(|| {
             Hyperprior::normal(INITIAL_NOISE_SD.ln(), 1.5).within(LEAST_NOISE_SD.ln(), 10_f64.ln())
         });
-        if let Some(family) = learnt.family {
+        if let Some(family) = hyperparameters.family {
             let priors = self.kernel_priors(signal_variance, sample);
             let fit = Fit::new().with_kernel_priors(priors.clone()).with_max_evaluations(steps);
             let fit = noise_prior.into_iter().fold(fit, Fit::with_learnt_noise);
-            let inputs = learnt.trend.after(sample.inputs().to_owned(), sample.inputs());
-            let gp = Gp::new(Trended::new(self.kernel(family, &learnt), learnt.trend.len()));
+            let inputs = hyperparameters.trend.after(sample.inputs().to_owned(), sample.inputs());
+            let gp = Gp::new(Trended::new(
+                self.kernel(family, &hyperparameters),
+                hyperparameters.trend.len(),
+            ));
             let gp = fit.run(
-                &gp.with_mean(learnt.mean)?.with_noise_sd(learnt.noise_sd)?,
+                &gp.with_mean(hyperparameters.mean)?.with_noise_sd(hyperparameters.noise_sd)?,
                 &selection(sample, inputs.view(), 0..sample.len())?,
             )?;
-            (learnt.mean, learnt.noise_sd) = (gp.mean(), gp.noise_sd());
-            learnt.kernel = gp.kernel().parameters();
-            log_prior +=
-                priors.iter().zip(&learnt.kernel).map(|(p, at)| p.log_density(*at)).sum::<f64>();
+            (hyperparameters.mean, hyperparameters.noise_sd) = (gp.mean(), gp.noise_sd());
+            hyperparameters.kernel = gp.kernel().parameters();
+            log_prior += priors
+                .iter()
+                .zip(&hyperparameters.kernel)
+                .map(|(p, at)| p.log_density(*at))
+                .sum::<f64>();
         }
-        log_prior += noise_prior.map_or(0.0, |prior| prior.log_density(learnt.noise_sd.ln()));
-        Ok((self.condition(&learnt, sample)?.log_likelihood() + log_prior, learnt, log_prior))
+        log_prior +=
+            noise_prior.map_or(0.0, |prior| prior.log_density(hyperparameters.noise_sd.ln()));
+        Ok((
+            self.condition(&hyperparameters, sample)?.log_likelihood() + log_prior,
+            hyperparameters,
+            log_prior,
+        ))
     }
 }
 

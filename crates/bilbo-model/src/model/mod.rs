@@ -2,7 +2,6 @@
 
 mod built_in;
 mod cliff;
-mod detail;
 mod gp;
 mod learning;
 mod polynomial;
@@ -11,6 +10,7 @@ mod refit;
 mod scaling;
 mod stepwise;
 mod surrogate;
+mod thinning;
 mod trend;
 
 use std::ops::Range;
@@ -35,7 +35,7 @@ const SURPRISE: f64 = 6.0;
 pub const QUIET: f64 = 1e-3;
 
 /// Whether the data have grown by about a third between these two counts.
-fn is_new_era(before: usize, after: usize) -> bool {
+fn has_grown_by_a_third(before: usize, after: usize) -> bool {
     let era = |count: usize| ((count as f64).ln() / (4.0_f64 / 3.0).ln()) as usize;
     before == 0 || era(before) != era(after)
 }
@@ -141,9 +141,9 @@ pub struct Model {
     surrogate: Arc<Box<dyn Surrogate>>,
     state: ModelState,
     /// The surrogate holds guesses for pending queries.
-    imagined: bool,
+    fantasised: bool,
     /// The numbers of the observations that the surrogate passes over, ascending.
-    crowd: Arc<Vec<usize>>,
+    thinned: Arc<Vec<usize>>,
     rough: bool,
 }
 
@@ -163,8 +163,8 @@ impl Model {
             record: Arc::default(),
             surrogate: Arc::new(surrogate),
             state,
-            imagined: false,
-            crowd: Arc::default(),
+            fantasised: false,
+            thinned: Arc::default(),
             rough: false,
         }
     }
@@ -251,8 +251,8 @@ impl Model {
         &self.state
     }
 
-    pub fn is_imagined(&self) -> bool {
-        self.imagined
+    pub fn is_fantasised(&self) -> bool {
+        self.fantasised
     }
 
     /// One standard unit, in the function's own.
@@ -306,9 +306,9 @@ impl Model {
     }
 
     /// Pretends that `input` has been observed at its predicted mean.
-    pub fn imagine(&mut self, input: &[f64]) -> Result<(), Error> {
+    pub fn fantasise(&mut self, input: &[f64]) -> Result<(), Error> {
         let (mean, _) = self.predict_one(input)?;
-        self.imagined = true;
+        self.fantasised = true;
         Arc::make_mut(&mut self.surrogate).observe(
             input,
             mean,
@@ -331,8 +331,9 @@ impl Model {
             "the saved state does not fit the observations",
         )?;
         if state.fitted > 0 {
-            self.crowd =
-                Arc::new(state.detail.iter().flat_map(|own| self.crowd_in(own.clone())).collect());
+            self.thinned = Arc::new(
+                state.detail.iter().flat_map(|own| self.thinned_in(own.clone())).collect(),
+            );
             let (data, noise) =
                 (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
@@ -370,7 +371,7 @@ impl Model {
 
     /// What the surrogate is told of one observation: a standard value, and its extra variance.
     fn observed(&self, scaling: &Scaling, number: usize) -> (f64, f64) {
-        match self.is_crowded(number) {
+        match self.is_thinned(number) {
             true => (0.0, IGNORED),
             false => scaling.observed(self.values()[number], self.record.errors[number]),
         }

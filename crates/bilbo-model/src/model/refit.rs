@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bilbo_space::{Error, distance};
 
 use super::scaling::{Fences, Scaling};
-use super::{Model, ModelState, Surrogate, cliff, is_new_era};
+use super::{Model, ModelState, Surrogate, cliff, has_grown_by_a_third};
 
 impl Model {
     /// Fits the plain outputs and each compression of them, and keeps the likeliest.
@@ -17,15 +17,16 @@ impl Model {
             cliff::edge(self.inputs(), self.values(), leaders, noise_sd.unwrap_or(0.0))
         });
         let all = self.inputs().iter().map(Vec::as_slice).zip(self.values().iter().copied());
-        let heeded = all
+        let included = all
             .enumerate()
-            .filter(|(number, (_, value))| Some(*value) > edge && !self.is_crowded(*number));
-        let (inputs, values): (Vec<_>, Vec<_>) = heeded.map(|(_, seen)| seen).unzip();
+            .filter(|(number, (_, value))| Some(*value) > edge && !self.is_thinned(*number));
+        let (inputs, values): (Vec<_>, Vec<_>) = included.map(|(_, seen)| seen).unzip();
         let usual_error =
             self.record.median_error().map(|median| policy.units.noise.unwrap_or(median));
         // Outputs that needed no fences are asked again only now and then, or after a surprise.
-        let due =
-            surprised || self.state.scaling.compresses() || is_new_era(self.state.fitted, count);
+        let due = surprised
+            || self.state.scaling.compresses()
+            || has_grown_by_a_third(self.state.fitted, count);
         let mut fences = Vec::new();
         if policy.compress && due {
             let focus = if policy.constraint { 0.0 } else { recent_median(&values) };

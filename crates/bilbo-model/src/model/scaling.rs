@@ -34,7 +34,7 @@ pub(crate) struct Fences {
 impl Fences {
     /// The fences worth trying on `values`: none unless some lie far from the rest, on either side.
     /// The evidence then decides. They stand around `focus`, the value that matters most.
-    pub(crate) fn candidates(values: &[f64], focus: f64) -> Vec<Self> {
+    pub fn candidates(values: &[f64], focus: f64) -> Vec<Self> {
         let mut distances: Vec<f64> = values.iter().map(|value| (value - focus).abs()).collect();
         distances.sort_by(f64::total_cmp);
         distances.dedup();

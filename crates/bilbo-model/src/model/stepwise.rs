@@ -247,11 +247,11 @@ impl<'a> Stepwise<'a> {
     fn backward(&self, mut best: Regression) -> Regression {
         loop {
             let variance = best.residual_sd().powi(2);
-            let worth = |(&term, (size, spread)): (&usize, (f64, f64))| {
+            let merit = |(&term, (size, spread)): (&usize, (f64, f64))| {
                 let t_squared = size * size / (spread * variance);
                 self.candidates[term].1 + 0.5 * (t_squared - (spread * variance).recip().ln_1p())
             };
-            let worths = best.terms.iter().zip(best.coefficients()).map(worth).enumerate();
+            let worths = best.terms.iter().zip(best.coefficients()).map(merit).enumerate();
             let Some((least, _)) = worths.min_by(|a, b| a.1.total_cmp(&b.1)) else { return best };
             let fewer = self.regression(&[&best.terms[..least], &best.terms[least + 1..]].concat());
             if fewer.score() <= best.score() {

@@ -36,7 +36,7 @@ pub struct View<'a> {
 }
 
 /// What one evaluator could teach about a quantity at one point, in standard units.
-pub struct Doubt {
+pub struct Uncertainty {
     pub evaluator: EvaluatorId,
     pub sd: f64,
     /// The noise that its observation would be given.
@@ -296,11 +296,16 @@ impl<'a> View<'a> {
     }
 
     /// Splits the doubt at `point`, where it is `mean` ± `sd`, among the evaluators.
-    pub fn doubts(&self, point: &[f64], mean: f64, sd: f64) -> Result<Vec<Doubt>, Error> {
+    pub fn uncertainties(
+        &self,
+        point: &[f64],
+        mean: f64,
+        sd: f64,
+    ) -> Result<Vec<Uncertainty>, Error> {
         let doubt = |link: &Link, sd: f64, slope: f64, level: f64| {
             let model = &self.models[link.output];
             let noise_sd = slope.abs() * model.noise_sd_at(level);
-            Doubt {
+            Uncertainty {
                 evaluator: link.evaluator,
                 sd,
                 noise_sd,
@@ -311,20 +316,23 @@ impl<'a> View<'a> {
             Source::Output(link) => return Ok(vec![doubt(link, sd, 1.0, self.of_source(mean))]),
             Source::Formula(computed) => computed,
         };
-        let ((outputs, effects), mut doubts) =
+        let ((outputs, effects), mut uncertainties) =
             (self.effects(computed, one_row(point))?, Vec::new());
         for ((link, output), effect) in computed.links.iter().zip(outputs).zip(&effects[0]) {
             let sd = effect.variance.sqrt();
             let new = doubt(link, sd, sd / output.variance[0].sqrt().max(1e-9), output.mean[0]);
-            match doubts.iter_mut().find(|old: &&mut Doubt| old.evaluator == new.evaluator) {
+            match uncertainties
+                .iter_mut()
+                .find(|old: &&mut Uncertainty| old.evaluator == new.evaluator)
+            {
                 Some(old) => {
                     (old.sd, old.noise_sd) =
                         (old.sd.hypot(new.sd), old.noise_sd.hypot(new.noise_sd));
                     old.deterministic &= new.deterministic;
                 }
-                None => doubts.push(new),
+                None => uncertainties.push(new),
             }
         }
-        Ok(doubts)
+        Ok(uncertainties)
     }
 }

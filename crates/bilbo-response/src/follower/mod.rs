@@ -3,27 +3,27 @@
 //!
 //! - [`possible`]: which z cannot be ruled out, under confidence bounds;
 //! - [`likeliest`]: its response if the means are right, with [`ties`] going to the leader;
-//! - [`prospect`]: what the leader gets from its response, over draws from the posterior.
+//! - [`sampled`]: what the leader gets from its response, over draws from the posterior.
 //!
 //! Every kind of follower is made of that one. In a [`game`], each player is a follower who moves
 //! only its own part of z. A robust constraint has an *adversary*, a follower who would break it.
 
+mod expected;
 mod game;
-mod likeliest;
-mod prospect;
+mod sampled;
 mod ties;
 
 use std::ops::Range;
 
 use bilbo_model::Posterior;
 use bilbo_space::{Axis, Error, Point, Ties, nth, scatter, size, snapped, sobol, stream};
+pub use expected::{Breadth, Response, THOROUGH};
 pub use game::Regret;
-pub use likeliest::{Breadth, Response, THOROUGH};
-pub(crate) use prospect::{Prospect, Sampler};
+pub(crate) use sampled::{SampledOutcomes, Sampler};
 pub use ties::FLATNESS;
 
-use crate::place::Place;
-use crate::world::Worlds;
+use crate::row::RowSummary;
+use crate::surrogate_problem::SurrogateProblem;
 
 /// Names this module's random streams.
 const FOLLOWER: usize = usize::MAX - 2;
@@ -32,7 +32,7 @@ const LISTED: usize = 1024;
 
 #[derive(Clone)]
 pub struct Follower<'a> {
-    pub worlds: Worlds<'a>,
+    pub problem: SurrogateProblem<'a>,
     seed: u64,
     /// The axes of z that it chooses along.
     own: Range<usize>,
@@ -49,29 +49,29 @@ pub struct Follower<'a> {
 
 impl<'a> Follower<'a> {
     pub fn new(posterior: &'a Posterior, seed: u64) -> Result<Self, Error> {
-        let (worlds, description) = (Worlds::new(posterior)?, &posterior.description);
+        let (problem, description) = (SurrogateProblem::new(posterior)?, &posterior.description);
         let (all, mut players) = (0..description.space().lower().len(), Vec::new());
         for player in description.players().iter().filter(|_| description.is_game()) {
-            players.push(Self::choosing(worlds.of_player(player)?, player.axes.clone(), seed));
+            players.push(Self::choosing(problem.of_player(player)?, player.axes.clone(), seed));
         }
-        let adversary = |(term, worlds)| (term, Self::choosing(worlds, all.clone(), seed));
+        let adversary = |(term, problem)| (term, Self::choosing(problem, all.clone(), seed));
         let (adversaries, ties) =
-            (worlds.of_adversaries().map(adversary).collect(), description.ties());
-        Ok(Self { ties: Some(ties), players, adversaries, ..Self::choosing(worlds, all, seed) })
+            (problem.of_adversaries().map(adversary).collect(), description.ties());
+        Ok(Self { ties: Some(ties), players, adversaries, ..Self::choosing(problem, all, seed) })
     }
 
     /// One whose starts change as the data grow, so that its queries do not keep to a few z.
-    pub fn scouting(posterior: &'a Posterior) -> Result<Self, Error> {
+    pub fn with_fresh_starts(posterior: &'a Posterior) -> Result<Self, Error> {
         Self::new(posterior, posterior.models.iter().map(|model| model.values().len() as u64).sum())
     }
 
     /// The same, if there are several followers.
     pub fn of_game(posterior: &'a Posterior) -> Result<Option<Self>, Error> {
-        posterior.description.is_game().then(|| Self::scouting(posterior)).transpose()
+        posterior.description.is_game().then(|| Self::with_fresh_starts(posterior)).transpose()
     }
 
-    fn choosing(worlds: Worlds<'a>, own: Range<usize>, seed: u64) -> Self {
-        let axes = &worlds.posterior.description.space().lower()[own.clone()];
+    fn choosing(problem: SurrogateProblem<'a>, own: Range<usize>, seed: u64) -> Self {
+        let axes = &problem.posterior.description.space().lower()[own.clone()];
         let count = size(axes).filter(|size| *size <= LISTED);
         let mut starts: Vec<f64> = (0..count.unwrap_or(0)).flat_map(|i| nth(axes, i)).collect();
         let (listed, mut rng) = (count.is_some(), stream(seed, [FOLLOWER, 0, 0]));
@@ -80,32 +80,32 @@ impl<'a> Follower<'a> {
             scatter(axes, &mut rng, &mut starts);
         }
         let (players, adversaries) = (Vec::new(), Vec::new());
-        Self { worlds, seed, own, starts, listed, ties: None, players, adversaries }
+        Self { problem, seed, own, starts, listed, ties: None, players, adversaries }
     }
 
     /// The same follower, with every tie going against the leader.
-    pub(crate) fn unkind(&self) -> Self {
+    pub(crate) fn pessimistic(&self) -> Self {
         Self { ties: Some(Ties::Worst), ..self.clone() }
     }
 
     /// The same problem without its [rough](crate::model::Model::is_rough) constraints.
     pub fn heedless(&self) -> Self {
-        let mut worlds = self.worlds.clone();
-        for terms in [&mut worlds.upper, &mut worlds.lower] {
+        let mut problem = self.problem.clone();
+        for terms in [&mut problem.upper, &mut problem.lower] {
             terms.retain(|term| {
                 !term.view().is_some_and(|view| view.is_constraint && view.is_rough())
             });
         }
-        Self { worlds, players: self.players.iter().map(Self::heedless).collect(), ..self.clone() }
+        Self { problem, players: self.players.iter().map(Self::heedless).collect(), ..self.clone() }
     }
 
-    pub fn is_unkind(&self) -> bool {
+    pub fn is_pessimistic(&self) -> bool {
         self.ties == Some(Ties::Worst)
     }
 
     /// Whether it, or any player, will settle for less than its best.
-    pub(crate) fn is_lax(&self) -> bool {
-        self.worlds.epsilon > 0.0 || self.players.iter().any(Self::is_lax)
+    pub(crate) fn has_epsilon(&self) -> bool {
+        self.problem.epsilon > 0.0 || self.players.iter().any(Self::has_epsilon)
     }
 
     pub fn is_game(&self) -> bool {
@@ -114,7 +114,7 @@ impl<'a> Follower<'a> {
 
     /// All of z's.
     fn axes(&self) -> &'a [Axis] {
-        self.worlds.posterior.description.space().lower()
+        self.problem.posterior.description.space().lower()
     }
 
     /// `z` with each of `parts` in turn as its own, one after another.
@@ -125,14 +125,14 @@ impl<'a> Follower<'a> {
     }
 
     /// Whether z can move continuously, so that a response is solved for and not picked from a list.
-    pub fn glides(&self) -> bool {
-        !self.worlds.free_z.is_empty()
+    pub fn has_continuous_z(&self) -> bool {
+        !self.problem.free_z.is_empty()
     }
 
     /// Whether the response moves smoothly with x, jumps apart, so that the leader can climb.
     pub fn is_smooth(&self) -> bool {
         let is_absent = self.starts.len() == self.axes().len();
-        self.glides() || (is_absent && !self.worlds.free_x.is_empty())
+        self.has_continuous_z() || (is_absent && !self.problem.free_x.is_empty())
     }
 
     /// The response at `x`. `hints` are z worth starting from.
@@ -152,7 +152,7 @@ impl<'a> Follower<'a> {
             if attack.choice.is_feasible() {
                 response.leader[*term] = response.leader[*term].min(attack.leader[0]);
             }
-            response.attacks.push(attack);
+            response.adversaries_responses.push(attack);
         }
         Ok(response)
     }
@@ -168,17 +168,17 @@ impl<'a> Follower<'a> {
     }
 
     /// The z at which an unkind follower or an adversary would hurt the leader at `place`.
-    pub fn landmarks(&self, place: &Place) -> Result<Vec<f64>, Error> {
-        if self.worlds.posterior.description.has_kind_follower() {
+    pub fn key_choices(&self, place: &RowSummary) -> Result<Vec<f64>, Error> {
+        if self.problem.posterior.description.has_optimistic_follower() {
             return Ok(Vec::new());
         }
         let hints = [place.leads.anchor.clone(), place.leads.pick.clone()];
-        Ok(self.respond(&place.x, &hints, Breadth::Starts(2))?.landmarks(self.axes()))
+        Ok(self.respond(&place.x, &hints, Breadth::Starts(2))?.key_choices(self.axes()))
     }
 
     /// For each robust constraint, by its number among the leader's terms, the z that are most
     /// likely to break it at `x`: the one that is expected to, then the most doubtful.
-    pub fn weak_spots(&self, x: &[f64]) -> Result<Vec<(usize, Vec<f64>)>, Error> {
+    pub fn likely_violations(&self, x: &[f64]) -> Result<Vec<(usize, Vec<f64>)>, Error> {
         let spots = |(term, adversary): &(usize, Self)| {
             let attack = adversary.best_response(x, &[], THOROUGH)?;
             let others = attack.modes.iter().take(2).chain(attack.contenders.iter().take(2));

@@ -11,14 +11,14 @@ use ndarray::{Axis, aview1};
 
 use super::{Follower, Response};
 use crate::row::{Column, Row};
-use crate::world::{Aim, Choice, FLAT_SDS, Motive, ROUNDING, is_zero};
+use crate::surrogate_problem::{Aim, Choice, FLAT_SDS, Goal, ROUNDING, is_zero};
 
 /// The leader's share in the choice among tied z that are discrete.
 const DISCRETE_TILT: f64 = 0.25;
 /// The most values of a discrete axis that are tried for a tie, where z is continuous too.
 const SWEEP: u64 = 32;
 /// The most z that are kept for each of the leader's terms. Its best x is often where two hurt alike.
-const THREATS: usize = 3;
+const WORST_RESPONSES: usize = 3;
 /// The sds by which a gap in f refutes an unkind follower's tie.
 const REFUTING_SDS: f64 = 4.0;
 
@@ -38,8 +38,8 @@ pub(super) struct Tie {
 
 /// A z that is as good as the follower's best, and worse for one of the leader's terms.
 #[derive(Clone)]
-pub(super) struct Threat {
-    pub motive: Motive,
+pub(super) struct WorstResponse {
+    pub goal: Goal,
     pub choice: Choice,
     /// `None` if it is within ε outright.
     pub tie: Option<Tie>,
@@ -52,14 +52,14 @@ pub(super) fn keep_least(leader: &mut [f64], other: &[f64]) {
 
 impl Follower<'_> {
     /// What tied responses are chosen for. An unkind follower has a motive for each of the leader's terms.
-    pub(super) fn motives(&self) -> Vec<Motive> {
+    pub(super) fn goals(&self) -> Vec<Goal> {
         let exposed = |term: &usize| self.adversaries.iter().all(|(robust, _)| robust != term);
         match self.ties {
             None => Vec::new(),
             Some(Ties::Worst) => {
-                (0..self.worlds.upper.len()).filter(exposed).map(Motive::Harm).collect()
+                (0..self.problem.upper.len()).filter(exposed).map(Goal::Harm).collect()
             }
-            Some(_) => vec![Motive::Help],
+            Some(_) => vec![Goal::Favour],
         }
     }
 
@@ -69,10 +69,10 @@ impl Follower<'_> {
         response: &mut Response,
         hints: &[Vec<f64>],
     ) -> Result<(), Error> {
-        for motive in self.motives() {
-            for (choice, tie) in self.extremes(response, hints, motive)? {
+        for goal in self.goals() {
+            for (choice, tie) in self.extremes(response, hints, goal)? {
                 let leader = self.leaders_values(&response.x, &choice.z)?;
-                if motive == Motive::Help {
+                if goal == Goal::Favour {
                     (response.choice, response.tie, response.leader) = (choice, tie, leader);
                     break;
                 }
@@ -80,70 +80,78 @@ impl Follower<'_> {
                     response.choice = choice.clone();
                 }
                 keep_least(&mut response.leader, &leader);
-                response.threats.push(Threat { motive, choice, tie });
+                response.worst_responses.push(WorstResponse { goal, choice, tie });
             }
         }
         // The follower's best may be the worst of several tied z by luck alone, which a draw would undo.
-        if self.is_unkind()
-            && !self.is_lax()
-            && response.threats.iter().all(|t| t.motive != Motive::Harm(0))
+        if self.is_pessimistic()
+            && !self.has_epsilon()
+            && response.worst_responses.iter().all(|t| t.goal != Goal::Harm(0))
         {
             let tie =
-                self.extremes(response, hints, Motive::Help)?.into_iter().find_map(|(_, tie)| tie);
-            let (motive, choice) = (Motive::Harm(0), response.modes[0].clone());
-            response.threats.extend(tie.map(|tie| Threat { motive, choice, tie: Some(tie) }));
+                self.extremes(response, hints, Goal::Favour)?.into_iter().find_map(|(_, tie)| tie);
+            let (goal, choice) = (Goal::Harm(0), response.modes[0].clone());
+            response.worst_responses.extend(tie.map(|tie| WorstResponse {
+                goal,
+                choice,
+                tie: Some(tie),
+            }));
         }
         Ok(())
     }
 
     /// The z that ever steeper tilts lead to from `best`, with each tilt. A model's error can give f a
     /// slope along a flat stretch, and the least tilt that overcomes it disturbs the other axes least.
-    fn slides(
+    fn tilted_solutions(
         &self,
         x: &[f64],
         best: &Choice,
-        motive: Motive,
+        goal: Goal,
         least: f64,
     ) -> Result<Vec<(Choice, f64)>, Error> {
-        let mut slides = Vec::<(Choice, f64)>::new();
+        let mut tilted_solutions = Vec::<(Choice, f64)>::new();
         let tilts = std::iter::successors(Some(least), |tilt| Some(5.0 * tilt));
         for tilt in tilts.take_while(|tilt| *tilt < 5.0 * DISCRETE_TILT).take(5) {
-            let from = slides.last().map_or(best, |(last, _)| last);
-            let choice = self.worlds.solve([x, &from.z], Aim::Tilted(motive, tilt), None)?;
+            let from = tilted_solutions.last().map_or(best, |(last, _)| last);
+            let choice = self.problem.solve([x, &from.z], Aim::Tilted(goal, tilt), None)?;
             if choice.is_feasible() && distance(&choice.z, &from.z) > self.close() {
                 let (gap, apart) =
                     (from.objective - choice.objective, distance(&choice.z, &from.z));
-                slides.extend((gap <= FLATNESS * apart * apart).then_some((choice, tilt)));
+                tilted_solutions
+                    .extend((gap <= FLATNESS * apart * apart).then_some((choice, tilt)));
             }
         }
-        Ok(slides)
+        Ok(tilted_solutions)
     }
 
     /// The z that the leader would like least among those tied with a kind follower's best, if any is.
-    pub(super) fn dreaded(&self, response: &Response) -> Result<Option<(Choice, Tie)>, Error> {
-        if !response.modes[0].is_feasible() || self.is_lax() || self.ties != Some(Ties::Best) {
+    pub(super) fn worst_tied(&self, response: &Response) -> Result<Option<(Choice, Tie)>, Error> {
+        if !response.modes[0].is_feasible() || self.has_epsilon() || self.ties != Some(Ties::Best) {
             return Ok(None);
         }
-        let found = self.extremes(response, &[], Motive::Harm(0))?.into_iter().next();
+        let found = self.extremes(response, &[], Goal::Harm(0))?.into_iter().next();
         // The best itself may be the worst of them.
         let best = response.tie.map(|tie| (response.modes[0].clone(), tie));
         Ok(found.and_then(|(choice, tie)| Some((choice, tie?))).or(best))
     }
 
-    /// Among the z as good as the follower's best, those that serve `motive` most.
+    /// Among the z as good as the follower's best, those that serve `goal` most.
     fn extremes(
         &self,
         response: &Response,
         hints: &[Vec<f64>],
-        motive: Motive,
+        goal: Goal,
     ) -> Result<Vec<(Choice, Option<Tie>)>, Error> {
         let (x, best) = (&response.x[..], &response.modes[0]);
-        let sd = self.worlds.lower[0].sd(&[x, &best.z].concat())?;
-        let floor = self.worlds.satisfying(best.objective);
-        let tilt =
-            if self.glides() { (10.0 * sd).clamp(1e-4, DISCRETE_TILT) } else { DISCRETE_TILT };
+        let sd = self.problem.lower[0].sd(&[x, &best.z].concat())?;
+        let floor = self.problem.least_acceptable(best.objective);
+        let tilt = if self.has_continuous_z() {
+            (10.0 * sd).clamp(1e-4, DISCRETE_TILT)
+        } else {
+            DISCRETE_TILT
+        };
         let merit = |choice: &Choice| {
-            let served = motive.served(&self.leaders_values(x, &choice.z)?);
+            let served = goal.served(&self.leaders_values(x, &choice.z)?);
             Ok::<_, Error>(tilt * served + (choice.objective - floor).min(0.0))
         };
         let ranked = |choices: Vec<Choice>| {
@@ -153,27 +161,28 @@ impl Follower<'_> {
             all.sort_by(|a, b| b.0.total_cmp(&a.0));
             Ok::<_, Error>(all)
         };
-        let (lax, mut rivals) = (floor < best.objective, Vec::new());
-        if self.glides() {
+        let (has_epsilon, mut rivals) = (floor < best.objective, Vec::new());
+        if self.has_continuous_z() {
             let is_near = |other: &Choice| other.objective >= floor - 10.0 * sd.max(ROUNDING);
-            let mut others = self.swept(x, best)?;
+            let mut others = self.discrete_neighbours(x, best)?;
             // The leader's search would find any x where a local search misses the worst.
-            others.extend(response.contenders.iter().filter(|_| self.is_unkind()).cloned());
+            others.extend(response.contenders.iter().filter(|_| self.is_pessimistic()).cloned());
             others.retain(is_near);
-            let others = ranked(others)?.into_iter().take(if self.is_unkind() { 2 } else { 1 });
+            let others =
+                ranked(others)?.into_iter().take(if self.is_pessimistic() { 2 } else { 1 });
             let modes = response.modes.iter().filter(|mode| mode.is_feasible() && is_near(mode));
             let mut starts: Vec<_> =
                 modes.cloned().chain(others.map(|o| o.1)).map(|c| c.z).collect();
-            starts.extend(hints.iter().filter(|_| self.is_unkind()).take(1).cloned());
-            let mut aims = vec![Aim::Tilted(motive, tilt)];
-            aims.extend(lax.then_some(Aim::Satisficing(motive, floor)));
+            starts.extend(hints.iter().filter(|_| self.is_pessimistic()).take(1).cloned());
+            let mut aims = vec![Aim::Tilted(goal, tilt)];
+            aims.extend(has_epsilon.then_some(Aim::WithinEpsilon(goal, floor)));
             for (start, aim) in starts.iter().flat_map(|z| aims.iter().map(move |aim| (z, *aim))) {
-                rivals.push(self.worlds.solve([x, start], aim, None)?);
+                rivals.push(self.problem.solve([x, start], aim, None)?);
             }
-            if let Some(end) = rivals.get(1).filter(|_| lax && self.is_unkind()) {
+            if let Some(end) = rivals.get(1).filter(|_| has_epsilon && self.is_pessimistic()) {
                 let mut opposite = Vec::new();
                 extend(self.axes(), &best.z, &end.z, 1.0, &mut opposite);
-                rivals.push(self.worlds.solve([x, &opposite], aims[1], None)?);
+                rivals.push(self.problem.solve([x, &opposite], aims[1], None)?);
             }
         } else {
             rivals.clone_from(&response.contenders);
@@ -181,8 +190,8 @@ impl Follower<'_> {
         let (least, mut found) = (merit(best)?, Vec::<(Choice, Option<Tie>)>::new());
         let improving = ranked(rivals)?.into_iter().take_while(|(merit, _)| *merit > least);
         let mut rivals: Vec<_> = improving.take(16).map(|(_, rival)| (rival, tilt)).collect();
-        if self.glides() && self.is_unkind() && !lax {
-            rivals.splice(0..0, self.slides(x, best, motive, tilt)?.into_iter().rev());
+        if self.has_continuous_z() && self.is_pessimistic() && !has_epsilon {
+            rivals.splice(0..0, self.tilted_solutions(x, best, goal, tilt)?.into_iter().rev());
         }
         for (rival, tilt) in rivals {
             if found.iter().any(|(kept, _)| distance(&kept.z, &rival.z) <= self.close()) {
@@ -190,10 +199,10 @@ impl Follower<'_> {
             }
             // Lying exactly ε below the best is a tie too.
             let tie = self.tie(x, best, &rival, floor, tilt)?;
-            if tie.is_some() || (lax && rival.objective >= floor - ROUNDING) {
+            if tie.is_some() || (has_epsilon && rival.objective >= floor - ROUNDING) {
                 found.push((rival, tie));
             }
-            if found.len() == if self.is_unkind() { THREATS } else { 1 } {
+            if found.len() == if self.is_pessimistic() { WORST_RESPONSES } else { 1 } {
                 break;
             }
         }
@@ -201,14 +210,14 @@ impl Follower<'_> {
     }
 
     /// `best` with each of its discrete variables changed in turn, which no local search would try.
-    fn swept(&self, x: &[f64], best: &Choice) -> Result<Vec<Choice>, Error> {
+    fn discrete_neighbours(&self, x: &[f64], best: &Choice) -> Result<Vec<Choice>, Error> {
         let mut choices = Vec::new();
-        for (index, axis) in self.axes().iter().enumerate().filter(|_| self.glides()) {
+        for (index, axis) in self.axes().iter().enumerate().filter(|_| self.has_continuous_z()) {
             let levels = axis.levels().unwrap_or(0);
             for step in 0..levels.min(SWEEP) {
                 let mut z = best.z.clone();
                 z[index] = axis.position(step * (levels - 1) / (levels.min(SWEEP) - 1).max(1));
-                let values = self.worlds.values(&self.worlds.lower, [x, &z], None)?;
+                let values = self.problem.values(&self.problem.lower, [x, &z], None)?;
                 choices.push(Choice::new(z, &values));
             }
         }
@@ -228,14 +237,14 @@ impl Follower<'_> {
             return Ok(None);
         }
         let [here, there] = [best, rival].map(|choice| [x, &choice.z].concat());
-        let (f, view) = (&self.worlds.lower[0], self.worlds.posterior.view(Function::Lower)?);
+        let (f, view) = (&self.problem.lower[0], self.problem.posterior.view(Function::Lower)?);
         let covariance = view.covariance_with(aview1(&here).insert_axis(Axis(0)), &there)?;
         let variance =
             f.sd(&here)?.powi(2) + f.sd(&there)?.powi(2) - 2.0 * covariance.first().unwrap_or(&0.0);
         let mut variance = variance.max(0.0);
         // An active constraint that may lie a little further out or in moves f with it.
         for (choice, point) in [(best, &here), (rival, &there)] {
-            let weighted = self.worlds.lower[1..].iter().zip(&choice.multipliers);
+            let weighted = self.problem.lower[1..].iter().zip(&choice.multipliers);
             for (constraint, multiplier) in weighted.filter(|(_, multiplier)| **multiplier > 0.0) {
                 variance += (multiplier * constraint.sd(point)?).powi(2);
             }
@@ -243,11 +252,11 @@ impl Follower<'_> {
         // Near a smooth optimum f falls with the square of the distance, so a small step that costs
         // little is no sign of a tie. The tilt itself shows in the slopes.
         let sd = variance.sqrt();
-        let flat = FLAT_SDS * sd + if self.glides() { 8.0 * tilt } else { 0.0 };
+        let flat = FLAT_SDS * sd + if self.has_continuous_z() { 8.0 * tilt } else { 0.0 };
         let tie = Tie { tilt, allowance: gap.abs() + 4.0 * sd.max(ROUNDING), flat };
-        let holds = match self.is_unkind() {
+        let holds = match self.is_pessimistic() {
             // At the edge of ε there is no flat stretch to miss, and draws weigh the doubt fairly.
-            true if self.is_lax() => is_zero(gap, sd, (apart * apart).min(1e-3)),
+            true if self.has_epsilon() => is_zero(gap, sd, (apart * apart).min(1e-3)),
             true => gap <= (REFUTING_SDS * sd.max(ROUNDING)).min(FLATNESS * apart * apart),
             false => is_zero(gap, sd, apart * apart) && self.stay_tied(x, [best, rival], tie)?,
         };
@@ -272,12 +281,12 @@ impl Follower<'_> {
         let size = x.len() + pair[0].z.len();
         let (mut slopes, mut gradient) = (vec![0.0; size], vec![0.0; size]);
         for (choice, sign) in pair.into_iter().zip([1.0, -1.0]) {
-            let weighted = self.worlds.lower.iter().zip([1.0].iter().chain(&choice.multipliers));
+            let weighted = self.problem.lower.iter().zip([1.0].iter().chain(&choice.multipliers));
             for (term, weight) in weighted.filter(|(_, weight)| **weight > 0.0) {
                 term.at(&[x, &choice.z].concat(), &mut gradient)?;
                 slopes.iter_mut().zip(&gradient).for_each(|(s, g)| *s += sign * weight * g);
             }
         }
-        Ok(self.worlds.lasts(x, &slopes, tie.flat))
+        Ok(self.problem.is_flat_in_x(x, &slopes, tie.flat))
     }
 }

@@ -3,8 +3,8 @@
 use bilbo_space::{Error, snapped};
 
 use crate::follower::{Breadth, Follower, Response, THOROUGH};
-use crate::solver::{Ascent, Local};
-use crate::world::PRICE;
+use crate::sqp::{Linearisation, Sqp};
+use crate::surrogate_problem::PRICE;
 
 /// The step of the differences that show how the response moves F.
 const STEP: f64 = 1e-5;
@@ -22,44 +22,45 @@ pub fn ascend(
     margins: Option<&[f64]>,
     max_steps: usize,
 ) -> Result<Response, Error> {
-    let worlds = &follower.worlds;
-    let (free, constraints) = (worlds.free_x.len(), &worlds.lower[1..]);
+    let problem = &follower.problem;
+    let (free, constraints) = (problem.free_x.len(), &problem.lower[1..]);
     let max_steps = max_steps.min(MAX_RESPONSES / (free + 1));
     if free == 0 {
         return Ok(start.clone());
     }
-    let witness = worlds.free_z.iter().filter(|_| !constraints.is_empty());
+    let witness = problem.free_z.iter().filter(|_| !constraints.is_empty());
     let axes: Vec<usize> =
-        worlds.free_x.iter().copied().chain(witness.map(|axis| start.x.len() + axis)).collect();
+        problem.free_x.iter().copied().chain(witness.map(|axis| start.x.len() + axis)).collect();
     let mut point = [&start.x[..], &start.choice.z].concat();
     let first: Vec<f64> = axes.iter().map(|&axis| point[axis]).collect();
-    let prices = vec![PRICE; worlds.upper.len() - 1 + constraints.len()];
+    let prices = vec![PRICE; problem.upper.len() - 1 + constraints.len()];
     // Landing exactly on a boundary, rounding could leave the follower with no response.
     let margins = margins.map_or_else(|| vec![1e-9; prices.len()], <[f64]>::to_vec);
-    let (mut hints, mut witnessed) = (start.hints(), Local::default());
+    let (mut hints, mut witnessed) = (start.hints(), Linearisation::default());
     hints.insert(0, start.choice.z.clone());
-    let problem = |values: &[f64], local: &mut Local| {
+    let linearise = |values: &[f64], linear: &mut Linearisation| {
         axes.iter().zip(values).for_each(|(&axis, value)| point[axis] = *value);
         let x = &point[..start.x.len()];
         let here = follower.respond(x, &hints, Breadth::Local)?;
         hints[0].clone_from(&here.choice.z);
-        local.gradients = vec![0.0; here.leader.len() * axes.len()];
-        for (column, &axis) in worlds.free_x.iter().enumerate() {
+        linear.gradients = vec![0.0; here.leader.len() * axes.len()];
+        for (column, &axis) in problem.free_x.iter().enumerate() {
             let slopes = slopes(follower, &here, axis)?;
-            let rows = local.gradients.chunks_exact_mut(axes.len());
+            let rows = linear.gradients.chunks_exact_mut(axes.len());
             rows.zip(slopes).for_each(|(row, slope)| row[column] = slope);
         }
-        worlds.evaluate(constraints.iter(), &point, &axes, None, &mut witnessed)?;
-        local.values = [&here.leader[..], &witnessed.values].concat();
-        local.values[1..].iter_mut().zip(&margins).for_each(|(value, margin)| *value -= margin);
-        local.gradients.extend(&witnessed.gradients);
+        problem.evaluate(constraints.iter(), &point, &axes, None, &mut witnessed)?;
+        linear.values = [&here.leader[..], &witnessed.values].concat();
+        linear.values[1..].iter_mut().zip(&margins).for_each(|(value, margin)| *value -= margin);
+        linear.gradients.extend(&witnessed.gradients);
         Ok(())
     };
-    let summit = Ascent { prices: &prices, tolerance: 1e-8, max_steps }.climb(&first, problem)?;
-    axes.iter().zip(summit.point).for_each(|(&axis, value)| point[axis] = value);
+    let solution =
+        Sqp { prices: &prices, tolerance: 1e-8, max_steps }.maximise(&first, linearise)?;
+    axes.iter().zip(solution.point).for_each(|(&axis, value)| point[axis] = value);
     let (x, witness) = point.split_at(start.x.len());
     hints.extend((!constraints.is_empty()).then(|| witness.to_vec()));
-    follower.respond(&snapped(worlds.posterior.description.space().upper(), x), &hints, THOROUGH)
+    follower.respond(&snapped(problem.posterior.description.space().upper(), x), &hints, THOROUGH)
 }
 
 /// How the leader's values change along one axis of x, as the response follows. The difference

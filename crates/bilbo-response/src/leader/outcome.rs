@@ -5,7 +5,7 @@ use bilbo_space::{Error, Function};
 use crate::follower::{Follower, Response, THOROUGH};
 
 /// Enough draws to place the ends of a 95% interval.
-const DRAWS: usize = 400;
+const SAMPLES: usize = 400;
 
 /// What a model of the whole space may be off by, even where it has many observations.
 pub const IMPRECISION: f64 = 1e-3;
@@ -18,12 +18,12 @@ pub struct Assessment {
     /// The 5% quantile, with ties granted.
     pub floor: f64,
     /// How far the leader's constraints may be broken at 95%, plus the chance of no response.
-    pub danger: f64,
+    pub violation: f64,
     pub risk: f64,
     /// What an unkind follower would leave, if it seems indifferent and the leader is not.
-    pub unkind: Option<f64>,
+    pub pessimistic: Option<f64>,
     /// Several followers seem to have no equilibrium.
-    pub unsettled: bool,
+    pub no_equilibrium: bool,
 }
 
 fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
@@ -33,7 +33,7 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
 
 /// Below this, what an unkind follower leaves is worth a warning: an interval's width under the interval.
 /// The draws are of the leader's value, with ties granted and without.
-fn alarming_value(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
+fn warning_threshold(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
     let [low, median, high] = [0.025, 0.5, 0.975].map(|share| quantile(granted.clone(), share));
     let far_below = |edge: f64| edge - (high - edge).max(0.01);
     // A few draws that deny a tie drag `low` down to the untied value. If most draws rest on that
@@ -45,37 +45,37 @@ fn alarming_value(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
 
 impl Assessment {
     pub fn of(follower: &Follower, response: &Response) -> Result<Self, Error> {
-        let mut prospect = follower.prospect(response, &follower.sampler(DRAWS, 1.0))?;
-        let (risk, silent) = (prospect.risk(), prospect.share(|case| !case.responds));
-        if silent < 0.9 {
-            prospect.0.retain(|case| case.responds);
+        let mut sampled = follower.sampled(response, &follower.sampler(SAMPLES, 1.0))?;
+        let (risk, no_response) = (sampled.risk(), sampled.share(|outcome| !outcome.responds));
+        if no_response < 0.9 {
+            sampled.0.retain(|outcome| outcome.responds);
         }
-        let column = |index: usize| prospect.0.iter().map(|case| case.leader[index]).collect();
-        let untied = || prospect.0.iter().map(|case| case.untied).collect();
+        let column = |index: usize| sampled.0.iter().map(|outcome| outcome.leader[index]).collect();
+        let untied = || sampled.0.iter().map(|outcome| outcome.untied).collect();
         let [low, floor, high] = [0.025, 0.05, 0.975].map(|share| quantile(column(0), share));
-        let alarming = alarming_value(column(0), untied());
+        let threshold = warning_threshold(column(0), untied());
         let untied = quantile(untied(), 0.025);
         let violations =
             (1..response.leader.len()).map(|index| -quantile(column(index), 0.05).min(0.0));
-        let matters = |value: &f64| *value < alarming;
-        let mut unkind = None;
-        if !follower.is_unkind()
+        let matters = |value: &f64| *value < threshold;
+        let mut pessimistic = None;
+        if !follower.is_pessimistic()
             && response.choice.is_feasible()
-            && (follower.is_lax() || matters(&untied))
+            && (follower.has_epsilon() || matters(&untied))
         {
             let worst =
-                follower.unkind().respond(&response.x, &response.hints(), THOROUGH)?.leader[0];
-            unkind = [worst, untied].into_iter().find(matters);
+                follower.pessimistic().respond(&response.x, &response.hints(), THOROUGH)?.leader[0];
+            pessimistic = [worst, untied].into_iter().find(matters);
         }
         Ok(Self {
-            mean: prospect.moments(0).0.clamp(low, high),
+            mean: sampled.moments(0).0.clamp(low, high),
             low: low.min(untied),
             high,
             floor,
-            danger: violations.sum::<f64>() + silent,
+            violation: violations.sum::<f64>() + no_response,
             risk,
-            unkind,
-            unsettled: follower.is_game() && response.lacks_equilibrium(),
+            pessimistic,
+            no_equilibrium: follower.is_game() && response.lacks_equilibrium(),
         })
     }
 
@@ -92,18 +92,18 @@ impl Assessment {
 
     /// The mean and the ends of the interval, in F's own units.
     pub fn values(&self, follower: &Follower) -> Result<[f64; 3], Error> {
-        let view = follower.worlds.posterior.view(Function::Upper)?;
+        let view = follower.problem.posterior.view(Function::Upper)?;
         Ok([self.mean, self.low, self.high]
             .map(|value| view.original(value).clamp(f64::MIN, f64::MAX)))
     }
 
     /// Takes the finer `values` and `risk` that a window gives, in standard units. Doubts too great to
     /// be mere imprecision stay, since a window cannot see the follower's other choices.
-    pub fn sharpened(self, [mean, low, high]: [f64; 3], risk: f64) -> Self {
+    pub fn with_local_result(self, [mean, low, high]: [f64; 3], risk: f64) -> Self {
         let is_fine = |own: f64| (own - mean).abs() < IMPRECISION;
         let below = |own: f64| if is_fine(own) { low } else { own.min(low) };
         let high = if is_fine(self.high) { high } else { self.high.max(high) };
-        let risk = if self.danger < IMPRECISION { risk } else { self.risk.max(risk) };
+        let risk = if self.violation < IMPRECISION { risk } else { self.risk.max(risk) };
         Self { mean, low: below(self.low), high, floor: below(self.floor), risk, ..self }
     }
 }
@@ -118,7 +118,7 @@ mod tests {
             let draw = |i: u32| if i < denying { -1.0 } else { 1.0 } + 1e-3 * f64::from(i);
             let granted: Vec<f64> = (0..100).map(draw).collect();
             let untied = if is_tied { vec![-1.0; 100] } else { granted.clone() };
-            assert_eq!(-1.0 < alarming_value(granted, untied), is_tied, "{denying} deny it");
+            assert_eq!(-1.0 < warning_threshold(granted, untied), is_tied, "{denying} deny it");
         }
     }
 }

@@ -1,5 +1,6 @@
 //! One x with some choices of z, and the models' predictions there, computed on demand.
 
+mod summary;
 mod tables;
 
 use bilbo_gp::Prediction;
@@ -7,6 +8,7 @@ use bilbo_model::{Posterior, SLACK, View};
 use bilbo_sets::Bounds;
 use bilbo_space::{Error, Player, Quantity};
 use ndarray::Array2;
+pub use summary::{KeyChoices, RowSummary};
 pub use tables::Tables;
 
 use crate::levels::Levels;

@@ -70,6 +70,6 @@ impl Tables {
     /// The stored row `number` of the output numbered `index`, if it is what `model` would predict.
     pub(super) fn row(&self, index: usize, model: &Model, number: usize) -> Option<&Prediction> {
         let table = self.0.get(index)?.as_ref()?;
-        (table.state == *model.state() && !model.is_imagined()).then(|| &table.rows[number])
+        (table.state == *model.state() && !model.is_fantasised()).then(|| &table.rows[number])
     }
 }

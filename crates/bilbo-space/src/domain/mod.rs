@@ -2,10 +2,10 @@
 //! known, and is the follower's or else on x alone. The follower ignores the leader's constraints on
 //! z, so its objective may be needed beyond those.
 
+mod feasibility;
 mod projection;
-mod witness;
 
-use projection::{Limit, Projection};
+use projection::{KnownConstraint, Projection};
 
 use crate::error::Error;
 use crate::function::{Function, Quantity};
@@ -25,18 +25,18 @@ const MARGIN: f64 = 1e-9;
 pub struct Domain {
     space: Space,
     /// Every known constraint: the leader's on x alone, the follower's, then the leader's others.
-    limits: Vec<Limit>,
+    constraints: Vec<KnownConstraint>,
     on_x: usize,
     hard: usize,
     /// Points that meet them all, in case the set is too thin for a search to find again.
-    witnesses: Vec<Vec<f64>>,
+    feasible_points: Vec<Vec<f64>>,
 }
 
 impl Domain {
     /// The domain of a problem. It is an [`Error::Contradiction`] if no point is found that meets all
     /// the known constraints. Up to a million points, all are tried; beyond, a search is made.
     pub fn of(description: &Description) -> Result<Self, Error> {
-        let (space, mut limits) = (description.space().clone(), Vec::new());
+        let (space, mut constraints) = (description.space().clone(), Vec::new());
         for entry in description.entries() {
             let known = entry.formula().filter(|formula| formula.0.uses().is_empty());
             if let (Quantity::Function(function), Some(formula)) = (entry.quantity, known)
@@ -44,17 +44,18 @@ impl Domain {
             {
                 let scale = entry.units.scale.unwrap_or_else(|| known_spread(formula, &space).1);
                 let (formula, equality) = (formula.clone(), entry.equality);
-                limits.push(Limit { function, formula, scale, equality });
+                constraints.push(KnownConstraint { function, formula, scale, equality });
             }
         }
-        let rank = |limit: &Limit| match limit.function {
+        let rank = |constraint: &KnownConstraint| match constraint.function {
             Function::LowerConstraint(_) => 1,
-            _ => 2 * usize::from(limit.formula.0.involves_follower()),
+            _ => 2 * usize::from(constraint.formula.0.involves_follower()),
         };
-        limits.sort_by_key(rank);
-        let [on_x, hard] = [1, 2].map(|end| limits.partition_point(|limit| rank(limit) < end));
-        let witnesses = witness::find(&space, &limits)?;
-        Ok(Self { space, limits, on_x, hard, witnesses })
+        constraints.sort_by_key(rank);
+        let [on_x, hard] =
+            [1, 2].map(|end| constraints.partition_point(|constraint| rank(constraint) < end));
+        let feasible_points = feasibility::find(&space, &constraints)?;
+        Ok(Self { space, constraints, on_x, hard, feasible_points })
     }
 
     /// The first hard constraint that `point` breaks by more than 1e-9 of its spread over the space,
@@ -62,8 +63,9 @@ impl Domain {
     pub fn broken_at(&self, point: &Point) -> Result<Option<Function>, Error> {
         self.space.check(point)?;
         let coordinates = point.coordinates();
-        let broken = |limit: &&Limit| limit.violation(&coordinates, 0.0) > TOLERANCE;
-        Ok(self.limits[..self.hard].iter().find(broken).map(|limit| limit.function))
+        let broken =
+            |constraint: &&KnownConstraint| constraint.violation(&coordinates, 0.0) > TOLERANCE;
+        Ok(self.constraints[..self.hard].iter().find(broken).map(|constraint| constraint.function))
     }
 }
 
@@ -78,26 +80,38 @@ impl Domain {
     }
 
     /// Whether a known constraint of the leader's bears on z.
-    pub fn has_soft_limits(&self) -> bool {
-        self.hard < self.limits.len()
+    pub fn has_soft_constraints(&self) -> bool {
+        self.hard < self.constraints.len()
     }
 
-    pub fn witnesses(&self) -> impl Iterator<Item = Point> {
-        self.witnesses.iter().filter_map(|point| self.settled(&self.space.split(point)))
+    pub fn feasible_points(&self) -> impl Iterator<Item = Point> {
+        self.feasible_points
+            .iter()
+            .filter_map(|point| self.nearest_allowed(&self.space.split(point)))
     }
 
-    fn projection<'a>(&'a self, limits: &'a [Limit], moves_x: bool) -> Projection<'a> {
+    fn projection<'a>(
+        &'a self,
+        constraints: &'a [KnownConstraint],
+        moves_x: bool,
+    ) -> Projection<'a> {
         let first = if moves_x { 0 } else { self.space.upper().len() };
-        Projection { space: &self.space, limits, axes: first..self.space.dimensions(), margin: 0.0 }
+        Projection {
+            space: &self.space,
+            constraints,
+            axes: first..self.space.dimensions(),
+            margin: 0.0,
+        }
     }
 
     /// Moves `zs` as near as a quick search can to being open to the follower at `x`. Under
     /// inequalities alone, one in four is enough to find their edge.
-    pub fn confine_zs(&self, x: &[f64], zs: &mut [f64]) {
-        let projection = self.projection(&self.limits[self.on_x..self.hard], false);
-        let stride = if projection.limits.iter().any(|limit| limit.equality) { 1 } else { 4 };
+    pub fn project_zs(&self, x: &[f64], zs: &mut [f64]) {
+        let projection = self.projection(&self.constraints[self.on_x..self.hard], false);
+        let stride =
+            if projection.constraints.iter().any(|constraint| constraint.equality) { 1 } else { 4 };
         let each = zs.chunks_exact_mut(self.space.lower().len()).step_by(stride);
-        for z in each.filter(|_| !projection.limits.is_empty()) {
+        for z in each.filter(|_| !projection.constraints.is_empty()) {
             let mut point = [x, z].concat();
             projection.approach(&mut point);
             z.copy_from_slice(&point[x.len()..]);
@@ -107,35 +121,35 @@ impl Domain {
     /// `z`, moved onto the follower's known equalities if it has any.
     pub fn onto_equalities(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
         let mut z = z.to_vec();
-        if self.limits[self.on_x..self.hard].iter().any(|limit| limit.equality) {
-            self.confine_zs(x, &mut z);
+        if self.constraints[self.on_x..self.hard].iter().any(|constraint| constraint.equality) {
+            self.project_zs(x, &mut z);
         }
         z
     }
 
     /// The z nearest to `z` that meets every known constraint at `x`, the leader's too.
-    pub fn pleasing_z(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+    pub fn feasible_z(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
         let mut point = [x, z].concat();
-        self.projection(&self.limits[self.on_x..], false).approach(&mut point);
+        self.projection(&self.constraints[self.on_x..], false).approach(&mut point);
         point.split_off(x.len())
     }
 
     /// The x nearest to `x` that meets the leader's hard constraints.
-    pub fn confined_x(&self, x: &[f64]) -> Vec<f64> {
+    pub fn projected_x(&self, x: &[f64]) -> Vec<f64> {
         if self.on_x == 0 {
             return x.to_vec();
         }
         let mut point = [x, &self.space.lower_at(0)].concat();
-        let whole = self.projection(&self.limits[..self.on_x], true);
+        let whole = self.projection(&self.constraints[..self.on_x], true);
         Projection { axes: 0..x.len(), ..whole }.approach(&mut point);
         point.truncate(x.len());
         point
     }
 
     /// As near to the domain as a quick search can bring `point`. x moves only if it must.
-    pub fn confined(&self, point: &Point) -> Point {
-        let mut moved = [&self.confined_x(&point.x)[..], &point.z].concat();
-        let hard = &self.limits[..self.hard];
+    pub fn projected(&self, point: &Point) -> Point {
+        let mut moved = [&self.projected_x(&point.x)[..], &point.z].concat();
+        let hard = &self.constraints[..self.hard];
         if !self.projection(hard, false).approach(&mut moved) {
             self.projection(hard, true).approach(&mut moved);
         }
@@ -144,8 +158,8 @@ impl Domain {
 
     /// The point nearest to `point` that a query may go to, if one is found. It meets equalities to
     /// rounding, and lies just inside inequalities where there is room.
-    pub fn settled(&self, point: &Point) -> Option<Point> {
-        let (hard, start) = (&self.limits[..self.hard], point.coordinates());
+    pub fn nearest_allowed(&self, point: &Point) -> Option<Point> {
+        let (hard, start) = (&self.constraints[..self.hard], point.coordinates());
         if self.projection(hard, true).is_met(&start) {
             return Some(point.clone());
         }
@@ -154,7 +168,8 @@ impl Domain {
             Projection { margin, ..exact.clone() }.approach(&mut moved);
             let snapped: Vec<f64> =
                 self.space.axes().zip(&moved).map(|(a, c)| a.snap(*c)).collect();
-            let holds = hard.iter().all(|limit| limit.violation(&moved, 0.0) < 0.01 * TOLERANCE);
+            let holds =
+                hard.iter().all(|constraint| constraint.violation(&moved, 0.0) < 0.01 * TOLERANCE);
             if exact.is_met(&snapped) { Some(snapped) } else { holds.then_some(moved) }
         };
         let ways = [(false, MARGIN), (false, 0.0), (true, MARGIN), (true, 0.0)];
@@ -165,11 +180,11 @@ impl Domain {
     /// the edge, so it is moved part of the way to another.
     pub fn spread(&self, draw: &[f64], index: usize) -> Option<Point> {
         let [near, other] = [draw.to_vec(), sobol(self.space.axes(), index, u32::MAX)]
-            .map(|point| self.confined(&self.space.split(&point)).coordinates());
+            .map(|point| self.projected(&self.space.split(&point)).coordinates());
         let blend = |((axis, near), other): ((&Axis, &f64), f64)| {
             if axis.is_unordered() { *near } else { axis.snap(0.75 * near + 0.25 * other) }
         };
         let inside: Vec<f64> = self.space.axes().zip(&near).zip(other).map(blend).collect();
-        [inside, near].iter().find_map(|point| self.settled(&self.space.split(point)))
+        [inside, near].iter().find_map(|point| self.nearest_allowed(&self.space.split(point)))
     }
 }

@@ -18,14 +18,14 @@ const EXCHANGES: usize = 12;
 
 /// A known constraint.
 #[derive(Debug, Clone)]
-pub(super) struct Limit {
+pub(super) struct KnownConstraint {
     pub function: Function,
     pub formula: Shared,
     pub scale: f64,
     pub equality: bool,
 }
 
-impl Limit {
+impl KnownConstraint {
     /// How far `point` is from meeting it, with `margin` to spare if it is an inequality.
     pub(super) fn violation(&self, point: &[f64], margin: f64) -> f64 {
         match self.formula.0.value(point) / self.scale {
@@ -39,7 +39,7 @@ impl Limit {
 #[derive(Clone)]
 pub(super) struct Projection<'a> {
     pub space: &'a Space,
-    pub limits: &'a [Limit],
+    pub constraints: &'a [KnownConstraint],
     /// The axes that may move.
     pub axes: Range<usize>,
     pub margin: f64,
@@ -47,11 +47,13 @@ pub(super) struct Projection<'a> {
 
 impl Projection<'_> {
     fn violation(&self, point: &[f64]) -> f64 {
-        self.limits.iter().map(|limit| limit.violation(point, self.margin)).sum()
+        self.constraints.iter().map(|constraint| constraint.violation(point, self.margin)).sum()
     }
 
     pub(super) fn is_met(&self, point: &[f64]) -> bool {
-        self.limits.iter().all(|limit| limit.violation(point, self.margin) <= ROUNDING)
+        self.constraints
+            .iter()
+            .all(|constraint| constraint.violation(point, self.margin) <= ROUNDING)
     }
 
     /// Brings `point` as near as it can, and says whether the limits then hold, give or take rounding.
@@ -143,19 +145,23 @@ impl Projection<'_> {
     fn linear_step(&self, point: &[f64], free: &[usize]) -> Vec<f64> {
         let (mut gradient, size) = (vec![0.0; point.len()], free.len());
         let (mut normals, mut offsets) = (Vec::new(), Vec::new());
-        for limit in self.limits {
-            let value = limit.formula.value_and_gradient(point, &mut gradient);
-            let slopes: Vec<f64> = free.iter().map(|&axis| gradient[axis] / limit.scale).collect();
+        for constraint in self.constraints {
+            let value = constraint.formula.value_and_gradient(point, &mut gradient);
+            let slopes: Vec<f64> =
+                free.iter().map(|&axis| gradient[axis] / constraint.scale).collect();
             let length = dot(&slopes, &slopes).sqrt();
-            let (sides, margin) =
-                if limit.equality { (&[1.0, -1.0][..], 0.0) } else { (&[1.0][..], self.margin) };
+            let (sides, margin) = if constraint.equality {
+                (&[1.0, -1.0][..], 0.0)
+            } else {
+                (&[1.0][..], self.margin)
+            };
             for side in sides.iter().filter(|_| length.is_normal()) {
                 normals.extend(slopes.iter().map(|slope| side * slope / length));
-                offsets.push((side * value / limit.scale - margin) / length);
+                offsets.push((side * value / constraint.scale - margin) / length);
             }
         }
         // In units of the greatest shortfall, the last step is as precise as the first.
-        let (unit, limits) =
+        let (unit, constraints) =
             (offsets.iter().fold(1e-300, |most: f64, o| most.max(-o)), offsets.len());
         for (slot, &axis) in free.iter().enumerate() {
             for (side, room) in [(1.0, point[axis]), (-1.0, 1.0 - point[axis])] {
@@ -164,7 +170,7 @@ impl Projection<'_> {
             }
         }
         let halfspace = |(index, (normal, offset)): (usize, (_, f64))| {
-            let price = if index < limits { 1e4 } else { f64::INFINITY };
+            let price = if index < constraints { 1e4 } else { f64::INFINITY };
             Halfspace { normal, offset: (offset / unit).min(1e100), price }
         };
         let rows = normals.chunks_exact(size).zip(offsets).enumerate();

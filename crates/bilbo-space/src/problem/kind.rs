@@ -128,16 +128,16 @@ impl Description {
     }
 
     /// Whether the leader's values are simply those at one follower's favourite response.
-    pub fn has_kind_follower(&self) -> bool {
+    pub fn has_optimistic_follower(&self) -> bool {
         !self.is_game() && self.ties == Ties::Best && !self.has_robust_constraints()
     }
 
     /// Whether a small window can hold the answer. The leader's values must rest on one z, and not
     /// also on the best that a lax follower forgoes.
-    pub fn can_be_refined(&self) -> bool {
+    pub fn allows_local_search(&self) -> bool {
         let is_strict = self.players.iter().all(|player| player.epsilon == 0.0);
-        let glides = self.space().axes().any(|axis| axis.levels().is_none());
-        glides && is_strict && self.ties == Ties::Best && !self.has_robust_constraints()
+        let has_continuous_z = self.space().axes().any(|axis| axis.levels().is_none());
+        has_continuous_z && is_strict && self.ties == Ties::Best && !self.has_robust_constraints()
     }
 
     /// The followers' objectives, and then their constraints.

@@ -11,13 +11,15 @@ impl Plus {
         &self,
         game: &Follower,
         row: &Row,
-        width: f64,
+        sqrt_beta: f64,
     ) -> Result<Option<Responses>, Error> {
         let mut may_be = vec![true; row.indices().len()];
         for (number, player) in row.posterior.description.players().iter().enumerate() {
             game.each_group(row, number, &may_be.clone(), |group, members| {
-                let replies =
-                    self.replies(group, player, width)?.map(|own| own.trusted).unwrap_or_default();
+                let replies = self
+                    .replies(group, player, sqrt_beta)?
+                    .map(|own| own.trusted)
+                    .unwrap_or_default();
                 members
                     .iter()
                     .for_each(|(own, z)| may_be[*z] &= replies.binary_search(own).is_ok());

@@ -1,67 +1,49 @@
 //! `bilbo-plus`: bounds on differences of f, measured from a certified anchor.
 
-mod answer;
-mod descent;
+mod acquisition;
+mod estimator;
 mod game;
 mod incumbent;
-mod pace;
-mod refinement;
+mod pessimistic;
 mod robust;
 mod shortlist;
-mod unkind;
-mod wishes;
 
-use bilbo_model::{Modelling, Posterior};
-use bilbo_response::{Column, Follower, Place, Row, bounds, epsilon};
+use bilbo_model::Modelling;
+use bilbo_response::{Column, Follower, Row, RowSummary, bounds, epsilon};
 use bilbo_sets::feasible;
-use bilbo_space::{Description, Error, Function, Player, Point, Query, Space, Ties};
-pub(crate) use descent::Site;
-pub(super) use pace::Pace;
-use pace::WIDEST;
-pub(super) use refinement::Refinement;
+use bilbo_space::{Description, Error, Function, Player, Point, Ties};
+pub(crate) use incumbent::updated_incumbent;
 
-use super::{Answer, Rule, RuleState, WIDTH, Wish, leader_choice};
+use super::{Candidate, Rule, Setup};
+use crate::beta::{GAP_SQRT_BETA, MAX_SQRT_BETA, SQRT_BETA};
 use crate::design::Plan;
-use crate::search::{Found, Searcher, Searches, Verdict, greatest};
+use crate::search::{RowScore, SearchContext, SearchResult, Searcher, greatest};
 use crate::settings::Part;
+use crate::state::State;
 use crate::strategy::Recommendation;
-use crate::trusted::Responses;
+use crate::trusted::{Responses, leader_choice};
 
-#[derive(Clone)]
 pub(super) struct Plus {
-    without: Vec<Part>,
-    pace: Pace,
-    incumbent: Option<Place>,
-    refinement: Refinement,
+    pub without: Vec<Part>,
 }
 
 /// η: how far below 0 a constraint's lower bound may be while it counts as certified. Without it,
 /// a constraint that is exactly 0 would never be. It shrinks as the bounds widen, so that a z which
 /// only just breaks a constraint is found out in time.
-fn eta(constraint: &Column, width: f64) -> f64 {
-    2.0 * constraint.noise_sd * WIDTH / width + 1e-4
+fn eta(constraint: &Column, sqrt_beta: f64) -> f64 {
+    2.0 * constraint.noise_sd * SQRT_BETA / sqrt_beta + 1e-4
 }
 
 /// The bound is at the usual width whatever the current one, or widening would undo every certificate.
 /// A rough constraint could be certified only where it was measured, so it has the benefit of the doubt.
-fn is_certified(constraint: &Column, index: usize, width: f64) -> bool {
-    constraint.at(index, if constraint.is_rough { WIDTH } else { -WIDTH })
-        >= -eta(constraint, width)
-}
-
-impl Plus {
-    pub(super) fn new(without: Vec<Part>) -> Self {
-        Self { without, pace: Pace::default(), incumbent: None, refinement: Refinement::default() }
-    }
-
-    fn has(&self, part: Part) -> bool {
-        !self.without.contains(&part)
-    }
+fn is_certified(constraint: &Column, index: usize, sqrt_beta: f64) -> bool {
+    constraint.at(index, if constraint.is_rough { SQRT_BETA } else { -SQRT_BETA })
+        >= -eta(constraint, sqrt_beta)
 }
 
 impl Rule for Plus {
-    fn modelling(&self) -> Modelling {
-        Modelling {
+    fn setup(&self, description: &Description) -> Result<Setup, Error> {
+        let modelling = Modelling {
             always_compress: self.has(Part::Compression),
             compress_raw: false,
             warping: self.has(Part::Warping),
@@ -71,160 +53,131 @@ impl Rule for Plus {
             brief_refits: true,
             summary: true,
             length_scale_sd: 0.75,
-        }
-    }
-
-    fn design(&self, space: &Space) -> Plan {
+        };
+        let space = description.space();
         let (points, checks) = (3 + space.dimensions() / 2, 4 + 2 * space.upper().len());
-        Plan { points, space_filling: true, checks }
+        Ok(Setup {
+            modelling,
+            design: Plan { points, space_filling: true, checks },
+            searches_locally: self.has(Part::Refinement),
+            tracks_incumbent: self.has(Part::Incumbent),
+            gap_sqrt_beta: Some(GAP_SQRT_BETA),
+        })
     }
 
-    fn width(&self) -> f64 {
-        self.pace.width()
+    fn sqrt_betas(&self, state: &State, _: &Description) -> Result<Vec<f64>, Error> {
+        let first = state.beta.sqrt_beta();
+        let mut all = vec![first, first.max(2.0 * SQRT_BETA), MAX_SQRT_BETA];
+        all.dedup();
+        Ok(all)
     }
 
-    fn widths(&self, _: &Description) -> Result<Vec<f64>, Error> {
-        let width = self.width();
-        let mut widths = vec![width, width.max(2.0 * WIDTH), WIDEST];
-        widths.dedup();
-        Ok(widths)
-    }
-
-    /// The trusted point with the greatest u_F.
-    fn query_point(&self, search: &dyn Searcher, width: f64) -> Result<Found, Error> {
-        let game = Follower::of_game(search.posterior())?;
-        search.best(&|row| self.judge(game.as_ref(), row, width))
-    }
-
-    fn hopeful_width(&self) -> f64 {
-        answer::UNEXPLORED_WIDTH
-    }
-
-    fn climbs(&self) -> bool {
-        self.has(Part::Incumbent)
-    }
-
-    fn prepare(&mut self, searches: &Searches) -> Result<Vec<Place>, Error> {
-        if self.has(Part::Incumbent) {
-            self.incumbent = incumbent::updated(self.incumbent.as_ref(), searches)?;
-        }
-        Ok(self.incumbent.iter().cloned().collect())
-    }
-
-    fn errand(&mut self, site: Site) -> Option<Query> {
-        let modelling = self.modelling();
-        self.refinement.next(site, modelling)
-    }
-
-    fn has_run_errands(&self) -> bool {
-        self.refinement.is_recent()
-    }
-
-    fn take_stock(&mut self, site: Site, exhausted: bool, answer: Answer) -> Result<(), Error> {
-        self.refinement.rest();
-        if self.has(Part::Refinement)
-            && self.refinement.is_ready(site.posterior, exhausted)
-            && let Some(answer) = answer()?
-        {
-            self.refinement.consider(site, &answer.point, exhausted)?;
-        }
-        Ok(())
-    }
-
-    /// What would settle the query point, and what would settle the incumbent.
-    fn function_query(
-        &self,
-        posterior: &Posterior,
-        search: &dyn Searcher,
-        place: &Place,
-        width: f64,
-    ) -> Result<Vec<Wish>, Error> {
-        let mut wishes = self.wishes(posterior, search, place, width)?;
-        if let Some(incumbent) = &self.incumbent {
-            let own = self.wishes(posterior, search, incumbent, WIDTH)?.into_iter();
-            let weight = self.pace.incumbents_weight();
-            wishes.extend(own.map(|wish| Wish { priority: weight * wish.priority, ..wish }));
-        }
-        Ok(wishes)
-    }
-
-    fn note(&mut self, query_point: &Point, wish: &Wish) -> Result<(), Error> {
-        // Even this, the best wish, may already be known well within its noise.
-        let stalled = wish.sd < 0.5 * wish.noise_sd + 1e-4;
-        let challenge =
-            (wish.point.x == query_point.x).then_some(stalled && self.has(Part::Widening));
-        self.pace.note(wish.function, challenge);
-        Ok(())
-    }
-
-    fn recommend(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
-        self.answer(searches)
-    }
-
-    fn state(&self) -> RuleState {
-        RuleState {
-            pace: self.pace.clone(),
-            incumbent: self.incumbent.clone(),
-            refinement: self.refinement.clone(),
-            ..RuleState::default()
-        }
-    }
-
-    fn restore(&mut self, state: &RuleState) {
-        (self.pace, self.incumbent) = (state.pace.clone(), state.incumbent.clone());
-        self.refinement = state.refinement.clone();
-    }
-
-    fn responses(&self, row: &Row, width: f64) -> Result<Option<Responses>, Error> {
-        if robust::breach(row, width)?.is_some() {
+    fn trusted(&self, row: &Row, sqrt_beta: f64) -> Result<Option<Responses>, Error> {
+        if robust::breach(row, sqrt_beta)?.is_some() {
             return Ok(None);
         }
-        self.possible(Follower::of_game(row.posterior)?.as_ref(), row, width)
+        self.possible(Follower::of_game(row.posterior)?.as_ref(), row, sqrt_beta)
+    }
+
+    fn query_point(&self, search: &dyn Searcher, sqrt_beta: f64) -> Result<SearchResult, Error> {
+        let game = Follower::of_game(search.posterior())?;
+        search.best(&|row| self.score(game.as_ref(), row, sqrt_beta))
+    }
+
+    /// The candidates of the query point, and those of the incumbent.
+    fn function_query(
+        &self,
+        state: &State,
+        search: &dyn Searcher,
+        place: &RowSummary,
+        sqrt_beta: f64,
+    ) -> Result<Vec<Candidate>, Error> {
+        let mut candidates = self.candidates(search.posterior(), search, place, sqrt_beta)?;
+        let at_query_point = candidates.len();
+        if let Some(incumbent) = &state.incumbent {
+            candidates.extend(self.candidates(search.posterior(), search, incumbent, SQRT_BETA)?);
+        }
+        for (i, candidate) in candidates.iter_mut().enumerate() {
+            if self.has(Part::Turns) {
+                candidate.acquisition *= state.beta.urgency(candidate.function);
+            }
+            if i >= at_query_point {
+                candidate.acquisition *= state.beta.incumbents_weight();
+            }
+        }
+        Ok(candidates)
+    }
+
+    fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate) {
+        // Even the best candidate may already be known well within its noise.
+        let stalled = candidate.sd < 0.5 * candidate.noise_sd + 1e-4 && self.has(Part::Widening);
+        state
+            .beta
+            .record(candidate.function, (candidate.point.x == query_point.x).then_some(stalled));
+    }
+
+    fn estimator(
+        &self,
+        state: &State,
+        context: &SearchContext,
+    ) -> Result<Option<Recommendation>, Error> {
+        self.best_outcome(state, context)
     }
 }
 
 impl Plus {
+    fn has(&self, part: Part) -> bool {
+        !self.without.contains(&part)
+    }
+
     fn possible(
         &self,
         game: Option<&Follower>,
         row: &Row,
-        width: f64,
+        sqrt_beta: f64,
     ) -> Result<Option<Responses>, Error> {
         match game {
-            Some(game) => self.equilibria(game, row, width),
-            None => self.replies(row, &row.posterior.description.players()[0], width),
+            Some(game) => self.equilibria(game, row, sqrt_beta),
+            None => self.replies(row, &row.posterior.description.players()[0], sqrt_beta),
         }
     }
 
     /// The most that the leader may get at a row, and the z that this rests on.
-    fn judge(&self, game: Option<&Follower>, row: &Row, width: f64) -> Result<Verdict, Error> {
-        let verdict = match (self.possible(game, row, width)?, row.posterior.description.ties()) {
-            (Some(responses), Ties::Worst) => unkind::judge(game, row, responses, width)?,
-            (responses, _) => leader_choice(row, responses, width, width)?,
+    fn score(&self, game: Option<&Follower>, row: &Row, sqrt_beta: f64) -> Result<RowScore, Error> {
+        let verdict = match (self.possible(game, row, sqrt_beta)?, row.posterior.description.ties())
+        {
+            (Some(responses), Ties::Worst) => pessimistic::score(game, row, responses, sqrt_beta)?,
+            (responses, _) => leader_choice(row, responses, sqrt_beta, sqrt_beta)?,
         };
-        robust::checked(row, verdict, width)
+        robust::checked(row, verdict, sqrt_beta)
     }
 
     /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.
-    fn replies(&self, row: &Row, player: &Player, width: f64) -> Result<Option<Responses>, Error> {
+    fn replies(
+        &self,
+        row: &Row,
+        player: &Player,
+        sqrt_beta: f64,
+    ) -> Result<Option<Responses>, Error> {
         let all = row.indices();
         let constraints = row.constraints_of(player, &all)?;
-        let mut trusted = feasible(all.len(), &bounds(&constraints, width)?)?;
+        let mut trusted = feasible(all.len(), &bounds(&constraints, sqrt_beta)?)?;
         if trusted.is_empty() {
             return Ok(None);
         }
         let f = row.column(player.objective, &all)?;
-        let z_bar = greatest(trusted.iter().map(|&z| (z, f.at(z, width)))).map_or(0, |(z, _)| z);
+        let z_bar =
+            greatest(trusted.iter().map(|&z| (z, f.at(z, sqrt_beta)))).map_or(0, |(z, _)| z);
         let certified = |z: &&usize| {
             !self.has(Part::Certification)
-                || constraints.iter().all(|c| is_certified(c, **z, width))
+                || constraints.iter().all(|c| is_certified(c, **z, sqrt_beta))
         };
         let Some((anchor, best)) =
             greatest(trusted.iter().filter(certified).map(|&z| (z, f.mean[z])))
         else {
             // Nothing can be ruled out yet, so the lead goes to the z that is nearest to a certificate.
             let surest = |z: usize| {
-                constraints.iter().map(|c| c.at(z, -WIDTH)).fold(f64::INFINITY, f64::min)
+                constraints.iter().map(|c| c.at(z, -SQRT_BETA)).fold(f64::INFINITY, f64::min)
             };
             let anchor =
                 greatest(trusted.iter().map(|&z| (z, surest(z)))).map_or(z_bar, |(z, _)| z);
@@ -232,16 +185,17 @@ impl Plus {
         };
         // Without some room for rounding, a known f would have no ties.
         let (k, threshold) =
-            ((0.5 * width).min(3.0), best - epsilon(row.posterior, player)? - 1e-12);
+            ((0.5 * sqrt_beta).min(3.0), best - epsilon(row.posterior, player)? - 1e-12);
         // Beside a cliff a smooth model invents peaks. So once the search has settled enough to widen, a
         // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
         // is what gets that anchor measured.
-        let unmeasured =
-            self.has(Part::Verification) && width > WIDTH && f.sd[anchor] > 3.0 * f.noise_sd;
+        let unmeasured = self.has(Part::Verification)
+            && sqrt_beta > SQRT_BETA
+            && f.sd[anchor] > 3.0 * f.noise_sd;
         let k = |z: usize| if unmeasured && 3.0 * f.sd[z] < f.sd[anchor] { 4.0 } else { k };
         // s is at most the sum of the two sds, which rules most z out with no covariance at all.
         trusted.retain(|&z| f.mean[z] + k(z) * (f.sd[z] + f.sd[anchor]) >= threshold);
-        if self.has(Part::Differences) && may_win(row, &trusted, width)? {
+        if self.has(Part::Differences) && may_win(row, &trusted, sqrt_beta)? {
             let with_sds = trusted.iter().zip(row.difference_sds(player, &f, &trusted, anchor)?);
             trusted = with_sds
                 .filter(|(z, sd)| f.mean[**z] + k(**z) * sd >= threshold)
@@ -254,7 +208,7 @@ impl Plus {
 
 /// Whether any of `zs` has a u_F that beats the best row so far. If none has, narrowing them down
 /// with covariances would change nothing.
-fn may_win(row: &Row, zs: &[usize], width: f64) -> Result<bool, Error> {
+fn may_win(row: &Row, zs: &[usize], sqrt_beta: f64) -> Result<bool, Error> {
     Ok(row.to_beat == f64::NEG_INFINITY
-        || row.column(Function::Upper, zs)?.bounds(width)?.upper().any(|u| u >= row.to_beat))
+        || row.column(Function::Upper, zs)?.bounds(sqrt_beta)?.upper().any(|u| u >= row.to_beat))
 }

@@ -3,11 +3,11 @@
 //! A point scores its μ_F less what it is expected to cost the follower and the constraints. That
 //! keeps the right one of several tied responses, which a fixed cut on μ_f would lose by chance.
 
-use bilbo_response::{Column, Follower, Leads, Regret, Row, epsilon};
+use bilbo_response::{Column, Follower, KeyChoices, Regret, Row, epsilon};
 use bilbo_space::{Error, Function, Ties};
 
 use super::robust;
-use crate::search::{Found, Searcher, Tier, Verdict, greatest};
+use crate::search::{RowScore, SearchResult, Searcher, Tier, greatest};
 use crate::trusted::{nearest_miss, no_response};
 
 /// A z is a candidate while it is within this many sds of the follower's best.
@@ -18,9 +18,9 @@ const CAUTION: f64 = 4.0;
 /// The sds of F that a point forfeits.
 pub(super) const WARINESS: f64 = 0.5;
 
-pub(super) fn best(search: &dyn Searcher, width: f64) -> Result<Found, Error> {
+pub(super) fn best(search: &dyn Searcher, sqrt_beta: f64) -> Result<SearchResult, Error> {
     let game = Follower::of_game(search.posterior())?;
-    search.best(&|row| judge(game.as_ref(), row, width, WARINESS))
+    search.best(&|row| score(game.as_ref(), row, sqrt_beta, WARINESS))
 }
 
 /// E[max(0, Y)] for a normal Y.
@@ -60,8 +60,8 @@ impl Constraints {
         Self { columns, grace }
     }
 
-    fn may_hold(&self, index: usize, width: f64) -> bool {
-        self.columns.iter().all(|column| column.at(index, width) >= 0.0)
+    fn may_hold(&self, index: usize, sqrt_beta: f64) -> bool {
+        self.columns.iter().all(|column| column.at(index, sqrt_beta) >= 0.0)
     }
 
     fn cost(&self, index: usize) -> f64 {
@@ -129,15 +129,15 @@ fn equilibria(
 }
 
 /// `wariness` is the sds of F that a point forfeits.
-pub(super) fn judge(
+pub(super) fn score(
     game: Option<&Follower>,
     row: &Row,
-    width: f64,
+    sqrt_beta: f64,
     wariness: f64,
-) -> Result<Verdict, Error> {
+) -> Result<RowScore, Error> {
     let all = row.indices();
     let lower = Constraints::of(row, true, &all)?;
-    let open: Vec<usize> = all.into_iter().filter(|&z| lower.may_hold(z, width)).collect();
+    let open: Vec<usize> = all.into_iter().filter(|&z| lower.may_hold(z, sqrt_beta)).collect();
     let robust = Constraints::new(row, false, robust::columns(row)?);
     let exposed = open.iter().filter(|&&z| !robust.columns.is_empty() && lower.may_hold(z, 0.0));
     let exposure = exposed.map(|&z| robust.cost(z)).fold(0.0, f64::max);
@@ -146,7 +146,7 @@ pub(super) fn judge(
         None => replies(row, &lower, open)?,
     };
     if candidates.is_empty() {
-        return no_response(row, width);
+        return no_response(row, sqrt_beta);
     }
     let zs: Vec<usize> = candidates.iter().map(|candidate| candidate.z).collect();
     let (objective, upper) = (row.column(Function::Upper, &zs)?, Constraints::of(row, false, &zs)?);
@@ -158,16 +158,22 @@ pub(super) fn judge(
             let least_cost = (0..zs.len()).map(cost).fold(f64::INFINITY, f64::min);
             let worst = greatest((0..zs.len()).map(|i| (i, harm(i))));
             worst
-                .filter(|(i, _)| upper.may_hold(*i, width))
+                .filter(|(i, _)| upper.may_hold(*i, sqrt_beta))
                 .map(|(i, _)| (i, value(i) - least_cost))
         }
         _ => greatest(
-            (0..zs.len()).filter(|&i| upper.may_hold(i, width)).map(|i| (i, value(i) - cost(i))),
+            (0..zs.len())
+                .filter(|&i| upper.may_hold(i, sqrt_beta))
+                .map(|i| (i, value(i) - cost(i))),
         ),
     };
     let (tier, (pick, score)) = match best {
         Some((i, score)) => (Tier::Trusted, (zs[i], score - exposure)),
-        None => (Tier::NoneFeasible, nearest_miss(row, false, &zs, width)?),
+        None => (Tier::NoneFeasible, nearest_miss(row, false, &zs, sqrt_beta)?),
     };
-    robust::checked(row, Verdict { tier, score, leads: Leads { pick, z_bar, anchor } }, width)
+    robust::checked(
+        row,
+        RowScore { tier, score, leads: KeyChoices { pick, z_bar, anchor } },
+        sqrt_beta,
+    )
 }

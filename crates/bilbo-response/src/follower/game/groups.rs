@@ -3,10 +3,10 @@
 
 use bilbo_space::{Error, distance, extend, size, snapped};
 
-use super::{Follower, Look};
+use super::{Follower, ReplySearch};
 use crate::follower::{Breadth, THOROUGH};
 use crate::row::Row;
-use crate::world::is_zero;
+use crate::surrogate_problem::is_zero;
 
 /// The own parts that a sampled z is compared with, from its row and again from the whole range.
 const ALTERNATIVES: usize = 6;
@@ -57,7 +57,7 @@ impl Follower<'_> {
         if self.listed {
             return Ok(self.with_own(z, &[&parts[..], &self.starts].concat()));
         }
-        let reply = self.reply(row.x, z, Look::Expected(Breadth::Local))?.z;
+        let reply = self.reply(row.x, z, ReplySearch::Expected(Breadth::Local))?.z;
         // On an active constraint the reply itself may not be certified, and a point short of it is.
         for back in [0.0, -0.3] {
             extend(
@@ -77,7 +77,8 @@ impl Follower<'_> {
     /// `z`, then one player's best reply to it, then many more of its choices, near and far.
     pub fn choices(&self, player: usize, x: &[f64], z: &[f64]) -> Result<Vec<f64>, Error> {
         let player = &self.players[player];
-        let (own, reply) = (player.own.clone(), player.reply(x, z, Look::Expected(THOROUGH))?.z);
+        let (own, reply) =
+            (player.own.clone(), player.reply(x, z, ReplySearch::Expected(THOROUGH))?.z);
         let mut parts = [&z[own.clone()], &snapped(self.axes(), &reply)[own.clone()]].concat();
         for axis in own.clone().filter(|_| !player.listed) {
             for length in [0.003, 0.01, 0.03, 0.06, 0.12].into_iter().flat_map(|by| [by, -by]) {
@@ -95,16 +96,16 @@ impl Follower<'_> {
         let mut regrets = vec![Regret::default(); row.indices().len()];
         for (number, player) in self.players.iter().enumerate() {
             self.each_group(row, number, &vec![true; regrets.len()], |group, members| {
-                let rated = player.rate_row(group)?;
-                let Some(best) = rated.iter().min_by(|a, b| a.choice.order(&b.choice)) else {
+                let scored = player.rate_row(group)?;
+                let Some(best) = scored.iter().min_by(|a, b| a.choice.order(&b.choice)) else {
                     return Ok(());
                 };
-                let floor = player.worlds.satisfying(best.choice.objective);
+                let floor = player.problem.least_acceptable(best.choice.objective);
                 for &(own, z) in members {
-                    let (here, regret) = (&rated[own], &mut regrets[z]);
+                    let (here, regret) = (&scored[own], &mut regrets[z]);
                     let (gain, sd) = (floor - here.choice.objective, here.sd.hypot(best.sd));
                     regret.violation += here.choice.shortfall;
-                    if here.hope == f64::NEG_INFINITY {
+                    if here.upper_bound == f64::NEG_INFINITY {
                         regret.sds = f64::INFINITY;
                     }
                     let apart = distance(&here.choice.z, &best.choice.z);

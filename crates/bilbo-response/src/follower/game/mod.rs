@@ -1,27 +1,26 @@
 //! Several followers in Nash equilibrium.
 //!
 //! Nothing here counts on a potential, or on best replies converging. Where the joint z can be listed,
-//! each is checked. Otherwise Newton's method [balances](balance) the followers' first-order
+//! each is checked. Otherwise Newton's method [balances](newton) the followers' first-order
 //! conditions, each follower's whole range is searched for a better reply, and if one has any, the
 //! search starts again from there. So the work grows with the sum of their choices.
 
-mod balance;
-mod draws;
 mod groups;
+mod newton;
+mod sampled;
 
 use bilbo_space::{Error, distance, dot, scatter, snapped, step};
 pub use groups::Regret;
 use rand_chacha::ChaCha8Rng;
 
-use super::likeliest::{CONTENDING_SDS, MODES};
+use super::expected::{CONTENDING_SDS, MODES};
 use super::ties::keep_least;
 use super::{Breadth, Follower, Response};
-use crate::place::Place;
-use crate::row::Row;
-use crate::world::{Aim, Choice, Deviation, worth};
+use crate::row::{Row, RowSummary};
+use crate::surrogate_problem::{Aim, Choice, Sample, merit};
 
 /// A follower who can gain no more than this, in standard units, stays.
-const CONTENT: f64 = 1e-6;
+const NEGLIGIBLE_GAIN: f64 = 1e-6;
 /// Two joint z this near are one.
 const SAME: f64 = 1e-3;
 /// The most times that one search starts again from the followers' replies.
@@ -33,23 +32,23 @@ const KEPT: usize = 6;
 
 /// Where a follower looks for a better reply.
 #[derive(Clone, Copy)]
-enum Look<'a> {
+enum ReplySearch<'a> {
     /// With the means, this widely.
     Expected(Breadth),
     /// In a draw: nearby, and at its own part of each of these z.
-    Drawn(Deviation<'a>, &'a [Vec<f64>]),
+    Sampled(Sample<'a>, &'a [Vec<f64>]),
 }
 
-impl<'a> Look<'a> {
-    fn deviation(self) -> Option<Deviation<'a>> {
-        if let Self::Drawn(deviation, _) = self { Some(deviation) } else { None }
+impl<'a> ReplySearch<'a> {
+    fn sample(self) -> Option<Sample<'a>> {
+        if let Self::Sampled(sample, _) = self { Some(sample) } else { None }
     }
 }
 
 /// A joint z as a choice. Its objective is minus the most that any follower would gain by leaving it,
 /// and that counts as a shortfall beside the `violation` of their constraints.
-fn standing(z: Vec<f64>, gain: f64, violation: f64) -> Choice {
-    let gain = if gain > CONTENT { gain } else { 0.0 };
+fn joint_choice(z: Vec<f64>, gain: f64, violation: f64) -> Choice {
+    let gain = if gain > NEGLIGIBLE_GAIN { gain } else { 0.0 };
     Choice { z, objective: -gain, shortfall: violation + gain, multipliers: Vec::new() }
 }
 
@@ -69,15 +68,19 @@ impl Follower<'_> {
         breadth: Breadth,
     ) -> Result<Response, Error> {
         let mut found = match self.listed {
-            true => self.listed_standings(x)?,
-            false => self.searched_standings(x, hints, breadth)?,
+            true => self.listed_equilibria(x)?,
+            false => self.searched_equilibria(x, hints, breadth)?,
         };
         found.sort_by(Choice::order);
         let others = found.split_off(found.partition_point(Choice::is_feasible).max(1));
         let (mut modes, leader) = self.ranked(x, found, None)?;
         // The far end shows what the other way of breaking ties would give.
         modes.drain(modes.len().min(KEPT) - 1..modes.len() - 1);
-        modes.extend(others.into_iter().take(if self.glides() { MODES / 2 } else { KEPT }));
+        modes.extend(others.into_iter().take(if self.has_continuous_z() {
+            MODES / 2
+        } else {
+            KEPT
+        }));
         Ok(Response::new(x, modes[0].clone(), leader, modes))
     }
 
@@ -86,27 +89,27 @@ impl Follower<'_> {
         &self,
         x: &[f64],
         equilibria: Vec<Choice>,
-        deviation: Option<Deviation>,
+        sample: Option<Sample>,
     ) -> Result<(Vec<Choice>, Vec<f64>), Error> {
         let valued = |choice: Choice| {
-            Ok((self.worlds.values(&self.worlds.upper, [x, &choice.z], deviation)?, choice))
+            Ok((self.problem.values(&self.problem.upper, [x, &choice.z], sample)?, choice))
         };
         let mut all = equilibria.into_iter().map(valued).collect::<Result<Vec<_>, Error>>()?;
-        let key = |leader: &[f64]| if self.is_unkind() { leader[0] } else { -worth(leader) };
+        let key = |leader: &[f64]| if self.is_pessimistic() { leader[0] } else { -merit(leader) };
         all.sort_by(|a, b| key(&a.0).total_cmp(&key(&b.0)));
         let mut leader = all[0].0.clone();
         all.iter()
-            .filter(|_| self.is_unkind())
+            .filter(|_| self.is_pessimistic())
             .for_each(|(other, _)| keep_least(&mut leader, other));
         Ok((all.into_iter().map(|(_, choice)| choice).collect(), leader))
     }
 
     /// Every z that is an equilibrium or may be, and at least one.
-    fn listed_standings(&self, x: &[f64]) -> Result<Vec<Choice>, Error> {
-        let row = Row::whole(self.worlds.posterior, x, &self.starts);
+    fn listed_equilibria(&self, x: &[f64]) -> Result<Vec<Choice>, Error> {
+        let row = Row::whole(self.problem.posterior, x, &self.starts);
         let regrets = self.regrets(&row)?.into_iter().enumerate();
         let mut all: Vec<_> = regrets
-            .map(|(z, r)| (r.sds, standing(row.z(z).to_vec(), r.gain, r.violation)))
+            .map(|(z, r)| (r.sds, joint_choice(row.z(z).to_vec(), r.gain, r.violation)))
             .collect();
         all.sort_by(|a, b| a.1.order(&b.1));
         let kept =
@@ -114,16 +117,18 @@ impl Follower<'_> {
         Ok(kept.map(|(_, (_, choice))| choice).collect())
     }
 
-    fn searched_standings(
+    fn searched_equilibria(
         &self,
         x: &[f64],
         hints: &[Vec<f64>],
         breadth: Breadth,
     ) -> Result<Vec<Choice>, Error> {
         let (look, count) = match breadth {
-            Breadth::Local if !hints.is_empty() => (Look::Expected(Breadth::Local), 0),
-            Breadth::Local => (Look::Expected(Breadth::Starts(1)), 1),
-            Breadth::Starts(count) => (Look::Expected(Breadth::Starts(1)), count * (count + 1) / 2),
+            Breadth::Local if !hints.is_empty() => (ReplySearch::Expected(Breadth::Local), 0),
+            Breadth::Local => (ReplySearch::Expected(Breadth::Starts(1)), 1),
+            Breadth::Starts(count) => {
+                (ReplySearch::Expected(Breadth::Starts(1)), count * (count + 1) / 2)
+            }
         };
         let mut found = Vec::new();
         for hint in hints {
@@ -133,7 +138,7 @@ impl Follower<'_> {
         for (number, start) in self.starts.chunks_exact(self.axes().len()).take(count).enumerate() {
             let start = match number % 2 {
                 0 => snapped(self.axes(), &self.relaxed(x, start)?),
-                _ => self.replies_in_turn(x, start, Look::Expected(Breadth::Local))?,
+                _ => self.replies_in_turn(x, start, ReplySearch::Expected(Breadth::Local))?,
             };
             self.play(x, &start, look, &mut found)?;
         }
@@ -141,7 +146,7 @@ impl Follower<'_> {
         if !found[0].is_feasible() {
             found.push(self.walk(x, found[0].clone(), look, |choice| Ok(-choice.shortfall))?);
         }
-        self.stretch(x, look, &mut found).map(|()| found)
+        self.add_epsilon_equilibria(x, look, &mut found).map(|()| found)
     }
 
     /// Adds the z that a search from `start` stops at to `found`, until one is an equilibrium.
@@ -149,16 +154,15 @@ impl Follower<'_> {
         &self,
         x: &[f64],
         start: &[f64],
-        look: Look,
+        look: ReplySearch,
         found: &mut Vec<Choice>,
     ) -> Result<(), Error> {
         let (mut z, everyone) = (start.to_vec(), Vec::from_iter(&self.players));
         for _ in 0..RESTARTS {
-            z = balance::balanced(&everyone, [x, &z], look.deviation())?;
-            if found
-                .iter()
-                .any(|seen| distance(&seen.z, &z) < if self.glides() { SAME } else { 1e-12 })
-            {
+            z = newton::stationary(&everyone, [x, &z], look.sample())?;
+            if found.iter().any(|seen| {
+                distance(&seen.z, &z) < if self.has_continuous_z() { SAME } else { 1e-12 }
+            }) {
                 break;
             }
             found.push(self.checked(x, &z, look)?);
@@ -170,39 +174,39 @@ impl Follower<'_> {
         Ok(())
     }
 
-    fn replies_in_turn(&self, x: &[f64], z: &[f64], look: Look) -> Result<Vec<f64>, Error> {
+    fn replies_in_turn(&self, x: &[f64], z: &[f64], look: ReplySearch) -> Result<Vec<f64>, Error> {
         self.players.iter().try_fold(z.to_vec(), |z, player| Ok(player.reply(x, &z, look)?.z))
     }
 
     /// How `z` stands, once each follower has looked for a better reply.
-    fn checked(&self, x: &[f64], z: &[f64], look: Look) -> Result<Choice, Error> {
+    fn checked(&self, x: &[f64], z: &[f64], look: ReplySearch) -> Result<Choice, Error> {
         let (mut gain, mut violation) = (0.0_f64, 0.0);
         for player in &self.players {
             let (here, reply) = (player.choice_at(x, z, look)?, player.reply(x, z, look)?);
             violation += here.shortfall;
             if reply.is_feasible() && here.is_feasible() {
-                gain = gain.max(player.worlds.satisfying(reply.objective) - here.objective);
+                gain = gain.max(player.problem.least_acceptable(reply.objective) - here.objective);
             }
         }
-        Ok(standing(z.to_vec(), gain, violation))
+        Ok(joint_choice(z.to_vec(), gain, violation))
     }
 
-    fn choice_at(&self, x: &[f64], z: &[f64], look: Look) -> Result<Choice, Error> {
+    fn choice_at(&self, x: &[f64], z: &[f64], look: ReplySearch) -> Result<Choice, Error> {
         Ok(Choice::new(
             z.to_vec(),
-            &self.worlds.values(&self.worlds.lower, [x, z], look.deviation())?,
+            &self.problem.values(&self.problem.lower, [x, z], look.sample())?,
         ))
     }
 
     /// This player's best reply to the others' parts of `z`.
-    fn reply(&self, x: &[f64], z: &[f64], look: Look) -> Result<Choice, Error> {
-        let (deviation, others) = match look {
-            Look::Expected(breadth) => {
+    fn reply(&self, x: &[f64], z: &[f64], look: ReplySearch) -> Result<Choice, Error> {
+        let (sample, others) = match look {
+            ReplySearch::Expected(breadth) => {
                 return Ok(self.modes(x, &[z.to_vec()], breadth)?.0.swap_remove(0));
             }
-            Look::Drawn(deviation, others) => (Some(deviation), others),
+            ReplySearch::Sampled(sample, others) => (Some(sample), others),
         };
-        let mut best = self.worlds.solve([x, z], Aim::Own, deviation)?;
+        let mut best = self.problem.solve([x, z], Aim::Own, sample)?;
         let own = self.own.clone();
         for other in others
             .iter()
@@ -210,7 +214,7 @@ impl Follower<'_> {
         {
             let moved = self.choice_at(x, &self.with_own(z, &other[own.clone()]), look)?;
             if moved.order(&best).is_lt() {
-                best = self.worlds.solve([x, &moved.z], Aim::Own, deviation)?;
+                best = self.problem.solve([x, &moved.z], Aim::Own, sample)?;
             }
         }
         Ok(best)
@@ -221,7 +225,7 @@ impl Follower<'_> {
         &self,
         x: &[f64],
         mut best: Choice,
-        look: Look,
+        look: ReplySearch,
         merit: impl Fn(&Choice) -> Result<f64, Error>,
     ) -> Result<Choice, Error> {
         let (mut most, everyone) = (merit(&best)?, Vec::from_iter(&self.players));
@@ -233,7 +237,7 @@ impl Follower<'_> {
                 for next in [(level + 1) % levels, (level + levels - 1) % levels] {
                     let mut z = from.clone();
                     z[index] = axis.position(next);
-                    let z = balance::balanced(&everyone, [x, &z], look.deviation())?;
+                    let z = newton::stationary(&everyone, [x, &z], look.sample())?;
                     let choice = self.checked(x, &z, look)?;
                     let own = merit(&choice)?;
                     if own > most {
@@ -249,19 +253,20 @@ impl Follower<'_> {
     }
 
     /// Adds how far lax followers may go from each equilibrium, for each motive.
-    fn stretch(&self, x: &[f64], look: Look, found: &mut Vec<Choice>) -> Result<(), Error> {
-        let equilibria = found.iter().filter(|choice| self.is_lax() && choice.is_feasible());
+    fn add_epsilon_equilibria(
+        &self,
+        x: &[f64],
+        look: ReplySearch,
+        found: &mut Vec<Choice>,
+    ) -> Result<(), Error> {
+        let equilibria = found.iter().filter(|choice| self.has_epsilon() && choice.is_feasible());
         for from in equilibria.take(MODES).cloned().collect::<Vec<_>>() {
-            for motive in self.motives() {
-                let end = self.checked(x, &self.stretched(x, &from.z, motive, look)?, look)?;
+            for goal in self.goals() {
+                let end = self.checked(x, &self.within_epsilon(x, &from.z, goal, look)?, look)?;
                 let merit = |choice: &Choice| {
                     let leader =
-                        self.worlds.values(&self.worlds.upper, [x, &choice.z], look.deviation())?;
-                    Ok(if choice.is_feasible() {
-                        motive.served(&leader)
-                    } else {
-                        f64::NEG_INFINITY
-                    })
+                        self.problem.values(&self.problem.upper, [x, &choice.z], look.sample())?;
+                    Ok(if choice.is_feasible() { goal.served(&leader) } else { f64::NEG_INFINITY })
                 };
                 let end =
                     self.walk(x, if end.is_feasible() { end } else { from.clone() }, look, merit)?;
@@ -275,16 +280,20 @@ impl Follower<'_> {
 
     /// The z worth judging at `place`, the likeliest equilibrium first: those that may be one, and
     /// steps from them the way that would please the leader.
-    pub fn near_equilibria(&self, place: &Place, rng: &mut ChaCha8Rng) -> Result<Vec<f64>, Error> {
+    pub fn near_equilibria(
+        &self,
+        place: &RowSummary,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Vec<f64>, Error> {
         let (x, axes) = (&place.x[..], self.axes());
-        let starts = if self.is_unkind() { 3 } else { 1 };
+        let starts = if self.is_pessimistic() { 3 } else { 1 };
         let response =
             self.respond(x, std::slice::from_ref(&place.leads.anchor), Breadth::Starts(starts))?;
-        let mut zs = response.landmarks(axes);
+        let mut zs = response.key_choices(axes);
         zs.extend(response.modes[1..].iter().flat_map(|mode| snapped(axes, &mode.z)));
         zs.extend(&place.leads.pick);
         let mut gradient = vec![0.0; x.len() + axes.len()];
-        self.worlds.upper[0].at(&[x, &response.choice.z].concat(), &mut gradient)?;
+        self.problem.upper[0].at(&[x, &response.choice.z].concat(), &mut gradient)?;
         let uphill = &gradient[x.len()..];
         for length in [0.004, 0.015, 0.05, 0.15] {
             let share = length / dot(uphill, uphill).sqrt().max(1e-12);
@@ -293,7 +302,7 @@ impl Follower<'_> {
         }
         step(axes, &place.leads.pick, 0.1, rng, &mut zs);
         (0..2).for_each(|_| scatter(axes, rng, &mut zs));
-        self.worlds.posterior.domain.confine_zs(x, &mut zs[axes.len()..]);
+        self.problem.posterior.domain.project_zs(x, &mut zs[axes.len()..]);
         Ok(zs)
     }
 }

@@ -2,19 +2,19 @@
 //! world every function is known, so the follower's problem can simply be solved.
 
 mod boundary;
-mod draws;
+mod samples;
 
 use bilbo_model::{Failures, Posterior, SLACK, View};
 use bilbo_space::{Error, Function, Player, Point};
 pub(crate) use boundary::{FLAT_SDS, ROUNDING, is_zero};
-use draws::Spread;
-pub(crate) use draws::{Deviation, Draws, normals};
 use ndarray::{Array2, Axis, aview1};
+use samples::SampleAt;
+pub(crate) use samples::{Sample, Samples, normals};
 use smallvec::{SmallVec, smallvec};
 
 use crate::levels::Levels;
 use crate::row::{Column, Row};
-use crate::solver::{Ascent, Local};
+use crate::sqp::{Linearisation, Sqp};
 
 /// What a unit of violation costs, in units of the objective. No sane multiplier is greater.
 pub(crate) const PRICE: f64 = 50.0;
@@ -57,14 +57,14 @@ impl<'a> Term<'a> {
 
     /// The mean at `point`, with its gradient along every axis.
     pub fn at(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
-        self.drawn_at(point, gradient, None)
+        self.sampled_at(point, gradient, None)
     }
 
-    fn drawn_at(
+    fn sampled_at(
         &self,
         point: &[f64],
         gradient: &mut [f64],
-        spread: Option<&Spread>,
+        spread: Option<&SampleAt>,
     ) -> Result<f64, Error> {
         let shift = |output, gradient: &mut [f64]| spread.map_or(0.0, |s| s.add(output, gradient));
         let value = match self {
@@ -96,18 +96,18 @@ impl<'a> Term<'a> {
 
 /// What a choice among the follower's good z is to do for the leader.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Motive {
+pub enum Goal {
     /// Raise its worth.
-    Help,
+    Favour,
     /// Lower its term with this number.
     Harm(usize),
 }
 
-impl Motive {
+impl Goal {
     /// How well it is served, given F and then the leader's constraints.
     pub(crate) fn served(self, leader: &[f64]) -> f64 {
         match self {
-            Self::Help => worth(leader),
+            Self::Favour => merit(leader),
             Self::Harm(term) => -leader[term],
         }
     }
@@ -119,9 +119,9 @@ pub enum Aim {
     /// Its own objective.
     Own,
     /// That, plus this share of the motive.
-    Tilted(Motive, f64),
+    Tilted(Goal, f64),
     /// The motive, so long as its own objective reaches this.
-    Satisficing(Motive, f64),
+    WithinEpsilon(Goal, f64),
 }
 
 /// A z, as the follower sees it in some world.
@@ -156,12 +156,12 @@ impl Choice {
 }
 
 /// F less the price of the leader's violations, given F and then its constraints.
-pub(crate) fn worth(leader: &[f64]) -> f64 {
+pub(crate) fn merit(leader: &[f64]) -> f64 {
     leader[0] + PRICE * leader[1..].iter().map(|value| (value + SLACK).min(0.0)).sum::<f64>()
 }
 
 #[derive(Clone)]
-pub struct Worlds<'a> {
+pub struct SurrogateProblem<'a> {
     pub posterior: &'a Posterior,
     /// Each level's objective, then its constraints in the order of a row's.
     pub upper: Vec<Term<'a>>,
@@ -173,7 +173,7 @@ pub struct Worlds<'a> {
     pub epsilon: f64,
 }
 
-impl<'a> Worlds<'a> {
+impl<'a> SurrogateProblem<'a> {
     pub fn new(posterior: &'a Posterior) -> Result<Self, Error> {
         let level = |lower_level: bool| {
             let objective = if lower_level { Function::Lower } else { Function::Upper };
@@ -213,7 +213,7 @@ impl<'a> Worlds<'a> {
     }
 
     /// The least f that the follower will settle for, when its best is `best`.
-    pub(crate) fn satisfying(&self, best: f64) -> f64 {
+    pub(crate) fn least_acceptable(&self, best: f64) -> f64 {
         self.lower[0].view().map_or(best, |f| f.lowered(best, self.epsilon))
     }
 
@@ -230,11 +230,11 @@ impl<'a> Worlds<'a> {
         self.settle_boundaries(row, terms, &mut columns).map(|()| columns)
     }
 
-    /// The leader's terms that `motive` bears on, and the sign with which it weighs the first.
-    pub(crate) fn moved_by(&self, motive: Motive) -> (&[Term<'a>], f64) {
-        match motive {
-            Motive::Help => (&self.upper, 1.0),
-            Motive::Harm(term) => (&self.upper[term..=term], -1.0),
+    /// The leader's terms that `goal` bears on, and the sign with which it weighs the first.
+    pub(crate) fn moved_by(&self, goal: Goal) -> (&[Term<'a>], f64) {
+        match goal {
+            Goal::Favour => (&self.upper, 1.0),
+            Goal::Harm(term) => (&self.upper[term..=term], -1.0),
         }
     }
 
@@ -243,11 +243,11 @@ impl<'a> Worlds<'a> {
         &self,
         terms: &[Term],
         [x, z]: [&[f64]; 2],
-        deviation: Option<Deviation>,
+        sample: Option<Sample>,
     ) -> Result<Vec<f64>, Error> {
-        let mut local = Local::default();
-        self.evaluate(terms.iter(), &[x, z].concat(), &[], deviation, &mut local)?;
-        Ok(local.values)
+        let mut linear = Linearisation::default();
+        self.evaluate(terms.iter(), &[x, z].concat(), &[], sample, &mut linear)?;
+        Ok(linear.values)
     }
 
     /// Improves the continuous part of `z` for `aim`, as far as a local search can.
@@ -255,14 +255,14 @@ impl<'a> Worlds<'a> {
         &self,
         [x, z]: [&[f64]; 2],
         aim: Aim,
-        deviation: Option<Deviation>,
+        sample: Option<Sample>,
     ) -> Result<Choice, Error> {
         let (mut point, own) = ([x, z].concat(), self.lower.len());
         let axes: Vec<usize> = self.free_z.iter().map(|axis| x.len() + axis).collect();
         let ((upper, sign), weights, floor) = match aim {
             Aim::Own => ((&[][..], 0.0), [1.0, 0.0], f64::NEG_INFINITY),
-            Aim::Tilted(motive, share) => (self.moved_by(motive), [1.0, share], f64::NEG_INFINITY),
-            Aim::Satisficing(motive, floor) => (self.moved_by(motive), [0.0, 1.0], floor),
+            Aim::Tilted(goal, share) => (self.moved_by(goal), [1.0, share], f64::NEG_INFINITY),
+            Aim::WithinEpsilon(goal, floor) => (self.moved_by(goal), [0.0, 1.0], floor),
         };
         let weights = [weights[0], sign * weights[1]];
         let mut prices = vec![FOLLOWERS_PRICE; own - 1];
@@ -270,30 +270,31 @@ impl<'a> Worlds<'a> {
         prices.extend(upper.iter().take(1).map(|_| FOLLOWERS_PRICE));
         prices.extend(upper.iter().skip(1).map(|_| PRICE * weights[1].max(0.0)));
         let start: Vec<f64> = axes.iter().map(|&axis| point[axis]).collect();
-        let problem = |free: &[f64], local: &mut Local| {
+        let linearise = |free: &[f64], linear: &mut Linearisation| {
             axes.iter().zip(free).for_each(|(&axis, value)| point[axis] = *value);
-            self.evaluate(self.lower.iter().chain(upper), &point, &axes, deviation, local)?;
+            self.evaluate(self.lower.iter().chain(upper), &point, &axes, sample, linear)?;
             if !upper.is_empty() {
                 let blend = |numbers: &mut [f64], f: usize, leaders: usize| {
                     let blended = weights[0] * numbers[f] + weights[1] * numbers[leaders];
                     (numbers[f], numbers[leaders]) = (blended, numbers[f]);
                 };
-                blend(&mut local.values, 0, own);
-                local.values[own] = (local.values[own] - floor).min(1e6);
-                (0..axes.len()).for_each(|i| blend(&mut local.gradients, i, own * axes.len() + i));
+                blend(&mut linear.values, 0, own);
+                linear.values[own] = (linear.values[own] - floor).min(1e6);
+                (0..axes.len()).for_each(|i| blend(&mut linear.gradients, i, own * axes.len() + i));
             }
             Ok(())
         };
-        let tolerance = if deviation.is_some() { 1e-11 } else { 1e-13 };
-        let summit = Ascent { prices: &prices, tolerance, max_steps: 60 }.climb(&start, problem)?;
+        let tolerance = if sample.is_some() { 1e-11 } else { 1e-13 };
+        let solution =
+            Sqp { prices: &prices, tolerance, max_steps: 60 }.maximise(&start, linearise)?;
         let mut z = z.to_vec();
-        self.free_z.iter().zip(&summit.point).for_each(|(&axis, value)| z[axis] = *value);
+        self.free_z.iter().zip(&solution.point).for_each(|(&axis, value)| z[axis] = *value);
         let values = match aim {
-            Aim::Own => summit.values,
-            _ => self.values(&self.lower, [x, &z], deviation)?,
+            Aim::Own => solution.values,
+            _ => self.values(&self.lower, [x, &z], sample)?,
         };
         Ok(Choice {
-            multipliers: summit.multipliers[..own - 1].to_vec(),
+            multipliers: solution.multipliers[..own - 1].to_vec(),
             ..Choice::new(z, &values)
         })
     }
@@ -308,36 +309,36 @@ impl<'a> Worlds<'a> {
         let axes: Vec<usize> = self.free_x.iter().copied().chain(free_z).collect();
         let start: Vec<f64> = axes.iter().map(|&axis| moved[axis]).collect();
         let constraints = || self.upper[1..].iter().chain(&self.lower[1..]);
-        let problem = |free: &[f64], local: &mut Local| {
+        let linearise = |free: &[f64], linear: &mut Linearisation| {
             axes.iter().zip(free).for_each(|(&axis, value)| moved[axis] = *value);
-            self.evaluate(constraints(), &moved, &axes, None, local)?;
+            self.evaluate(constraints(), &moved, &axes, None, linear)?;
             let weight = |i: usize| if axes[i] < split { 2.0 } else { 2.0 * Z_WEIGHT };
             let pull = |i: usize| weight(i) * (start[i] - free[i]);
-            local.values.insert(0, (0..axes.len()).map(|i| pull(i) * (free[i] - start[i])).sum());
-            local.gradients.splice(0..0, (0..axes.len()).map(|i| 2.0 * pull(i)));
+            linear.values.insert(0, (0..axes.len()).map(|i| pull(i) * (free[i] - start[i])).sum());
+            linear.gradients.splice(0..0, (0..axes.len()).map(|i| 2.0 * pull(i)));
             Ok(())
         };
         let prices = vec![PRICE; constraints().count()];
-        let summit =
-            Ascent { prices: &prices, tolerance: 1e-6, max_steps: 12 }.climb(&start, problem)?;
+        let solution =
+            Sqp { prices: &prices, tolerance: 1e-6, max_steps: 12 }.maximise(&start, linearise)?;
         let space = self.posterior.description.space();
-        axes.iter().zip(summit.point).for_each(|(&axis, value)| moved[axis] = value);
+        axes.iter().zip(solution.point).for_each(|(&axis, value)| moved[axis] = value);
         Ok(space.split(&space.axes().zip(moved).map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>()))
     }
 
-    /// Fills `local` with the values of `terms` at `point`, and their slopes along `axes`.
+    /// Fills `linear` with the values of `terms` at `point`, and their slopes along `axes`.
     pub fn evaluate<'q>(
         &self,
         terms: impl Iterator<Item = &'q Term<'q>>,
         point: &[f64],
         axes: &[usize],
-        deviation: Option<Deviation>,
-        local: &mut Local,
+        sample: Option<Sample>,
+        linear: &mut Linearisation,
     ) -> Result<(), Error> {
-        local.values.clear();
-        local.gradients.clear();
+        linear.values.clear();
+        linear.gradients.clear();
         let mut gradient: SmallVec<[f64; 16]> = smallvec![0.0; point.len()];
-        let spread = deviation.map(|deviation| deviation.around(point));
+        let spread = sample.map(|sample| sample.around(point));
         for term in terms {
             let touches = matches!(term, Term::Touching(_)) && {
                 let mean = term.at(point, &mut gradient)?;
@@ -345,9 +346,9 @@ impl<'a> Worlds<'a> {
             };
             gradient.fill(0.0);
             let value =
-                if touches { 0.0 } else { term.drawn_at(point, &mut gradient, spread.as_ref())? };
-            local.values.push(value);
-            local.gradients.extend(axes.iter().map(|&axis| gradient[axis]));
+                if touches { 0.0 } else { term.sampled_at(point, &mut gradient, spread.as_ref())? };
+            linear.values.push(value);
+            linear.gradients.extend(axes.iter().map(|&axis| gradient[axis]));
         }
         Ok(())
     }

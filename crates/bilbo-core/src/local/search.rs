@@ -1,15 +1,15 @@
 //! One descent through ever smaller windows.
 //!
-//! A [`Window`] is filled with evaluations, and the problem is solved inside it as it would be in the
+//! A [`TrustRegion`] is filled with evaluations, and the problem is solved inside it as it would be in the
 //! whole space. The next window is centred on that answer: smaller as far as the answer was sure, and
 //! wider along any axis where it met a wall.
 
 use bilbo_model::{Model, Modelling, Posterior};
-use bilbo_response::{Assessment, Breadth, Follower, Leader, Place, Response};
+use bilbo_response::{Assessment, Breadth, Follower, Leader, Response, RowSummary};
 use bilbo_space::{Axis, Error, EvaluatorId, Function, Point, Query, Space, require, sobol};
 use serde::{Deserialize, Serialize};
 
-use crate::window::Window;
+use crate::local::TrustRegion;
 
 /// A descent ends once its window reaches as little, or as far, as these.
 const REACHES: (f64, f64) = (1e-8, 0.25);
@@ -34,7 +34,7 @@ const HOPELESS: f64 = 0.9;
 
 /// The answer inside a window, with F in its own units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Refined {
+pub(crate) struct LocalResult {
     pub point: Point,
     /// The mean, and the ends of a 95% interval.
     pub values: [f64; 3],
@@ -45,7 +45,7 @@ pub(crate) struct Refined {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Descent {
+pub(super) struct LocalSearch {
     centre: Point,
     reaches: Vec<f64>,
     stage: usize,
@@ -54,7 +54,7 @@ pub(super) struct Descent {
     drawn: usize,
     /// The spreads of F and f over the whole space, as the first window suggests them.
     spreads: Option<[f64; 2]>,
-    pub found: Option<Refined>,
+    pub found: Option<LocalResult>,
     /// Whether the last window's answer was sure.
     was_sure: bool,
     /// The least reach so far along a window's widest axis, and the windows since.
@@ -65,13 +65,14 @@ pub(super) struct Descent {
 
 /// What a descent works with.
 #[derive(Clone, Copy)]
-pub(crate) struct Site<'a> {
+pub(crate) struct LocalContext<'a> {
     pub posterior: &'a Posterior,
     pub pending: &'a [Query],
     pub seed: u64,
+    pub modelling: Modelling,
 }
 
-impl Descent {
+impl LocalSearch {
     pub(super) fn new(centre: Point, reaches: Vec<f64>) -> Self {
         Self {
             centre,
@@ -93,26 +94,26 @@ impl Descent {
             self.stage <= MAX_STAGES && self.wave <= MAX_WAVES,
             "the saved descent is damaged",
         )?;
-        self.window(space).check(space)
+        self.region(space).check(space)
     }
 
-    pub(super) fn window(&self, space: &Space) -> Window {
-        Window::around(space, &self.centre, &self.reaches)
+    pub(super) fn region(&self, space: &Space) -> TrustRegion {
+        TrustRegion::around(space, &self.centre, &self.reaches)
     }
 
     /// The next point of the window's design, for the evaluator that has covered least of it.
     pub(super) fn fill(
         &mut self,
-        window: &Window,
-        Site { posterior, pending, seed }: Site,
+        region: &TrustRegion,
+        LocalContext { posterior, pending, seed, .. }: LocalContext,
     ) -> Option<Query> {
-        let (description, size) = (&posterior.description, window.dimensions());
+        let (description, size) = (&posterior.description, region.dimensions());
         let wanted = POINTS_AN_AXIS * size + 3 + self.wave * 2 * size;
         let coverage = |evaluator: EvaluatorId| {
             let coming = pending.iter().filter(|query| query.evaluator == evaluator);
             let coming: Vec<_> = coming.map(|query| query.point.coordinates()).collect();
             let seen = posterior.models_from(evaluator).take(1).flat_map(Model::inputs);
-            (window.coverage(seen.chain(&coming)), evaluator)
+            (region.coverage(seen.chain(&coming)), evaluator)
         };
         let (_, evaluator) = description
             .evaluators()
@@ -125,11 +126,11 @@ impl Descent {
         while self.drawn < count * (wanted + wanted / 2) {
             let point = match self.drawn < count {
                 true => self.centre.clone(),
-                false => window.in_space(space, &space.split(&sobol(&cube, self.drawn, scramble))),
+                false => region.in_space(space, &space.split(&sobol(&cube, self.drawn, scramble))),
             };
             self.drawn += 1;
             let Some(query) =
-                posterior.domain.settled(&point).map(|point| Query::new(point, evaluator))
+                posterior.domain.nearest_allowed(&point).map(|point| Query::new(point, evaluator))
             else {
                 continue;
             };
@@ -183,20 +184,21 @@ impl Descent {
     /// Solves the problem in the window, and moves on. Returns whether the descent goes on.
     pub(super) fn advance(
         &mut self,
-        window: &Window,
-        site: Site,
-        modelling: Modelling,
+        region: &TrustRegion,
+        context: LocalContext,
     ) -> Result<bool, Error> {
-        let (space, local) =
-            (site.posterior.description.space(), window.posterior(site.posterior, modelling)?);
-        let follower = Follower::new(&local, site.seed)?;
-        let start = window.inward(&self.centre.coordinates()).unwrap_or_default();
+        let (space, local) = (
+            context.posterior.description.space(),
+            region.posterior(context.posterior, context.modelling)?,
+        );
+        let follower = Follower::new(&local, context.seed)?;
+        let start = region.inward(&self.centre.coordinates()).unwrap_or_default();
         let start = local.description.space().split(&start);
-        let best = Leader::new(&follower, site.seed).decide(&[Place::at(&start)])?;
-        let mut walled = window.walls(&best.x, &best.choice.z);
-        let response = unconfined(&follower, window, &start, best)?;
+        let best = Leader::new(&follower, context.seed).decide(&[RowSummary::at(&start)])?;
+        let mut walled = region.walls(&best.x, &best.choice.z);
+        let response = unconfined(&follower, region, &start, best)?;
         let assessment = Assessment::of(&follower, &response)?;
-        let doubt = assessment.spread() + assessment.danger;
+        let doubt = assessment.spread() + assessment.violation;
         let is_sure = doubt <= SURE;
         if !is_sure && self.wave < MAX_WAVES {
             self.wave += 1;
@@ -207,18 +209,19 @@ impl Descent {
             return Ok(false);
         }
         let (own, split) = (Point::new(&response.x, &response.choice.z), response.x.len());
-        let held = window.walls(&own.x, &own.z);
+        let held = region.walls(&own.x, &own.z);
         walled[..split].copy_from_slice(&held[..split]);
-        let is_settled = self.has_stopped_moving(site.posterior, &local, [start, own.clone()])?
-            && !walled.contains(&true);
+        let is_settled =
+            self.has_stopped_moving(context.posterior, &local, [start, own.clone()])?
+                && !walled.contains(&true);
         // A window that is too wide for its models says less than the last one did.
         if is_sure || !self.was_sure {
-            self.centre = window.in_space(space, &own);
+            self.centre = region.in_space(space, &own);
             // Held by a wall, z is not yet the follower's own choice.
             let is_free = !held[split..].contains(&true);
             if is_free && response.choice.is_feasible() && assessment.risk < HOPELESS {
                 let (point, values) = (self.centre.clone(), assessment.values(&follower)?);
-                self.found = Some(Refined { point, values, risk: assessment.risk, is_settled });
+                self.found = Some(LocalResult { point, values, risk: assessment.risk, is_settled });
             }
         }
         self.resize(&follower, &response, &walled, doubt)?;
@@ -270,12 +273,12 @@ impl Descent {
 /// is drawn back towards `start` until the response is free.
 fn unconfined(
     follower: &Follower,
-    window: &Window,
+    region: &TrustRegion,
     start: &Point,
     best: Response,
 ) -> Result<Response, Error> {
     let is_free =
-        |own: &Response| !window.walls(&own.x, &own.choice.z)[own.x.len()..].contains(&true);
+        |own: &Response| !region.walls(&own.x, &own.choice.z)[own.x.len()..].contains(&true);
     if is_free(&best) {
         return Ok(best);
     }
@@ -287,7 +290,7 @@ fn unconfined(
     let mut kept = at(0.0)?;
     for share in [0.25, 0.5, 0.75] {
         kept = Some(at(share)?)
-            .filter(|own| is_free(own) && own.worth() > kept.worth())
+            .filter(|own| is_free(own) && own.merit() > kept.merit())
             .unwrap_or(kept);
     }
     Ok(kept)
@@ -297,7 +300,7 @@ fn unconfined(
 /// The next window must hold all of that.
 fn swings(follower: &Follower, response: &Response, factors: &[f64]) -> Result<Vec<f64>, Error> {
     let mut swings = vec![0.0; response.choice.z.len()];
-    for &axis in &follower.worlds.free_x {
+    for &axis in &follower.problem.free_x {
         let (mut most, whole) = (vec![0.0_f64; swings.len()], 0.5 * factors[axis]);
         for step in [-1.0, 1.0].map(|side| side * whole.min(0.15)) {
             let mut x = response.x.clone();

@@ -2,10 +2,10 @@
 
 use bilbo_space::{Axis, Error, distance, snapped, step, stream};
 
-use super::ties::{Threat, Tie};
+use super::ties::{Tie, WorstResponse};
 use super::{FOLLOWER, Follower};
 use crate::row::{Column, Row};
-use crate::world::{Aim, Choice, worth};
+use crate::surrogate_problem::{Aim, Choice, merit};
 
 /// Local solutions that are remembered, as hints for a nearby x.
 pub(super) const MODES: usize = 4;
@@ -38,23 +38,37 @@ pub struct Response {
     /// The tie that made it this z, if one did.
     pub(super) tie: Option<Tie>,
     /// Where an unkind follower may go besides.
-    pub(super) threats: Vec<Threat>,
+    pub(super) worst_responses: Vec<WorstResponse>,
     /// What each adversary would do.
-    pub(super) attacks: Vec<Response>,
+    pub(super) adversaries_responses: Vec<Response>,
 }
 
 impl Response {
     pub(super) fn new(x: &[f64], choice: Choice, leader: Vec<f64>, modes: Vec<Choice>) -> Self {
-        let (x, contenders, threats, attacks) = (x.to_vec(), Vec::new(), Vec::new(), Vec::new());
-        Self { x, choice, leader, modes, contenders, tie: None, threats, attacks }
+        let (x, contenders, worst_responses, adversaries_responses) =
+            (x.to_vec(), Vec::new(), Vec::new(), Vec::new());
+        Self {
+            x,
+            choice,
+            leader,
+            modes,
+            contenders,
+            tie: None,
+            worst_responses,
+            adversaries_responses,
+        }
     }
 
     /// The response, and then each other z that the leader's values rest on.
-    pub fn landmarks(&self, axes: &[Axis]) -> Vec<f64> {
-        let threats = self.threats.iter().map(|threat| &threat.choice);
-        let best = self.modes.first().filter(|_| !self.threats.is_empty());
-        let attacks = self.attacks.iter().map(|attack| &attack.choice);
-        let all = [&self.choice].into_iter().chain(best).chain(threats).chain(attacks);
+    pub fn key_choices(&self, axes: &[Axis]) -> Vec<f64> {
+        let worst_responses = self.worst_responses.iter().map(|threat| &threat.choice);
+        let best = self.modes.first().filter(|_| !self.worst_responses.is_empty());
+        let adversaries_responses = self.adversaries_responses.iter().map(|attack| &attack.choice);
+        let all = [&self.choice]
+            .into_iter()
+            .chain(best)
+            .chain(worst_responses)
+            .chain(adversaries_responses);
         all.flat_map(|choice| snapped(axes, &choice.z)).collect()
     }
 
@@ -66,16 +80,16 @@ impl Response {
     }
 
     /// What it is worth to the leader. Any response beats none.
-    pub fn worth(&self) -> f64 {
-        if self.choice.is_feasible() { worth(&self.leader) } else { -1e6 - self.choice.shortfall }
+    pub fn merit(&self) -> f64 {
+        if self.choice.is_feasible() { merit(&self.leader) } else { -1e6 - self.choice.shortfall }
     }
 }
 
 /// A z of the survey.
-pub(super) struct Surveyed {
+pub(super) struct Scanned {
     pub choice: Choice,
     /// Its f if it is lucky, or minus infinity if it is surely infeasible.
-    pub hope: f64,
+    pub upper_bound: f64,
     pub sd: f64,
 }
 
@@ -87,9 +101,9 @@ impl Follower<'_> {
         hints: &[Vec<f64>],
         breadth: Breadth,
     ) -> Result<Response, Error> {
-        let (modes, survey) = self.modes(x, hints, breadth)?;
+        let (modes, scan) = self.modes(x, hints, breadth)?;
         let best = modes[0].clone();
-        let contenders = self.contenders(&best, survey);
+        let contenders = self.contenders(&best, scan);
         let leader = self.leaders_values(x, &best.z)?;
         let mut response = Response { contenders, ..Response::new(x, best, leader, modes) };
         if response.choice.is_feasible() {
@@ -99,13 +113,15 @@ impl Follower<'_> {
         Ok(response)
     }
 
-    /// Those of the `survey` that may yet be as good as `best`, most hopeful first.
-    pub(super) fn contenders(&self, best: &Choice, mut survey: Vec<Surveyed>) -> Vec<Choice> {
-        let bar = self.worlds.satisfying(best.objective)
-            - survey.first().map_or(0.0, |top| CONTENDING_SDS * top.sd);
-        survey.retain(|point| point.hope >= bar || (!best.is_feasible() && point.hope.is_finite()));
-        survey.sort_by(|a, b| b.hope.total_cmp(&a.hope));
-        survey.into_iter().map(|point| point.choice).collect()
+    /// Those of the `scan` that may yet be as good as `best`, most hopeful first.
+    pub(super) fn contenders(&self, best: &Choice, mut scan: Vec<Scanned>) -> Vec<Choice> {
+        let bar = self.problem.least_acceptable(best.objective)
+            - scan.first().map_or(0.0, |top| CONTENDING_SDS * top.sd);
+        scan.retain(|point| {
+            point.upper_bound >= bar || (!best.is_feasible() && point.upper_bound.is_finite())
+        });
+        scan.sort_by(|a, b| b.upper_bound.total_cmp(&a.upper_bound));
+        scan.into_iter().map(|point| point.choice).collect()
     }
 
     /// The follower's local solutions and the survey that led to them, each with the best first. A
@@ -115,23 +131,23 @@ impl Follower<'_> {
         x: &[f64],
         hints: &[Vec<f64>],
         breadth: Breadth,
-    ) -> Result<(Vec<Choice>, Vec<Surveyed>), Error> {
-        let local = breadth == Breadth::Local && self.glides() && !hints.is_empty();
-        let survey = if local { Vec::new() } else { self.survey(x, hints)? };
-        let modes = match self.glides() {
-            true => self.local_solutions(x, hints, &survey, breadth)?,
-            false => vec![survey[0].choice.clone()],
+    ) -> Result<(Vec<Choice>, Vec<Scanned>), Error> {
+        let local = breadth == Breadth::Local && self.has_continuous_z() && !hints.is_empty();
+        let scan = if local { Vec::new() } else { self.scan(x, hints)? };
+        let modes = match self.has_continuous_z() {
+            true => self.local_solutions(x, hints, &scan, breadth)?,
+            false => vec![scan[0].choice.clone()],
         };
-        Ok((modes, survey))
+        Ok((modes, scan))
     }
 
     /// F and the leader's constraints at (x, z).
     pub(super) fn leaders_values(&self, x: &[f64], z: &[f64]) -> Result<Vec<f64>, Error> {
-        self.worlds.values(&self.worlds.upper, [x, z], None)
+        self.problem.values(&self.problem.upper, [x, z], None)
     }
 
     /// The hints and the usual starts, with steps along any discrete axes. The best come first.
-    fn survey(&self, x: &[f64], hints: &[Vec<f64>]) -> Result<Vec<Surveyed>, Error> {
+    fn scan(&self, x: &[f64], hints: &[Vec<f64>]) -> Result<Vec<Scanned>, Error> {
         let (axes, own) = (&self.axes()[self.own.clone()], self.own.clone());
         let given = if self.listed { &[][..] } else { hints };
         let placed = |parts: &[f64]| match hints.first() {
@@ -139,45 +155,45 @@ impl Follower<'_> {
             _ => {
                 let mut zs = parts.to_vec();
                 // A local solver reaches the constraints by itself, but only along continuous axes.
-                if !self.listed && self.worlds.free_z.len() < axes.len() {
-                    self.worlds.posterior.domain.confine_zs(x, &mut zs);
+                if !self.listed && self.problem.free_z.len() < axes.len() {
+                    self.problem.posterior.domain.project_zs(x, &mut zs);
                 }
                 zs
             }
         };
         let given = given.iter().flat_map(|z| &z[own.clone()]).chain(&self.starts);
-        let mut survey = self.rate(x, &placed(&given.copied().collect::<Vec<_>>()))?;
-        let sort = |survey: &mut Vec<Surveyed>| {
-            survey.sort_by(|a, b| a.choice.order(&b.choice));
-            survey.dedup_by(|a, b| a.choice.z == b.choice.z);
+        let mut scan = self.rate(x, &placed(&given.copied().collect::<Vec<_>>()))?;
+        let sort = |scan: &mut Vec<Scanned>| {
+            scan.sort_by(|a, b| a.choice.order(&b.choice));
+            scan.dedup_by(|a, b| a.choice.z == b.choice.z);
         };
-        sort(&mut survey);
-        let discrete = axes.len() - self.worlds.free_z.len();
+        sort(&mut scan);
+        let discrete = axes.len() - self.problem.free_z.len();
         let (mut rng, mut radius) = (stream(self.seed, [FOLLOWER, 1, 0]), 0.2);
         for _ in 0..if self.listed || discrete == 0 { 0 } else { 4 + discrete } {
-            let (top, mut zs) = (survey[0].choice.z.clone(), Vec::new());
+            let (top, mut zs) = (scan[0].choice.z.clone(), Vec::new());
             for centre in [&top].into_iter().chain(hints.iter().take(2)).cycle().take(32) {
                 step(axes, &centre[own.clone()], radius, &mut rng, &mut zs);
             }
-            survey.extend(self.rate(x, &placed(&zs))?);
-            sort(&mut survey);
-            radius *= if survey[0].choice.z == top { 0.3 } else { 0.8 };
+            scan.extend(self.rate(x, &placed(&zs))?);
+            sort(&mut scan);
+            radius *= if scan[0].choice.z == top { 0.3 } else { 0.8 };
         }
-        Ok(survey)
+        Ok(scan)
     }
 
-    fn rate(&self, x: &[f64], zs: &[f64]) -> Result<Vec<Surveyed>, Error> {
-        self.rate_row(&Row::new(self.worlds.posterior, x, zs))
+    fn rate(&self, x: &[f64], zs: &[f64]) -> Result<Vec<Scanned>, Error> {
+        self.rate_row(&Row::new(self.problem.posterior, x, zs))
     }
 
-    pub(super) fn rate_row(&self, row: &Row) -> Result<Vec<Surveyed>, Error> {
-        let columns = self.worlds.columns(&self.worlds.lower, row)?;
+    pub(super) fn rate_row(&self, row: &Row) -> Result<Vec<Scanned>, Error> {
+        let columns = self.problem.columns(&self.problem.lower, row)?;
         let (f, constraints) = (&columns[0], &columns[1..]);
         let rate = |z: usize| {
             let values: Vec<f64> = columns.iter().map(|column| column.mean[z]).collect();
             let may_hold = constraints.iter().all(|c: &Column| c.at(z, CONTENDING_SDS) >= 0.0);
-            let hope = if may_hold { f.at(z, CONTENDING_SDS) } else { f64::NEG_INFINITY };
-            Surveyed { choice: Choice::new(row.z(z).to_vec(), &values), hope, sd: f.sd[z] }
+            let upper_bound = if may_hold { f.at(z, CONTENDING_SDS) } else { f64::NEG_INFINITY };
+            Scanned { choice: Choice::new(row.z(z).to_vec(), &values), upper_bound, sd: f.sd[z] }
         };
         Ok(row.indices().into_iter().map(rate).collect())
     }
@@ -187,24 +203,24 @@ impl Follower<'_> {
         &self,
         x: &[f64],
         hints: &[Vec<f64>],
-        survey: &[Surveyed],
+        scan: &[Scanned],
         breadth: Breadth,
     ) -> Result<Vec<Choice>, Error> {
         let mut modes: Vec<Choice> = Vec::new();
         for hint in hints {
-            modes.push(self.worlds.solve([x, hint], Aim::Own, None)?);
+            modes.push(self.problem.solve([x, hint], Aim::Own, None)?);
         }
         // A start need not be feasible: the best solutions lie on the edge, or on thin islands.
         let promise = |choice: &Choice| choice.objective - 3.0 * choice.shortfall;
-        let mut promising: Vec<&Choice> = survey.iter().map(|point| &point.choice).collect();
+        let mut promising: Vec<&Choice> = scan.iter().map(|point| &point.choice).collect();
         promising.sort_by(|a, b| promise(b).total_cmp(&promise(a)));
         let apart = 0.15 * (self.own.len() as f64).sqrt();
         let mut tried: Vec<Vec<f64>> = modes.iter().map(|mode| mode.z.clone()).collect();
         let mut left = if let Breadth::Starts(count) = breadth { count } else { 1 };
-        for start in survey.iter().take(1).map(|top| &top.choice).chain(promising) {
+        for start in scan.iter().take(1).map(|top| &top.choice).chain(promising) {
             let beats_all = start.is_feasible() && modes.iter().all(|m| start.order(m).is_lt());
             if left > 0 && (beats_all || tried.iter().all(|z| distance(z, &start.z) > apart)) {
-                let mode = self.worlds.solve([x, &start.z], Aim::Own, None)?;
+                let mode = self.problem.solve([x, &start.z], Aim::Own, None)?;
                 tried.extend([start.z.clone(), mode.z.clone()]);
                 modes.push(mode);
                 left -= 1;

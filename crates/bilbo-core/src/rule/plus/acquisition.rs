@@ -1,12 +1,13 @@
 //! Which evaluation would teach most about one row.
 
-use bilbo_model::{Doubt, Posterior, View};
-use bilbo_response::{Column, Follower, Leads, Levels, Place, Row, epsilon};
+use bilbo_model::{Posterior, Uncertainty, View};
+use bilbo_response::{Column, Follower, KeyChoices, Levels, Row, RowSummary, epsilon};
 use bilbo_space::{Error, Function, Player, Point, Ties};
 
 use super::{Plus, eta, is_certified, shortlist};
-use crate::rule::{WIDTH, Wish};
-use crate::search::{Searcher, Tier, Verdict, greatest};
+use crate::beta::SQRT_BETA;
+use crate::rule::Candidate;
+use crate::search::{RowScore, Searcher, Tier, greatest};
 use crate::settings::Part;
 use crate::trusted::{Responses, no_response, rival, rival_among};
 
@@ -36,30 +37,31 @@ impl Plus {
     }
 
     /// What would settle the row of `place`, each by how much an evaluation would teach.
-    pub(super) fn wishes(
+    pub(super) fn candidates(
         &self,
         posterior: &Posterior,
         search: &dyn Searcher,
-        place: &Place,
-        width: f64,
-    ) -> Result<Vec<Wish>, Error> {
+        place: &RowSummary,
+        sqrt_beta: f64,
+    ) -> Result<Vec<Candidate>, Error> {
         let game = Follower::of_game(posterior)?;
-        let mut wishes = self.wishes_at_pick(game.as_ref(), posterior, search, place, width)?;
+        let mut candidates =
+            self.wishes_at_pick(game.as_ref(), posterior, search, place, sqrt_beta)?;
         if posterior.description.ties() == Ties::Worst {
-            for threat in self.threats(game.as_ref(), search, place, width)? {
-                wishes.extend(self.wishes_at_pick(
+            for threat in self.threats(game.as_ref(), search, place, sqrt_beta)? {
+                candidates.extend(self.wishes_at_pick(
                     game.as_ref(),
                     posterior,
                     search,
                     &threat,
-                    width,
+                    sqrt_beta,
                 )?);
             }
         }
         if posterior.description.has_robust_constraints() {
-            wishes.extend(self.robust_wishes(posterior, &place.x, width)?);
+            candidates.extend(self.robust_wishes(posterior, &place.x, sqrt_beta)?);
         }
-        Ok(wishes)
+        Ok(candidates)
     }
 
     /// The other possible responses at `place` that may be worst for F, or break a constraint.
@@ -67,22 +69,28 @@ impl Plus {
         &self,
         game: Option<&Follower>,
         search: &dyn Searcher,
-        place: &Place,
-        width: f64,
-    ) -> Result<Vec<Place>, Error> {
-        let mut threats =
-            vec![search.row(place, &|row| shortlist::judge(game, row, width, WIDTH))?.place];
+        place: &RowSummary,
+        sqrt_beta: f64,
+    ) -> Result<Vec<RowSummary>, Error> {
+        let mut threats = vec![
+            search.row(place, &|row| shortlist::score(game, row, sqrt_beta, SQRT_BETA))?.place,
+        ];
         for view in search.posterior().constraints(false)?.into_iter().filter(|view| !view.robust) {
             let weakest = search.row(place, &|row| {
-                let Some(Responses { trusted, z_bar, anchor }) = self.possible(game, row, width)?
+                let Some(Responses { trusted, z_bar, anchor }) =
+                    self.possible(game, row, sqrt_beta)?
                 else {
-                    return no_response(row, width);
+                    return no_response(row, sqrt_beta);
                 };
                 let column = row.column_of(view, &trusted)?;
                 let violations =
-                    trusted.iter().enumerate().map(|(i, &z)| (z, -column.at(i, -WIDTH)));
+                    trusted.iter().enumerate().map(|(i, &z)| (z, -column.at(i, -SQRT_BETA)));
                 let (pick, score) = greatest(violations).unwrap_or((anchor, 0.0));
-                Ok(Verdict { tier: Tier::Trusted, score, leads: Leads { pick, z_bar, anchor } })
+                Ok(RowScore {
+                    tier: Tier::Trusted,
+                    score,
+                    leads: KeyChoices { pick, z_bar, anchor },
+                })
             })?;
             threats.extend((weakest.score > 0.0).then_some(weakest.place));
         }
@@ -96,18 +104,19 @@ impl Plus {
         game: Option<&Follower>,
         posterior: &Posterior,
         search: &dyn Searcher,
-        place: &Place,
-        width: f64,
-    ) -> Result<Vec<Wish>, Error> {
-        let (Place { x, leads: Leads { pick, z_bar, anchor } }, mut wishes) = (place, Vec::new());
+        place: &RowSummary,
+        sqrt_beta: f64,
+    ) -> Result<Vec<Candidate>, Error> {
+        let (RowSummary { x, leads: KeyChoices { pick, z_bar, anchor } }, mut candidates) =
+            (place, Vec::new());
         let row = Row::new(posterior, x, pick);
         for &function in posterior.description.functions().iter().filter(|f| !f.is_lower_level()) {
             for view in posterior.sides(function)? {
                 let weight = |column: &Column, i: usize| match function {
                     Function::Upper => Some(1.0),
-                    _ => self.constraints_weight(column, i, width, false),
+                    _ => self.constraints_weight(column, i, sqrt_beta, false),
                 };
-                self.wish_for(function, view, &row, weight, &mut wishes)?;
+                self.wish_for(function, view, &row, weight, &mut candidates)?;
             }
         }
         for (number, player) in posterior.description.players().iter().enumerate() {
@@ -115,18 +124,23 @@ impl Plus {
                 Some(game) => {
                     let zs = game.choices(number, x, pick)?;
                     let row = Row::new(posterior, x, &zs);
-                    let rival = rival_among(&row, player, pick, width)?.leads.pick;
-                    let anchor = self.replies(&row, player, width)?.map_or(0, |own| own.anchor);
+                    let rival = rival_among(&row, player, pick, sqrt_beta)?.leads.pick;
+                    let anchor = self.replies(&row, player, sqrt_beta)?.map_or(0, |own| own.anchor);
                     [pick, row.z(rival), row.z(anchor)].concat()
                 }
                 None if self.has(Part::Rival) => {
-                    [&pick[..], &rival(search, place, width)?.place.leads.pick, anchor].concat()
+                    [&pick[..], &rival(search, place, sqrt_beta)?.place.leads.pick, anchor].concat()
                 }
                 None => [&pick[..], z_bar, anchor].concat(),
             };
-            self.followers_wishes(player, &Row::new(posterior, x, &zs), width, &mut wishes)?;
+            self.followers_wishes(
+                player,
+                &Row::new(posterior, x, &zs),
+                sqrt_beta,
+                &mut candidates,
+            )?;
         }
-        Ok(wishes)
+        Ok(candidates)
     }
 
     /// `row` holds the pick, the rival and the anchor.
@@ -134,31 +148,31 @@ impl Plus {
         &self,
         player: &Player,
         row: &Row,
-        width: f64,
-        wishes: &mut Vec<Wish>,
+        sqrt_beta: f64,
+        candidates: &mut Vec<Candidate>,
     ) -> Result<(), Error> {
         let (posterior, stake) = (row.posterior, stake(row)?);
-        let awaits_certificate = self.awaits_certificate(player, row, width)?;
+        let awaits_certificate = self.awaits_certificate(player, row, sqrt_beta)?;
         let of_constraint = |column: &Column, i: usize| {
-            self.constraints_weight(column, i, width, awaits_certificate && i == ANCHOR)
+            self.constraints_weight(column, i, sqrt_beta, awaits_certificate && i == ANCHOR)
         };
         // The edge of a cliff is a constraint, which evaluations of f measure. Its labels are exact,
         // so a side that is plain needs no second look.
         if let Some(cliff) = posterior.cliff() {
             let weight = |c: &Column, i: usize| {
-                of_constraint(c, i).filter(|_| c.mean[i].abs() <= WIDTH * c.sd[i])
+                of_constraint(c, i).filter(|_| c.mean[i].abs() <= SQRT_BETA * c.sd[i])
             };
-            self.wish_for(Function::Lower, cliff, row, weight, wishes)?;
+            self.wish_for(Function::Lower, cliff, row, weight, candidates)?;
         }
         let weight = |f: &Column, i: usize| {
             let interest = (LEAST_INTEREST + stake / f.sd[i].max(1e-12)).min(1.0);
             Some(if awaits_certificate { 0.0 } else { FOLLOWER_WEIGHT * interest })
         };
-        self.wish_for(Function::Lower, posterior.view(player.objective)?, row, weight, wishes)?;
+        self.wish_for(Function::Lower, posterior.view(player.objective)?, row, weight, candidates)?;
         for function in player.constraints.clone().map(Function::LowerConstraint) {
-            posterior
-                .sides(function)?
-                .try_for_each(|side| self.wish_for(function, side, row, of_constraint, wishes))?;
+            posterior.sides(function)?.try_for_each(|side| {
+                self.wish_for(function, side, row, of_constraint, candidates)
+            })?;
         }
         Ok(())
     }
@@ -168,29 +182,29 @@ impl Plus {
         &self,
         posterior: &Posterior,
         x: &[f64],
-        width: f64,
-    ) -> Result<Vec<Wish>, Error> {
-        let (mut leaders, mut followers, mut wishes) = (Vec::new(), Vec::new(), Vec::new());
+        sqrt_beta: f64,
+    ) -> Result<Vec<Candidate>, Error> {
+        let (mut leaders, mut followers, mut candidates) = (Vec::new(), Vec::new(), Vec::new());
         for &function in posterior.description.functions().iter().filter(|f| f.is_constraint()) {
             let level = if function.is_lower_level() { &mut followers } else { &mut leaders };
             level.extend(posterior.sides(function)?.map(|side| (function, side)));
         }
-        for (term, zs) in Follower::scouting(posterior)?.weak_spots(x)? {
+        for (term, zs) in Follower::with_fresh_starts(posterior)?.likely_violations(x)? {
             let (row, (function, view)) = (Row::new(posterior, x, &zs), leaders[term - 1]);
             let weight =
-                |column: &Column, i: usize| self.constraints_weight(column, i, width, false);
-            self.wish_for(function, view, &row, weight, &mut wishes)?;
+                |column: &Column, i: usize| self.constraints_weight(column, i, sqrt_beta, false);
+            self.wish_for(function, view, &row, weight, &mut candidates)?;
             let robust = row.column_of(view, &row.indices())?;
             let weight = |column: &Column, i: usize| {
-                let is_decisive = robust.at(i, width) < 0.0;
-                self.constraints_weight(column, i, width, is_decisive)
-                    .filter(|_| robust.at(i, -WIDTH) < 0.0)
+                let is_decisive = robust.at(i, sqrt_beta) < 0.0;
+                self.constraints_weight(column, i, sqrt_beta, is_decisive)
+                    .filter(|_| robust.at(i, -SQRT_BETA) < 0.0)
             };
             followers.iter().try_for_each(|&(function, view)| {
-                self.wish_for(function, view, &row, weight, &mut wishes)
+                self.wish_for(function, view, &row, weight, &mut candidates)
             })?;
         }
-        Ok(wishes)
+        Ok(candidates)
     }
 
     /// `None` if the constraint is known well enough there. It `is_decisive` if its certificate is all
@@ -199,11 +213,11 @@ impl Plus {
         &self,
         column: &Column,
         i: usize,
-        width: f64,
+        sqrt_beta: f64,
         is_decisive: bool,
     ) -> Option<f64> {
-        match is_certified(column, i, width) {
-            true if column.is_rough || WIDTH * column.sd[i] <= eta(column, width) => None,
+        match is_certified(column, i, sqrt_beta) {
+            true if column.is_rough || SQRT_BETA * column.sd[i] <= eta(column, sqrt_beta) => None,
             false if is_decisive => Some(CERTIFICATE_WEIGHT),
             _ => Some(self.doubt(column.mean[i] / column.sd[i].max(1e-12))),
         }
@@ -216,22 +230,21 @@ impl Plus {
         view: View,
         row: &Row,
         weight: impl Fn(&Column, usize) -> Option<f64>,
-        wishes: &mut Vec<Wish>,
+        candidates: &mut Vec<Candidate>,
     ) -> Result<(), Error> {
         let at = if view.is_known() { return Ok(()) } else { row.indices() };
         let column = row.column_of(view, &at)?;
-        let urgency = if self.has(Part::Turns) { self.pace.urgency(function) } else { 1.0 };
         for (i, weight) in at.into_iter().filter_map(|i| Some((i, weight(&column, i)?))) {
             let point = Point::new(row.x, row.z(i));
-            for doubt in view.doubts(&point.coordinates(), column.mean[i], column.sd[i])? {
-                let Doubt { evaluator, sd, noise_sd, deterministic } = doubt;
+            for doubt in view.uncertainties(&point.coordinates(), column.mean[i], column.sd[i])? {
+                let Uncertainty { evaluator, sd, noise_sd, deterministic } = doubt;
                 // How far one more evaluation can be expected to move the mean.
                 let lesson = sd * sd / sd.hypot(noise_sd).max(1e-12);
                 let cost = row.posterior.description.relative_cost(evaluator);
-                let priority = weight * lesson / cost.sqrt().min(MAX_HANDICAP) * urgency;
+                let acquisition = weight * lesson / cost.sqrt().min(MAX_HANDICAP);
                 let (point, noise_sd) = (point.clone(), column.noise_sd);
-                let wish = Wish { function, evaluator, point, sd, noise_sd, priority };
-                wishes.extend((sd >= KNOWN || !deterministic).then_some(wish));
+                let candidate = Candidate { function, evaluator, point, sd, noise_sd, acquisition };
+                candidates.extend((sd >= KNOWN || !deterministic).then_some(candidate));
             }
         }
         Ok(())
@@ -239,13 +252,20 @@ impl Plus {
 
     /// Whether the pick is clearly worse than its anchor, and is trusted only because that is not
     /// certified. No evaluation of f can change this.
-    fn awaits_certificate(&self, player: &Player, row: &Row, width: f64) -> Result<bool, Error> {
+    fn awaits_certificate(
+        &self,
+        player: &Player,
+        row: &Row,
+        sqrt_beta: f64,
+    ) -> Result<bool, Error> {
         let constraints = row.constraints_of(player, &[ANCHOR])?;
-        if !self.has(Part::Certification) || constraints.iter().all(|c| is_certified(c, 0, width)) {
+        if !self.has(Part::Certification)
+            || constraints.iter().all(|c| is_certified(c, 0, sqrt_beta))
+        {
             return Ok(false);
         }
         let f = row.column(player.objective, &[PICK, ANCHOR])?;
-        Ok(f.at(1, -WIDTH) - f.at(0, WIDTH) > epsilon(row.posterior, player)?)
+        Ok(f.at(1, -SQRT_BETA) - f.at(0, SQRT_BETA) > epsilon(row.posterior, player)?)
     }
 }
 

@@ -1,21 +1,18 @@
 //! The recommendation: the x with the best real outcome, and how much better any other may be.
 
-use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, Place, THOROUGH};
+use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, Row, RowSummary, THOROUGH};
 use bilbo_space::{Error, Function, Point, distance, snapped};
 
-use super::super::{ANSWER_EFFORT, Rule, first_trusted, shortfalls};
-use super::descent::Refined;
-use super::pace::WIDEST;
+use super::super::{ANSWER_EFFORT, first_trusted, upper_bound};
 use super::{Plus, shortlist};
+use crate::beta::{GAP_SQRT_BETA, MAX_SQRT_BETA, SQRT_BETA};
+use crate::local::LocalResult;
 use crate::recommendation::recommendation;
-use crate::rule::WIDTH;
-use crate::search::Searches;
+use crate::search::SearchContext;
 use crate::settings::Part;
+use crate::state::State;
 use crate::strategy::Recommendation;
-
-/// The width at which the regret bound looks for a better point or response. Of the many points not
-/// yet seen, some always lie beyond the usual width.
-pub(super) const UNEXPLORED_WIDTH: f64 = 5.0;
+use crate::trusted::{followers_regret, with_violations};
 
 /// How much more danger the global models may see in a refined answer, which stands closer to its limits.
 const ADDED_DANGER: f64 = 0.02;
@@ -28,15 +25,16 @@ impl Plus {
     /// The best result of a descent that the global models do not gainsay, given their `own` answer.
     fn refined(
         &self,
+        state: &State,
         follower: &Follower,
         (x, own): (&[f64], &Assessment),
     ) -> Result<Option<(Point, Assessment)>, Error> {
         let (posterior, mut results) =
-            (follower.worlds.posterior, Vec::from_iter(self.refinement.results()));
+            (follower.problem.posterior, Vec::from_iter(state.local.results()));
         results.sort_by(|a, b| b.values[1].total_cmp(&a.values[1]));
         // Only a window can speak for a rough constraint.
         let follower = &follower.heedless();
-        for Refined { point, values, risk, .. } in results {
+        for LocalResult { point, values, risk, .. } in results {
             let response = follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
             let seen = Assessment::of(follower, &response)?;
             let view = posterior.view(Function::Upper)?;
@@ -48,28 +46,33 @@ impl Plus {
                 && !is_beaten
                 && values[0] >= own.floor - IMPRECISION
                 && (seen.mean >= own.floor - IMPRECISION || seen.floor >= own.floor - ADDED_DOUBT)
-                && seen.danger <= own.danger + ADDED_DANGER
+                && seen.violation <= own.violation + ADDED_DANGER
             {
-                return Ok(Some((point.clone(), seen.sharpened(values, *risk))));
+                return Ok(Some((point.clone(), seen.with_local_result(values, *risk))));
             }
         }
         Ok(None)
     }
 
-    pub(super) fn answer(&self, searches: &Searches) -> Result<Option<Recommendation>, Error> {
+    pub(super) fn best_outcome(
+        &self,
+        state: &State,
+        context: &SearchContext,
+    ) -> Result<Option<Recommendation>, Error> {
         let (posterior, follower) =
-            (searches.posterior, Follower::new(searches.posterior, searches.seed)?);
+            (context.posterior, Follower::new(context.posterior, context.seed)?);
         // Where z is continuous the leader makes a search of its own, and needs only a few leads.
-        let search = searches.with_effort(if follower.glides() { 1 } else { ANSWER_EFFORT })?;
+        let search =
+            context.with_effort(if follower.has_continuous_z() { 1 } else { ANSWER_EFFORT })?;
         // How far the search has widened its bounds has no bearing on what is most likely.
-        let widths = [WIDTH, 2.0 * WIDTH, WIDEST];
-        let found = first_trusted(widths, |width| shortlist::best(&*search, width))?;
+        let sqrt_betas = [SQRT_BETA, 2.0 * SQRT_BETA, MAX_SQRT_BETA];
+        let found = first_trusted(sqrt_betas, |sqrt_beta| shortlist::best(&*search, sqrt_beta))?;
         let trusted = found.best.is_trusted();
         let mut leads = vec![found.best.place];
         leads.extend(found.memory.into_iter().skip(1).chain(found.runners_up));
-        leads.extend(self.incumbent.clone());
+        leads.extend(state.incumbent.clone());
         let response = match self.has(Part::RealOutcome) {
-            true => Leader::new(&follower, searches.seed).decide(&leads)?,
+            true => Leader::new(&follower, context.seed).decide(&leads)?,
             false => follower.respond(
                 &leads[0].x,
                 std::slice::from_ref(&leads[0].leads.pick),
@@ -78,7 +81,7 @@ impl Plus {
         };
         let assessment = Assessment::of(&follower, &response)?;
         // Followers who will not settle are worth hearing of, though nothing can be trusted.
-        if !trusted && assessment.risk == 1.0 && !assessment.unsettled {
+        if !trusted && assessment.risk == 1.0 && !assessment.no_equilibrium {
             return Ok(None);
         }
         let point = Point::new(
@@ -86,15 +89,19 @@ impl Plus {
             &snapped(posterior.description.space().lower(), &response.choice.z),
         );
         let (point, assessment) =
-            self.refined(&follower, (&point.x, &assessment))?.unwrap_or((point, assessment));
-        let memory = [&[Place::at(&point)], searches.memory].concat();
-        let search = &*Searches { memory: &memory, ..*searches }.with_effort(1)?;
-        let hope = self.hope(search)?.unwrap_or(assessment.floor);
-        let followers = |function: &Function| matches!(function, Function::LowerConstraint(_));
-        let bound = (hope - assessment.floor).max(0.0)
-            + assessment.danger
-            + shortfalls(posterior, search, &memory[0], [WIDTH, UNEXPLORED_WIDTH], followers)?;
-        let point = posterior.domain.settled(&point).unwrap_or(point);
-        recommendation(posterior, point, &assessment, hope, Some(bound)).map(Some)
+            self.refined(state, &follower, (&point.x, &assessment))?.unwrap_or((point, assessment));
+        let memory = [&[RowSummary::at(&point)], context.memory].concat();
+        let search = &*SearchContext { memory: &memory, ..*context }.with_effort(1)?;
+        let highest = upper_bound(self, search, GAP_SQRT_BETA)?.unwrap_or(assessment.floor);
+        let bound = (highest - assessment.floor).max(0.0)
+            + assessment.violation
+            + with_violations(
+                followers_regret(search, &memory[0], GAP_SQRT_BETA)?,
+                &Row::new(posterior, &point.x, &point.z),
+                true,
+                SQRT_BETA,
+            )?;
+        let point = posterior.domain.nearest_allowed(&point).unwrap_or(point);
+        recommendation(posterior, point, &assessment, highest, Some(bound)).map(Some)
     }
 }

@@ -1,14 +1,18 @@
 //! Gaining digits once the basin is found, where outputs have no noise to speak of.
 //!
-//! The global search takes turns with [descents](super::descent) from its incumbent, and has the last
+//! The global search takes turns with [descents](super::search) from its incumbent, and has the last
 //! word on whether their results stand.
 
-use bilbo_model::{Model, Modelling, Posterior, QUIET};
-use bilbo_response::{Follower, Leader, Place};
+use bilbo_model::{Model, Posterior, QUIET};
+use bilbo_response::{Follower, Leader, RowSummary};
 use bilbo_space::{Error, Point, Query, Space, distance, snapped};
+use search::LocalSearch;
+pub(crate) use search::{LocalContext, LocalResult};
 use serde::{Deserialize, Serialize};
+use trust_region::TrustRegion;
 
-use super::descent::{Descent, Refined, Site};
+mod search;
+mod trust_region;
 
 /// Queries of the global search for each variable, before a descent and between two.
 const REST: usize = 30;
@@ -19,23 +23,20 @@ const TRIES: usize = 2;
 const FIRST_REACH: [f64; 3] = [0.01, 0.03, 0.12];
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Refinement {
-    descent: Option<Descent>,
+pub(crate) struct LocalSearches {
+    #[serde(rename = "descent")]
+    search: Option<LocalSearch>,
     /// What earlier descents found, and where they began.
-    found: Vec<Refined>,
+    found: Vec<LocalResult>,
     origins: Vec<Point>,
     /// Queries of the global search since the last descent.
     rested: usize,
 }
 
-impl Refinement {
-    pub(crate) fn is_idle(&self) -> bool {
-        *self == Self::default()
-    }
-
+impl LocalSearches {
     pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
-        if let Some(descent) = &self.descent {
-            descent.check(space)?;
+        if let Some(search) = &self.search {
+            search.check(space)?;
         }
         self.results()
             .map(|own| &own.point)
@@ -43,42 +44,42 @@ impl Refinement {
             .try_for_each(|point| space.check(point))
     }
 
-    pub(super) fn results(&self) -> impl Iterator<Item = &Refined> {
-        self.found.iter().chain(self.descent.iter().filter_map(|descent| descent.found.as_ref()))
+    pub(crate) fn results(&self) -> impl Iterator<Item = &LocalResult> {
+        self.found.iter().chain(self.search.iter().filter_map(|search| search.found.as_ref()))
     }
 
     /// Whether a descent is under way, or has only just ended.
-    pub(super) fn is_recent(&self) -> bool {
-        self.descent.is_some() || (self.rested == 0 && !self.origins.is_empty())
+    pub(crate) fn is_recent(&self) -> bool {
+        self.search.is_some() || (self.rested == 0 && !self.origins.is_empty())
     }
 
-    pub(super) fn rest(&mut self) {
+    pub(crate) fn count_global_query(&mut self) {
         self.rested = self.rested.saturating_add(1);
     }
 
     /// Whether a descent may be due. The global search may be `exhausted`.
-    pub(super) fn is_ready(&self, posterior: &Posterior, exhausted: bool) -> bool {
+    pub(crate) fn may_start(&self, posterior: &Posterior, exhausted: bool) -> bool {
         let is_quiet = |model: &Model| model.is_deterministic() || model.noise_sd() <= QUIET;
-        self.descent.is_none()
+        self.search.is_none()
             && (exhausted
                 || self.rested.is_multiple_of(REST * posterior.description.space().dimensions()))
-            && posterior.description.can_be_refined()
+            && posterior.description.allows_local_search()
             && posterior.outputs().next().is_some()
             && posterior.outputs().all(is_quiet)
     }
 
     /// Begins a descent from the `answer` so far, unless that place has had its share.
-    pub(super) fn consider(
+    pub(crate) fn start_if_due(
         &mut self,
-        site: Site,
+        context: LocalContext,
         answer: &Point,
         exhausted: bool,
     ) -> Result<(), Error> {
-        let (space, mut centre) = (site.posterior.description.space(), answer.clone());
+        let (space, mut centre) = (context.posterior.description.space(), answer.clone());
         // With rough constraints the answer is only a lucky find. A window can model them anywhere.
-        if site.posterior.outputs().any(Model::is_rough) {
-            let follower = Follower::new(site.posterior, site.seed)?.heedless();
-            let best = Leader::new(&follower, site.seed).decide(&[Place::at(answer)])?;
+        if context.posterior.outputs().any(Model::is_rough) {
+            let follower = Follower::new(context.posterior, context.seed)?.heedless();
+            let best = Leader::new(&follower, context.seed).decide(&[RowSummary::at(answer)])?;
             centre = Point::new(&best.x, &snapped(space.lower(), &best.choice.z));
         }
         let tries = self.origins.iter().filter(|origin| is_near(origin, &centre)).count();
@@ -92,36 +93,40 @@ impl Refinement {
         if is_due {
             let reach = FIRST_REACH[if exhausted { tries } else { 1 + self.origins.len() % 2 }];
             self.origins.push(centre.clone());
-            self.descent = Some(Descent::new(centre, vec![reach; space.dimensions()]));
+            self.search = Some(LocalSearch::new(centre, vec![reach; space.dimensions()]));
         }
         Ok(())
     }
 
     /// The next query of the descent under way, if there is one and it need not wait.
-    pub(super) fn next(&mut self, site: Site, modelling: Modelling) -> Option<Query> {
-        let descent = self.descent.as_mut()?;
+    pub(crate) fn next_query(&mut self, context: LocalContext) -> Option<Query> {
+        let search = self.search.as_mut()?;
         loop {
-            let window = descent.window(site.posterior.description.space());
-            if let Some(query) = descent.fill(&window, site) {
+            let region = search.region(context.posterior.description.space());
+            if let Some(query) = search.fill(&region, context) {
                 return Some(query);
             }
-            if site.pending.iter().any(|query| window.inward(&query.point.coordinates()).is_some())
+            if context
+                .pending
+                .iter()
+                .any(|query| region.inward(&query.point.coordinates()).is_some())
             {
                 return None;
             }
             // Whatever goes wrong inside a window only ends the descent.
-            if !descent.advance(&window, site, modelling).unwrap_or(false) {
+            if !search.advance(&region, context).unwrap_or(false) {
                 break;
             }
         }
-        let found = self.descent.take()?.found;
+        let found = self.search.take()?.found;
         self.rested = 0;
         self.found.extend(found.clone());
         self.found.drain(..self.found.len().saturating_sub(4));
         self.origins.drain(..2 * usize::from(self.origins.len() > 16));
-        let point = site.posterior.domain.settled(&found?.point)?;
-        let mut all = site.posterior.description.evaluators().map(|e| Query::new(point.clone(), e));
-        all.find(|query| site.posterior.is_open(query, site.pending))
+        let point = context.posterior.domain.nearest_allowed(&found?.point)?;
+        let mut all =
+            context.posterior.description.evaluators().map(|e| Query::new(point.clone(), e));
+        all.find(|query| context.posterior.is_open(query, context.pending))
     }
 }
 

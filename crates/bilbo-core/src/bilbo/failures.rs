@@ -4,22 +4,22 @@ use bilbo_response::{Follower, THOROUGH};
 use bilbo_space::{Error, EvaluatorId, Point, Query, snapped};
 
 use super::Bilbo;
-use crate::search::Searches;
+use crate::search::SearchContext;
 
 impl Bilbo {
     /// The points that the rule would want evaluated, were their evaluators not thought to fail there.
     pub(super) fn blocked(
         &self,
-        searches: &Searches,
+        context: &SearchContext,
         answer: Option<&Point>,
     ) -> Result<Vec<(EvaluatorId, Point)>, Error> {
-        let posterior = searches.posterior;
+        let posterior = context.posterior;
         if !posterior.failures.iter().any(|failures| failures.any()) {
             return Ok(Vec::new());
         }
         let (unblocked, mut wanted) = (posterior.without_failures()?, Vec::new());
-        let search = Searches { posterior: &unblocked, ..*searches }.with_effort(1)?;
-        let best = self.rule.query_point(&*search, self.rule.width())?.best;
+        let search = SearchContext { posterior: &unblocked, ..*context }.with_effort(1)?;
+        let best = self.rule.query_point(&*search, self.sqrt_beta()?)?.best;
         if best.is_trusted() {
             wanted.extend(best.place.leads.each().map(|z| Point::new(&best.place.x, z)));
         }
@@ -31,7 +31,7 @@ impl Bilbo {
         let mut blocked = Vec::new();
         for (evaluator, failures) in self.description().evaluators().zip(&posterior.failures) {
             for point in wanted.iter().filter(|_| failures.any()) {
-                if failures.shuns(point)? {
+                if failures.is_likely_to_fail(point)? {
                     blocked.push((evaluator, point.clone()));
                 }
             }
@@ -41,13 +41,13 @@ impl Bilbo {
 
     /// A point given up on that could change a verdict, and has not yet had its last try. While the
     /// evaluator may still be down, that would prove nothing, so it is first tried somewhere new.
-    pub(super) fn recheck(
+    pub(super) fn retry_before_verdict(
         &self,
-        searches: &Searches,
+        context: &SearchContext,
         answer: Option<&Point>,
     ) -> Result<Option<Query>, Error> {
-        let (posterior, space) = (searches.posterior, self.description().space());
-        Ok(self.blocked(searches, answer)?.into_iter().find_map(|(evaluator, point)| {
+        let (posterior, space) = (context.posterior, self.description().space());
+        Ok(self.blocked(context, answer)?.into_iter().find_map(|(evaluator, point)| {
             let failures = &posterior.failures[evaluator.0];
             let (doubtful, worked_since) = failures.unconfirmed_near(&point, space)?;
             let elsewhere = (!worked_since).then(|| self.design(posterior, &[]).unseen(evaluator));

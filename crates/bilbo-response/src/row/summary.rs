@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// The three choices of z that decide a row.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Leads<Z> {
+pub struct KeyChoices<Z> {
     /// The best trusted z or, in a lower tier, the nearest miss.
     pub pick: Z,
     pub z_bar: Z,
@@ -13,7 +13,7 @@ pub struct Leads<Z> {
     pub anchor: Z,
 }
 
-impl<Z> Leads<Z> {
+impl<Z> KeyChoices<Z> {
     pub fn all(z: Z) -> Self
     where
         Z: Clone,
@@ -25,8 +25,8 @@ impl<Z> Leads<Z> {
         [&self.pick, &self.z_bar, &self.anchor]
     }
 
-    pub fn map<T>(&self, convert: impl Fn(&Z) -> T) -> Leads<T> {
-        Leads {
+    pub fn map<T>(&self, convert: impl Fn(&Z) -> T) -> KeyChoices<T> {
+        KeyChoices {
             pick: convert(&self.pick),
             z_bar: convert(&self.z_bar),
             anchor: convert(&self.anchor),
@@ -36,18 +36,18 @@ impl<Z> Leads<Z> {
 
 /// An x with the leads of its row.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Place {
+pub struct RowSummary {
     pub x: Vec<f64>,
-    pub leads: Leads<Vec<f64>>,
+    pub leads: KeyChoices<Vec<f64>>,
 }
 
-impl Place {
+impl RowSummary {
     pub fn check(&self, space: &Space) -> Result<(), Error> {
         self.leads.each().into_iter().try_for_each(|z| space.check(&Point::new(&self.x, z)))
     }
 
     pub fn at(point: &Point) -> Self {
-        Self { x: point.x.clone(), leads: Leads::all(point.z.clone()) }
+        Self { x: point.x.clone(), leads: KeyChoices::all(point.z.clone()) }
     }
 
     pub fn point(&self) -> Point {

@@ -20,9 +20,9 @@ const MOST: usize = 200;
 
 /// The ends of each axis. A discrete axis is held at one value.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Window(Vec<(f64, f64)>);
+pub(crate) struct TrustRegion(Vec<(f64, f64)>);
 
-impl Window {
+impl TrustRegion {
     /// As much of `centre` ± `reaches` as lies in the space.
     pub(crate) fn around(space: &Space, centre: &Point, reaches: &[f64]) -> Self {
         let ends = |((axis, centre), reach): ((&Axis, f64), &f64)| match axis.levels() {
@@ -105,7 +105,7 @@ impl Window {
         for entry in description.entries_mut() {
             entry.units.scale = None;
             if let Origin::Formula(Shared(inner)) = &mut entry.origin {
-                *inner = Arc::new(Magnified { inner: inner.clone(), window: self.clone() });
+                *inner = Arc::new(Magnified { inner: inner.clone(), region: self.clone() });
             }
             // A constraint is not centred, so one that is far from its limit needs a scale to match.
             if let Some((model, _)) =
@@ -129,7 +129,7 @@ impl Window {
         for (own, model) in posterior.models.iter_mut().zip(&whole.models) {
             self.observations(model).for_each(|(input, value)| own.record(input, value));
         }
-        require(posterior.are_informed(), "the window holds no observation")?;
+        require(posterior.has_data(), "the window holds no observation")?;
         posterior.update().map(|()| posterior)
     }
 }
@@ -137,12 +137,12 @@ impl Window {
 /// A formula in a window's coordinates.
 struct Magnified {
     inner: Arc<dyn Formula>,
-    window: Window,
+    region: TrustRegion,
 }
 
 impl Magnified {
     fn inputs(&self, own: &[f64]) -> Vec<f64> {
-        [&self.window.outward(own), &own[self.window.0.len()..]].concat()
+        [&self.region.outward(own), &own[self.region.0.len()..]].concat()
     }
 }
 
@@ -163,7 +163,7 @@ impl Formula for Magnified {
         let value = self.inner.value_and_gradient(&self.inputs(inputs), gradient);
         gradient
             .iter_mut()
-            .zip(&self.window.0)
+            .zip(&self.region.0)
             .for_each(|(slope, (low, high))| *slope *= high - low);
         value
     }

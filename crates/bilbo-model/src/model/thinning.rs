@@ -18,27 +18,27 @@ const PROBES: usize = 32;
 
 impl Model {
     /// Counts all that its surrogate has not yet seen as made for a window.
-    pub fn take_as_detail(&mut self) {
+    pub fn thin_new_observations(&mut self) {
         let stretch = self.state.seen..self.values().len();
-        let crowd = self.crowd_in(stretch.clone());
-        if !crowd.is_empty() {
-            Arc::make_mut(&mut self.crowd).extend(crowd);
+        let thinned = self.thinned_in(stretch.clone());
+        if !thinned.is_empty() {
+            Arc::make_mut(&mut self.thinned).extend(thinned);
             self.state.detail.push(stretch);
         }
     }
 
     /// Those of a `stretch` that are passed over. The latest lie nearest the answer, so they go first.
-    pub(super) fn crowd_in(&self, stretch: Range<usize>) -> Vec<usize> {
-        let (mut taken, mut crowd) = (Vec::<&Vec<f64>>::new(), Vec::new());
+    pub(super) fn thinned_in(&self, stretch: Range<usize>) -> Vec<usize> {
+        let (mut taken, mut thinned) = (Vec::<&Vec<f64>>::new(), Vec::new());
         for number in stretch.rev() {
             let input = &self.inputs()[number];
             match taken.iter().all(|other| distance(other, input) > APART) {
                 true => taken.push(input),
-                false => crowd.push(number),
+                false => thinned.push(number),
             }
         }
-        crowd.reverse();
-        crowd
+        thinned.reverse();
+        thinned
     }
 
     /// Whether it is a constraint that varies too quickly to be modelled across the whole space: after
@@ -62,7 +62,7 @@ impl Model {
             && is_unknown();
     }
 
-    pub fn is_crowded(&self, number: usize) -> bool {
-        self.crowd.binary_search(&number).is_ok()
+    pub fn is_thinned(&self, number: usize) -> bool {
+        self.thinned.binary_search(&number).is_ok()
     }
 }

@@ -13,28 +13,28 @@ use crate::linear::{inverse_root, root};
 use crate::row::Row;
 
 /// Names this module's random streams.
-const DRAWS: usize = usize::MAX - 1;
+const SAMPLES: usize = usize::MAX - 1;
 /// The length scale of the spline's Matérn 3/2 basis. It is long, so the spline is nearly cubic.
 const SPLINE_SCALE: f64 = 2.0;
 
 /// Standard normal numbers for each output, in opposite pairs. Every row is drawn from the same
 /// ones, so that rows can be compared with few draws.
-pub(crate) fn normals(seed: u64, outputs: usize, sites: usize, count: usize) -> Vec<Array2<f64>> {
+pub(crate) fn normals(seed: u64, outputs: usize, knots: usize, count: usize) -> Vec<Array2<f64>> {
     let for_output = |output| {
-        let mut rng = stream(seed, [DRAWS, output, count]);
+        let mut rng = stream(seed, [SAMPLES, output, count]);
         let half =
-            Array2::from_shape_fn((count.div_ceil(2), sites), |_| rng.sample(StandardNormal));
-        let signed = |(draw, site): (usize, usize)| -> f64 {
-            let normal: f64 = half[[draw / 2, site]];
+            Array2::from_shape_fn((count.div_ceil(2), knots), |_| rng.sample(StandardNormal));
+        let signed = |(draw, knot): (usize, usize)| -> f64 {
+            let normal: f64 = half[[draw / 2, knot]];
             [normal, -normal][draw % 2]
         };
-        Array2::from_shape_fn((count, sites), signed)
+        Array2::from_shape_fn((count, knots), signed)
     };
     (0..outputs).map(for_output).collect()
 }
 
-pub(crate) struct Draws {
-    sites: Vec<Vec<f64>>,
+pub(crate) struct Samples {
+    knots: Vec<Vec<f64>>,
     /// For each output, its mean at each site.
     means: Vec<Vec<f64>>,
     /// For each output, a row for each draw: its deviation at each site.
@@ -45,28 +45,28 @@ pub(crate) struct Draws {
 
 /// One draw's deviation from the means.
 #[derive(Clone, Copy)]
-pub struct Deviation<'a> {
-    draws: &'a Draws,
+pub struct Sample<'a> {
+    samples: &'a Samples,
     index: usize,
 }
 
 /// A deviation at one point.
-pub(super) struct Spread<'a> {
-    deviation: Deviation<'a>,
+pub(super) struct SampleAt<'a> {
+    sample: Sample<'a>,
     /// The spline's basis there, and then its slope along each axis of z.
     basis: Vec<f64>,
 }
 
-impl Draws {
-    /// Draws at `sites` in the row of `x`, from [`normals`] times `inflation`.
+impl Samples {
+    /// Draws at `knots` in the row of `x`, from [`normals`] times `inflation`.
     pub fn new(
         posterior: &Posterior,
         x: &[f64],
-        sites: Vec<Vec<f64>>,
+        knots: Vec<Vec<f64>>,
         normals: &[Array2<f64>],
         inflation: f64,
     ) -> Result<Self, Error> {
-        let (zs, count) = (sites.concat(), sites.len());
+        let (zs, count) = (knots.concat(), knots.len());
         let row = Row::new(posterior, x, &zs);
         let points = row.points(&row.indices());
         let (mut means, mut deviations) = (Vec::new(), Vec::new());
@@ -85,59 +85,59 @@ impl Draws {
         let mut weights = Vec::new();
         if posterior.description.space().lower().iter().any(|axis| axis.levels().is_none()) {
             let basis = |(i, j): (usize, usize)| {
-                let r = distance(&sites[i], &sites[j]) / SPLINE_SCALE;
+                let r = distance(&knots[i], &knots[j]) / SPLINE_SCALE;
                 (1.0 + r) * (-r).exp()
             };
             let half = inverse_root(&root(&Array2::from_shape_fn((count, count), basis), 0.0));
             let spline = half.t().dot(&half);
             let rows =
-                |at_sites: &Array2<f64>| at_sites.dot(&spline).as_standard_layout().into_owned();
+                |at_knots: &Array2<f64>| at_knots.dot(&spline).as_standard_layout().into_owned();
             weights = deviations.iter().map(rows).collect();
         }
-        Ok(Self { sites, means, deviations, weights })
+        Ok(Self { knots, means, deviations, weights })
     }
 
-    pub(crate) fn sites(&self) -> &[Vec<f64>] {
-        &self.sites
+    pub(crate) fn knots(&self) -> &[Vec<f64>] {
+        &self.knots
     }
 
-    pub fn each(&self) -> impl Iterator<Item = Deviation<'_>> {
+    pub fn each(&self) -> impl Iterator<Item = Sample<'_>> {
         // With nothing measured, there is only one world.
         let count = self.deviations.first().map_or(1, Array2::nrows);
-        (0..count).map(|index| Deviation { draws: self, index })
+        (0..count).map(|index| Sample { samples: self, index })
     }
 }
 
-impl<'a> Deviation<'a> {
+impl<'a> Sample<'a> {
     /// An output's standard value at one site.
-    pub(crate) fn at_site(&self, output: usize, site: usize) -> f64 {
-        self.draws.means[output][site] + self.draws.deviations[output][[self.index, site]]
+    pub(crate) fn at_knot(&self, output: usize, knot: usize) -> f64 {
+        self.samples.means[output][knot] + self.samples.deviations[output][[self.index, knot]]
     }
 
-    pub(super) fn around(self, point: &[f64]) -> Spread<'a> {
-        let sites = &self.draws.sites;
-        let z = &point[point.len() - sites[0].len()..];
-        let mut basis = vec![0.0; sites.len() * (1 + z.len())];
-        for (i, site) in sites.iter().enumerate() {
-            let r = distance(z, site) / SPLINE_SCALE;
+    pub(super) fn around(self, point: &[f64]) -> SampleAt<'a> {
+        let knots = &self.samples.knots;
+        let z = &point[point.len() - knots[0].len()..];
+        let mut basis = vec![0.0; knots.len() * (1 + z.len())];
+        for (i, knot) in knots.iter().enumerate() {
+            let r = distance(z, knot) / SPLINE_SCALE;
             let decay = (-r).exp();
             basis[i] = (1.0 + r) * decay;
-            for (axis, (own, site)) in z.iter().zip(site).enumerate() {
-                basis[(1 + axis) * sites.len() + i] = (site - own) * decay / SPLINE_SCALE.powi(2);
+            for (axis, (own, knot)) in z.iter().zip(knot).enumerate() {
+                basis[(1 + axis) * knots.len() + i] = (knot - own) * decay / SPLINE_SCALE.powi(2);
             }
         }
-        Spread { deviation: self, basis }
+        SampleAt { sample: self, basis }
     }
 }
 
-impl Spread<'_> {
+impl SampleAt<'_> {
     /// An output's deviation. Its slopes along z are added to the end of `gradient`.
     pub(super) fn add(&self, output: usize, gradient: &mut [f64]) -> f64 {
-        let Deviation { draws, index } = self.deviation;
-        let weights = draws.weights[output].row(index);
+        let Sample { samples, index } = self.sample;
+        let weights = samples.weights[output].row(index);
         let weights = weights.as_slice().unwrap_or_default();
         let mut parts = self.basis.chunks_exact(weights.len()).map(|b| dot(b, weights));
-        let (value, first) = (parts.next().unwrap_or(0.0), gradient.len() - draws.sites[0].len());
+        let (value, first) = (parts.next().unwrap_or(0.0), gradient.len() - samples.knots[0].len());
         gradient[first..].iter_mut().zip(parts).for_each(|(slope, part)| *slope += part);
         value
     }

@@ -3,7 +3,7 @@
 
 use bilbo_space::Error;
 
-use super::{Term, Worlds};
+use super::{SurrogateProblem, Term};
 use crate::row::{Column, Row};
 
 /// A difference this small, in standard units, is no difference.
@@ -23,10 +23,10 @@ pub fn is_zero(mean: f64, sd: f64, usual: f64) -> bool {
     (mean / sd).powi(2) <= (2.0 * (usual / sd).ln()).min(12.0)
 }
 
-impl Worlds<'_> {
+impl SurrogateProblem<'_> {
     /// Whether these slopes are within `flat` of 0 along each axis of x that a search could have
     /// tuned to make a coincidence. At a jump the two responses tie too, but only there.
-    pub(crate) fn lasts(&self, x: &[f64], slopes: &[f64], flat: f64) -> bool {
+    pub(crate) fn is_flat_in_x(&self, x: &[f64], slopes: &[f64], flat: f64) -> bool {
         let mut tunable = self.free_x.iter().filter(|&&axis| x[axis] > 0.0 && x[axis] < 1.0);
         tunable.all(|&axis| slopes[axis].abs() <= flat)
     }
@@ -41,7 +41,7 @@ impl Worlds<'_> {
     ) -> Result<bool, Error> {
         let split = self.posterior.description.space().upper().len();
         let is_flat = |flat: f64| {
-            self.lasts(point, gradient, flat)
+            self.is_flat_in_x(point, gradient, flat)
                 && self.free_z.iter().all(|axis| gradient[split + axis].abs() <= flat)
         };
         if !matches!(constraint, Term::Touching(_)) || mean.abs() > USUAL_SLACK || !is_flat(STEEP) {

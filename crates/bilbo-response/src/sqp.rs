@@ -13,7 +13,7 @@ const PENALTY_MARGIN: f64 = 2.0;
 
 /// The objective, then each constraint, at one point.
 #[derive(Clone, Default)]
-pub struct Local {
+pub struct Linearisation {
     pub values: Vec<f64>,
     /// One row for each value.
     pub gradients: Vec<f64>,
@@ -21,17 +21,17 @@ pub struct Local {
 
 /// An objective to maximise, under constraints that hold at ≥ 0.
 pub(crate) trait Smooth {
-    /// Replaces `local` with the values and gradients at `point`.
-    fn at(&mut self, point: &[f64], local: &mut Local) -> Result<(), Error>;
+    /// Replaces `linear` with the values and gradients at `point`.
+    fn at(&mut self, point: &[f64], linear: &mut Linearisation) -> Result<(), Error>;
 }
 
-impl<F: FnMut(&[f64], &mut Local) -> Result<(), Error>> Smooth for F {
-    fn at(&mut self, point: &[f64], local: &mut Local) -> Result<(), Error> {
-        self(point, local)
+impl<F: FnMut(&[f64], &mut Linearisation) -> Result<(), Error>> Smooth for F {
+    fn at(&mut self, point: &[f64], linear: &mut Linearisation) -> Result<(), Error> {
+        self(point, linear)
     }
 }
 
-pub(crate) struct Ascent<'a> {
+pub(crate) struct Sqp<'a> {
     /// What a unit of violation costs, for each constraint.
     pub prices: &'a [f64],
     /// It stops when a step promises less than this.
@@ -39,20 +39,20 @@ pub(crate) struct Ascent<'a> {
     pub max_steps: usize,
 }
 
-pub(crate) struct Summit {
+pub(crate) struct Solution {
     pub point: Vec<f64>,
     pub values: Vec<f64>,
     pub multipliers: Vec<f64>,
 }
 
 /// The inverse of the Lagrangian's curvature as J Jᵀ, in which form BFGS keeps it positive definite.
-struct Metric {
+struct InverseHessian {
     size: usize,
     /// J, row by row.
     root: Vec<f64>,
 }
 
-impl Metric {
+impl InverseHessian {
     fn new(size: usize) -> Self {
         let mut root = vec![0.0; size * size];
         root.iter_mut().step_by(size + 1).for_each(|entry| *entry = FIRST_CURVATURE.sqrt().recip());
@@ -91,19 +91,19 @@ impl Metric {
     }
 }
 
-impl Ascent<'_> {
+impl Sqp<'_> {
     /// Climbs from `start` to a local maximum of the objective less the price of its violations.
-    pub fn climb(&self, start: &[f64], mut problem: impl Smooth) -> Result<Summit, Error> {
+    pub fn maximise(&self, start: &[f64], mut problem: impl Smooth) -> Result<Solution, Error> {
         let (size, count) = (start.len(), self.prices.len());
         let mut point: Vec<f64> = start.iter().map(|c| c.clamp(0.0, 1.0)).collect();
-        let (mut here, mut there) = (Local::default(), Local::default());
+        let (mut here, mut there) = (Linearisation::default(), Linearisation::default());
         problem.at(&point, &mut here)?;
-        let (mut metric, mut multipliers) = (Metric::new(size), vec![0.0; count]);
+        let (mut inverse_hessian, mut multipliers) = (InverseHessian::new(size), vec![0.0; count]);
         let (mut weights, mut trial) = (vec![0.0; count], point.clone());
         for _ in 0..if size == 0 { 0 } else { self.max_steps } {
             let mut step;
-            (step, multipliers) = self.subproblem(&metric, &point, &here);
-            let direction: Vec<f64> = metric.rows().map(|row| dot(row, &step)).collect();
+            (step, multipliers) = self.subproblem(&inverse_hessian, &point, &here);
+            let direction: Vec<f64> = inverse_hessian.rows().map(|row| dot(row, &step)).collect();
             for ((weight, multiplier), price) in
                 weights.iter_mut().zip(&multipliers).zip(self.prices)
             {
@@ -114,10 +114,10 @@ impl Ascent<'_> {
                 values.next().unwrap_or(0.0)
                     + values.zip(&weights).map(|(value, w)| w * value.min(0.0)).sum::<f64>()
             };
-            let linear = here.values.iter().zip(here.gradients.chunks_exact(size));
+            let predicted = here.values.iter().zip(here.gradients.chunks_exact(size));
             let current = merit(&mut here.values.iter().copied());
             let promise =
-                merit(&mut linear.map(|(v, slopes)| v + dot(slopes, &direction))) - current;
+                merit(&mut predicted.map(|(v, slopes)| v + dot(slopes, &direction))) - current;
             let feasible = here.values[1..].iter().all(|value| *value > -1e-10);
             if promise.is_nan()
                 || promise < if feasible { self.tolerance } else { 1e-3 * self.tolerance }
@@ -149,24 +149,31 @@ impl Ascent<'_> {
                 }
             }
             step.iter_mut().for_each(|part| *part *= share);
-            metric.update(&step, &fall);
+            inverse_hessian.update(&step, &fall);
             std::mem::swap(&mut point, &mut trial);
             std::mem::swap(&mut here, &mut there);
         }
-        Ok(Summit { point, values: here.values, multipliers })
+        Ok(Solution { point, values: here.values, multipliers })
     }
 
     /// The best step under the quadratic model, in the metric's coordinates, with its multipliers.
-    fn subproblem(&self, metric: &Metric, point: &[f64], here: &Local) -> (Vec<f64>, Vec<f64>) {
+    fn subproblem(
+        &self,
+        inverse_hessian: &InverseHessian,
+        point: &[f64],
+        here: &Linearisation,
+    ) -> (Vec<f64>, Vec<f64>) {
         let size = point.len();
         let mut normals = Vec::with_capacity(here.gradients.len() + size * size);
-        here.gradients.chunks_exact(size).for_each(|row| metric.pull_back(row, &mut normals));
-        normals.extend(metric.root.iter().map(|entry| -entry));
+        here.gradients
+            .chunks_exact(size)
+            .for_each(|row| inverse_hessian.pull_back(row, &mut normals));
+        normals.extend(inverse_hessian.root.iter().map(|entry| -entry));
         let (mut step, rows) = (normals[..size].to_vec(), normals[size..].chunks_exact(size));
         let limits = here.values[1..].iter().copied().zip(self.prices.iter().copied());
         let walls = point.iter().map(|c| 1.0 - c).chain(point.iter().copied());
         let constraints: Vec<Halfspace> = rows
-            .chain(metric.rows())
+            .chain(inverse_hessian.rows())
             .zip(limits.chain(walls.map(|room| (room, f64::INFINITY))))
             .map(|(normal, (offset, price))| Halfspace { normal, offset, price })
             .collect();
@@ -180,18 +187,20 @@ impl Ascent<'_> {
 mod tests {
     use super::*;
 
-    fn climb(start: [f64; 2], formulas: &[fn(f64, f64) -> f64]) -> Summit {
-        let problem = |p: &[f64], local: &mut Local| {
+    fn maximise(start: [f64; 2], formulas: &[fn(f64, f64) -> f64]) -> Solution {
+        let linearise = |p: &[f64], linear: &mut Linearisation| {
             let slopes = |f: &fn(f64, f64) -> f64| {
                 [(1e-6, 0.0), (0.0, 1e-6)]
                     .map(|(a, b)| (f(p[0] + a, p[1] + b) - f(p[0] - a, p[1] - b)) / 2e-6)
             };
-            local.values = formulas.iter().map(|f| f(p[0], p[1])).collect();
-            local.gradients = formulas.iter().flat_map(slopes).collect();
+            linear.values = formulas.iter().map(|f| f(p[0], p[1])).collect();
+            linear.gradients = formulas.iter().flat_map(slopes).collect();
             Ok(())
         };
         let prices = vec![100.0; formulas.len() - 1];
-        Ascent { prices: &prices, tolerance: 1e-14, max_steps: 100 }.climb(&start, problem).unwrap()
+        Sqp { prices: &prices, tolerance: 1e-14, max_steps: 100 }
+            .maximise(&start, linearise)
+            .unwrap()
     }
 
     fn assert_near(found: &[f64], expected: &[f64]) {
@@ -200,19 +209,22 @@ mod tests {
 
     #[test]
     fn it_follows_a_curved_valley_a_circle_and_a_gentle_slope() {
-        let valley = climb([0.0, 1.0], &[|a, b| -(a - 0.8).powi(2) - 100.0 * (b - a * a).powi(2)]);
+        let valley =
+            maximise([0.0, 1.0], &[|a, b| -(a - 0.8).powi(2) - 100.0 * (b - a * a).powi(2)]);
         assert_near(&valley.point, &[0.8, 0.64]);
-        let circle = climb([1.0, 0.0], &[|a, b| 3.0 * a + 4.0 * b, |a, b| 0.25 - a * a - b * b]);
+        let circle = maximise([1.0, 0.0], &[|a, b| 3.0 * a + 4.0 * b, |a, b| 0.25 - a * a - b * b]);
         assert_near(&circle.point, &[0.3, 0.4]);
         assert_near(&circle.multipliers, &[5.0]);
-        assert_near(&climb([0.5, 0.5], &[|a, b| 1e-5 * (a - b)]).point, &[1.0, 0.0]);
+        assert_near(&maximise([0.5, 0.5], &[|a, b| 1e-5 * (a - b)]).point, &[1.0, 0.0]);
     }
 
     #[test]
     fn it_moves_along_an_equality_and_breaks_the_impossible_least() {
-        let line =
-            climb([0.0, 0.0], &[|a, _| -(a - 0.3).powi(2), |a, b| a + b - 1.0, |a, b| 1.0 - a - b]);
+        let line = maximise(
+            [0.0, 0.0],
+            &[|a, _| -(a - 0.3).powi(2), |a, b| a + b - 1.0, |a, b| 1.0 - a - b],
+        );
         assert_near(&line.point, &[0.3, 0.7]);
-        assert_near(&climb([0.2, 0.2], &[|a, b| -a - b, |a, _| a - 2.0]).point, &[1.0, 0.0]);
+        assert_near(&maximise([0.2, 0.2], &[|a, b| -a - b, |a, _| a - 2.0]).point, &[1.0, 0.0]);
     }
 }

@@ -1,6 +1,6 @@
 //! Whether any point meets the known constraints, and if none does, which of them are to blame.
 
-use super::projection::{Limit, Projection};
+use super::projection::{KnownConstraint, Projection};
 use crate::error::Error;
 use crate::random::sobol;
 use crate::space::Space;
@@ -12,15 +12,18 @@ const DRAWN: usize = 1 << 16;
 const STARTS: usize = 256;
 const WANTED: usize = 8;
 
-/// A few points that meet all of `limits`.
-pub(super) fn find(space: &Space, limits: &[Limit]) -> Result<Vec<Vec<f64>>, Error> {
-    let found =
-        if limits.is_empty() { return Ok(Vec::new()) } else { search(space, limits, WANTED) };
+/// A few points that meet all of `constraints`.
+pub(super) fn find(space: &Space, constraints: &[KnownConstraint]) -> Result<Vec<Vec<f64>>, Error> {
+    let found = if constraints.is_empty() {
+        return Ok(Vec::new());
+    } else {
+        search(space, constraints, WANTED)
+    };
     if !found.is_empty() {
         return Ok(found);
     }
     // Those that the contradiction survives without are dropped, in ever smaller blocks.
-    let (mut blamed, mut block) = (limits.to_vec(), limits.len().next_power_of_two());
+    let (mut blamed, mut block) = (constraints.to_vec(), constraints.len().next_power_of_two());
     while block > 1 {
         block /= 2;
         let mut start = 0;
@@ -32,11 +35,11 @@ pub(super) fn find(space: &Space, limits: &[Limit]) -> Result<Vec<Vec<f64>>, Err
             }
         }
     }
-    Err(Error::Contradiction(blamed.iter().map(|limit| limit.function).collect()))
+    Err(Error::Contradiction(blamed.iter().map(|constraint| constraint.function).collect()))
 }
 
-fn search(space: &Space, limits: &[Limit], wanted: usize) -> Vec<Vec<f64>> {
-    let projection = Projection { space, limits, axes: 0..space.dimensions(), margin: 0.0 };
+fn search(space: &Space, constraints: &[KnownConstraint], wanted: usize) -> Vec<Vec<f64>> {
+    let projection = Projection { space, constraints, axes: 0..space.dimensions(), margin: 0.0 };
     let draw = |index| sobol(space.axes(), index, 0);
     let projected = (0..STARTS).filter_map(|index| {
         let mut point = draw(index);

@@ -1,0 +1,98 @@
+//! The global search: the rule chooses a query point, and then what to evaluate for it.
+
+use bilbo_space::{Error, Query};
+
+use super::Decision;
+use super::step::Round;
+use crate::rule::{Candidate, updated_incumbent};
+use crate::search::{ScoredRow, SearchContext, SearchResult, Searcher};
+use crate::strategy::Step;
+
+/// What the rule makes of the posterior.
+pub(super) enum Proposal {
+    Evaluate(Box<Chosen>),
+    /// No point is trusted. This row is the nearest miss.
+    NothingTrusted(ScoredRow),
+    /// All that the rule would ask for at this query point is known exactly, or is on its way.
+    NothingToLearn(Option<ScoredRow>),
+}
+
+/// A query, and how the rule came to it.
+pub(super) struct Chosen {
+    query: Query,
+    found: SearchResult,
+    pub candidate: Candidate,
+    sqrt_beta: f64,
+}
+
+impl Round<'_> {
+    pub(super) fn global_search(&mut self) -> Result<Proposal, Error> {
+        // Pending queries count as observed at their predicted mean, so they are not asked twice.
+        let fantasised = self.posterior.fantasise(self.pending)?;
+        if self.bilbo.setup.tracks_incumbent {
+            let context = SearchContext { posterior: &fantasised, ..self.context() };
+            self.state.incumbent = updated_incumbent(self.state.incumbent.as_ref(), &context)?;
+            self.starts.splice(0..0, self.state.incumbent.clone());
+        }
+        let search = SearchContext { posterior: &fantasised, ..self.context() }.with_effort(1)?;
+        self.propose(&*search, &self.sqrt_betas()?)
+    }
+
+    pub(super) fn sqrt_betas(&self) -> Result<Vec<f64>, Error> {
+        self.bilbo.rule.sqrt_betas(&self.state, &self.posterior.description)
+    }
+
+    /// The best candidate that can be evaluated, at the first of `sqrt_betas` that has one.
+    pub(super) fn propose(
+        &self,
+        search: &dyn Searcher,
+        sqrt_betas: &[f64],
+    ) -> Result<Proposal, Error> {
+        let (rule, posterior) = (&self.bilbo.rule, search.posterior());
+        let mut proposal = Proposal::NothingToLearn(None);
+        for &sqrt_beta in sqrt_betas {
+            let found = rule.query_point(search, sqrt_beta)?;
+            if !found.best.is_trusted() {
+                proposal = Proposal::NothingTrusted(found.best);
+                continue;
+            }
+            proposal = Proposal::NothingToLearn(Some(found.best.clone()));
+            let mut candidates =
+                rule.function_query(&self.state, search, &found.best.place, sqrt_beta)?;
+            candidates.sort_by(|a, b| b.acquisition.total_cmp(&a.acquisition));
+            for candidate in candidates {
+                let Some(point) = posterior.domain.nearest_allowed(&candidate.point) else {
+                    continue;
+                };
+                let query = Query::new(point, candidate.evaluator);
+                if posterior.is_open(&query, self.pending) {
+                    return Ok(Proposal::Evaluate(Box::new(Chosen {
+                        query,
+                        found,
+                        candidate,
+                        sqrt_beta,
+                    })));
+                }
+            }
+        }
+        Ok(proposal)
+    }
+
+    /// Takes the proposal's query, if it has one, and records how it was chosen.
+    pub(super) fn accept(&mut self, proposal: Proposal) -> Step {
+        let Proposal::Evaluate(chosen) = proposal else { return Step::Wait };
+        let Chosen { query, found: SearchResult { best, memory, .. }, candidate, sqrt_beta } =
+            *chosen;
+        self.bilbo.rule.record(&mut self.state, &best.place.point(), &candidate);
+        self.state.memory = memory;
+        self.decision = Some(Decision {
+            query_point: best.place.point(),
+            upper_bound: best.score,
+            z_bar: best.place.leads.z_bar,
+            function: candidate.function,
+            priority: candidate.acquisition,
+            width: sqrt_beta,
+        });
+        Step::Evaluate(query)
+    }
+}
