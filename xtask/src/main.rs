@@ -34,7 +34,7 @@ enum Task {
     Field(measure::field::Options),
     /// The real outcome on the library's problems, as studies
     Library(measure::library::Options),
-    /// The real outcome with unkind, worst-case and several followers
+    /// The real outcome with pessimistic, worst-case and several followers
     Kinds {
         #[arg(long, default_value_t = 0)]
         first_seed: u64,

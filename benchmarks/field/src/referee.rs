@@ -90,7 +90,35 @@ impl Field {
             outputs => outputs.followers_cost(),
         };
         let starts = spread(self.z.len(), 256 << self.z.len()).into_iter().map(|z| (cost(&z), z));
-        self.at(x, &minimise(starts.collect(), 200, cost).1)
+        let best = minimise(starts.collect(), 200, cost);
+        // Random steps stall on a curved constraint, so the search goes on along its edge.
+        let on_edge = |z: &[f64]| self.onto_constraint(x, z);
+        if self.at(x, &best.1).lower.is_none_or(|limit| limit > 1e-3) {
+            return self.at(x, &best.1);
+        }
+        self.at(x, &on_edge(&minimise(vec![best], 200, |z| cost(&on_edge(z))).1))
+    }
+
+    /// `z`, moved by Newton's method to just inside the follower's constraint if it breaks that.
+    fn onto_constraint(&self, x: &[f64], z: &[f64]) -> Vec<f64> {
+        let (limit, mut z) = (|z: &[f64]| self.at(x, z).lower.unwrap_or(0.0), z.to_vec());
+        for _ in 0..8 {
+            let value = limit(&z);
+            if value >= 0.0 {
+                break;
+            }
+            let slope = |axis: usize| {
+                let mut moved = z.clone();
+                moved[axis] += 1e-7;
+                (limit(&moved) - value) / 1e-7
+            };
+            let slopes: Vec<f64> = (0..z.len()).map(slope).collect();
+            let length = (1e-12 - value) / slopes.iter().map(|slope| slope * slope).sum::<f64>();
+            z.iter_mut()
+                .zip(slopes)
+                .for_each(|(c, slope)| *c = (*c + length * slope).clamp(0.0, 1.0));
+        }
+        z
     }
 
     /// How far a `real` outcome is behind the optimum, plus its violations, in scales. It is about 1

@@ -81,8 +81,7 @@ impl Belief<'_> {
         Ok(view.noise_sd() * view.scale())
     }
 
-    /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none. It leaves
-    /// out penalties, and most of the points that refinement crowds round the answer.
+    /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none.
     pub fn leave_one_out(&self) -> Result<Vec<CrossCheck>, Error> {
         let view = self.posterior.view(self.quantity)?;
         let Some((model, link)) = view.model() else { return Ok(Vec::new()) };
@@ -92,10 +91,6 @@ impl Belief<'_> {
             predicted: view.estimate(view.of(mean), variance),
             z_score: link.sign * (model.standard(observed) - mean) / variance.sqrt(),
         };
-        let all = model.values().iter().zip(others.mean.iter().zip(&others.variance));
-        let included = all
-            .enumerate()
-            .filter(|(i, (value, _))| !model.is_penalty(**value) && !model.is_thinned(*i));
-        Ok(included.map(|(_, own)| check(own)).collect())
+        Ok(model.values().iter().zip(others.mean.iter().zip(&others.variance)).map(check).collect())
     }
 }

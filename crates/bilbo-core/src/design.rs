@@ -1,4 +1,5 @@
-//! The queries that no rule chooses: retries, the initial design, spot checks and space-filling fallbacks.
+//! The queries that no rule chooses: retries, the initial design, spot checks and space-filling
+//! fallbacks.
 
 use std::collections::HashSet;
 
@@ -9,9 +10,11 @@ use rand::RngExt;
 
 /// Names this module's random streams.
 const DESIGN: usize = usize::MAX;
-/// Draws that may each take a search, before the domain counts as used up.
+/// Each of these draws may need a search to meet the known constraints. After so many, the domain
+/// counts as used up.
 const COSTLY_TRIES: usize = 512;
-/// A response can move with every observation, so a check ends after this many at its x.
+/// The expected response moves with every observation, so a spot check at one x ends after this
+/// many evaluations.
 const MAX_VISITS: usize = 3;
 
 /// A rule's initial design, and its checks before a verdict.
@@ -19,7 +22,7 @@ const MAX_VISITS: usize = 3;
 pub(crate) struct Plan {
     /// Observations of each function before the rule takes over.
     pub points: usize,
-    /// One Sobol sequence for all evaluators, and not uniform draws for each.
+    /// Whether all evaluators share one Sobol sequence. Otherwise each has its own uniform draws.
     pub space_filling: bool,
     /// How many x of that sequence must be tried, at their responses, before a verdict.
     pub checks: usize,
@@ -48,7 +51,7 @@ impl Design<'_> {
     /// The next point of the initial design, for the evaluator that is furthest behind.
     pub(crate) fn initial(&self) -> Option<Query> {
         let wanted = self.plan.points;
-        // While answers are slow to come, the design simply goes on.
+        // Until some results are in, no model can be fitted, so the design goes on.
         let unready =
             self.posterior.models.iter().any(|model| model.values().len() < wanted.min(2));
         let mut behind: Vec<_> =

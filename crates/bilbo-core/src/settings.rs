@@ -76,46 +76,40 @@ pub enum Part {
     Rival,
     /// Widening the bounds once they hold nothing to learn.
     Widening,
-    /// Recommending by the real outcome, over draws from the posterior.
+    /// Recommending by the real outcome, over samples from the posterior.
     RealOutcome,
     /// Compressing extreme outputs.
     Compression,
-    /// Bending and flaring the input axes.
+    /// Warping the input axes.
     Warping,
     /// Choosing the kernel by its evidence.
     KernelChoice,
-    /// Measuring constraints and anchors that already look certain.
-    Verification,
-    /// Favouring an objective that keeps being passed over.
-    Turns,
-    /// A sparse polynomial under the kernel.
-    Trend,
+    /// Measuring constraints that already look certain.
+    ConstraintChecks,
+    /// A sparse polynomial in place of the Gaussian process, where one fits.
+    Polynomials,
     /// Spending some queries on the best answer so far.
     Incumbent,
-    /// Learning penalties in the follower's objective as a constraint.
-    Cliffs,
-    /// Solving the problem again in ever smaller windows, where there is no noise.
-    Refinement,
+    /// Solving the problem again in ever smaller trust regions, where there is no noise.
+    LocalSearch,
 }
 
 #[cfg(feature = "unstable-ablation")]
 impl Part {
     /// Every part.
-    pub const ALL: [Self; 14] = [
+    pub const ALL: &[Self] = &[
         Self::Differences,
         Self::Certification,
         Self::Rival,
-        Self::Verification,
-        Self::Turns,
+        Self::ConstraintChecks,
         Self::Widening,
         Self::RealOutcome,
         Self::Compression,
         Self::Warping,
         Self::KernelChoice,
-        Self::Trend,
-        Self::Cliffs,
+        Self::Polynomials,
         Self::Incumbent,
-        Self::Refinement,
+        Self::LocalSearch,
     ];
 }
 

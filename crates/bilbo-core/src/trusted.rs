@@ -1,4 +1,7 @@
-//! The responses that confidence bounds cannot rule out.
+//! The trusted set of one row, and the bounds that both rules take from it.
+//!
+//! As in the paper, S⁺ holds the points whose upper bounds meet every constraint, and S⁺_lo those
+//! that meet the follower's. z̄ is the z of S⁺_lo with the greatest upper bound on f.
 
 use bilbo_response::{Follower, KeyChoices, Levels, Row, RowSummary, bounds, epsilon};
 use bilbo_sets::feasible;
@@ -13,14 +16,15 @@ pub(crate) struct Responses {
     pub anchor: usize,
 }
 
-/// The z of S⁺_lo that may beat the pick of `place` by most. Its score bounds the follower's regret.
+/// The rival: the z of S⁺_lo that may beat the pick of `summary` by most. Its score bounds the
+/// follower's regret.
 pub(crate) fn rival(
     search: &dyn Searcher,
-    place: &RowSummary,
+    summary: &RowSummary,
     sqrt_beta: f64,
 ) -> Result<ScoredRow, Error> {
     let player = &search.posterior().description.players()[0];
-    search.row(place, &|row| rival_among(row, player, &place.leads.pick, sqrt_beta))
+    search.row(summary, &|row| rival_among(row, player, &summary.key_choices.pick, sqrt_beta))
 }
 
 /// The same for any follower, among the z of `row`.
@@ -56,13 +60,13 @@ pub(crate) fn rival_among(
     Ok(RowScore {
         tier: Tier::Trusted,
         score,
-        leads: KeyChoices { pick: rival, z_bar, anchor: rival },
+        key_choices: KeyChoices { pick: rival, z_bar, anchor: rival },
     })
 }
 
 pub(crate) fn no_response(row: &Row, sqrt_beta: f64) -> Result<RowScore, Error> {
     let (pick, score) = nearest_miss(row, true, &row.indices(), sqrt_beta)?;
-    Ok(RowScore { tier: Tier::NoResponse, score, leads: KeyChoices::all(pick) })
+    Ok(RowScore { tier: Tier::NoResponse, score, key_choices: KeyChoices::all(pick) })
 }
 
 /// The z among `at` whose upper bounds violate one level's constraints least, and minus that sum.
@@ -106,24 +110,24 @@ pub(crate) fn leader_choice(
         Some(best) => (Tier::Trusted, best),
         None => (Tier::NoneFeasible, nearest_miss(row, false, &trusted, sqrt_beta)?),
     };
-    Ok(RowScore { tier, score, leads: KeyChoices { pick, z_bar, anchor } })
+    Ok(RowScore { tier, score, key_choices: KeyChoices { pick, z_bar, anchor } })
 }
 
-/// A bound on the followers' regret at `place`: how much they may gain by leaving its z.
+/// A bound on the followers' regret at `summary`: how much they may gain by leaving its z.
 pub(crate) fn followers_regret(
     search: &dyn Searcher,
-    place: &RowSummary,
+    summary: &RowSummary,
     sqrt_beta: f64,
 ) -> Result<f64, Error> {
-    let (posterior, pick, mut sum) = (search.posterior(), &place.leads.pick, 0.0);
+    let (posterior, pick, mut sum) = (search.posterior(), &summary.key_choices.pick, 0.0);
     let game = Follower::of_game(posterior)?;
     for (number, player) in posterior.description.players().iter().enumerate() {
         let gain = match &game {
             Some(game) => {
-                let zs = game.choices(number, &place.x, pick)?;
-                rival_among(&Row::new(posterior, &place.x, &zs), player, pick, sqrt_beta)?.score
+                let zs = game.choices(number, &summary.x, pick)?;
+                rival_among(&Row::new(posterior, &summary.x, &zs), player, pick, sqrt_beta)?.score
             }
-            None => rival(search, place, sqrt_beta)?.score,
+            None => rival(search, summary, sqrt_beta)?.score,
         };
         sum += (gain - epsilon(posterior, player)?).max(0.0);
     }

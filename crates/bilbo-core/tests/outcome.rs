@@ -89,12 +89,12 @@ fn a_worst_case_over_twenty_orders_of_magnitude_has_one_model() {
     let beliefs = solved.bilbo.beliefs().unwrap();
     let [upper, lower] = [Upper, Lower].map(|f| beliefs.predict(f, &[at(0.2, 0.3)]).unwrap()[0]);
     assert_eq!((upper.mean, upper.sd), (-lower.mean, lower.sd));
-    // Each value is held at most once. How many are held varies, since the model thins a crowd.
+    // Each value is held once.
     let mut told = Vec::from_iter(solved.queries.iter().map(|q| cost(q.point.x[0], q.point.z[0])));
     for held in beliefs.leave_one_out(Lower).unwrap() {
         told.swap_remove(told.iter().position(|value| *value == held.observed).unwrap());
     }
-    assert!(told.len() < solved.queries.len());
+    assert!(told.is_empty());
 }
 
 #[test]

@@ -13,15 +13,15 @@ const CONFIRMATIONS: usize = 3;
 #[derive(Clone)]
 struct GivenUp {
     point: Point,
-    /// The evaluator's successes before that.
+    /// How many successes the evaluator had when this point was given up on.
     successes: usize,
-    /// It has failed once more since.
+    /// Whether the point has failed once more since then.
     confirmed: bool,
 }
 
 #[derive(Clone)]
 pub struct Failures {
-    /// Regresses +1 at points that worked and -1 at points given up on.
+    /// A classifier, fitted to +1 at points that worked and -1 at points given up on.
     pub outcomes: Model,
     /// That model before any data.
     blank: Model,
@@ -72,8 +72,8 @@ impl Failures {
         let attempts = self.attempts.entry(key.clone()).or_default();
         *attempts += 1;
         self.retries_failed += usize::from(*attempts > 1);
-        // A retry tells a passing fault from a bad region. Once retries have kept failing, they
-        // are a waste; once one has worked, faults are known to pass.
+        // A retry shows whether a failure was temporary. If retries keep failing they are a waste,
+        // and if one has worked they are worth more tries.
         let allowed = match (self.retries_worked, self.retries_failed) {
             _ if worked_before => 4,
             (worked, failed) if failed >= 2 + 2 * worked => 1,
@@ -105,8 +105,8 @@ impl Failures {
         self.given_up.contains_key(point)
     }
 
-    /// The point given up on nearest to `point` that is owed a last try, and whether the evaluator
-    /// has worked since.
+    /// The nearest failed point that has not had its last try, and whether the evaluator has worked
+    /// since it failed.
     pub fn unconfirmed_near(&self, point: &Point, space: &Space) -> Option<(&Point, bool)> {
         let apart = |other: &GivenUp| distance(&other.point.coordinates(), &point.coordinates());
         let mut near: Vec<_> = self.given_up.values().filter(|g| space.holds(&g.point)).collect();

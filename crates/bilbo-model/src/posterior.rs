@@ -1,11 +1,11 @@
-//! The models of all outputs, together, and every function as a view of them.
+//! The models of all outputs together. Each function is a view of them.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bilbo_space::{
-    Description, Domain, Entry, Error, EvaluatorId, Function, Link, Measurement, Origin, Point,
-    Quantity, Query, at_most, distance, require,
+    Description, Domain, Entry, Error, EvaluatorId, Measurement, Origin, Point, Quantity, Query,
+    at_most, distance, require,
 };
 use ndarray::{ArrayView1, ArrayView2};
 use rayon::prelude::*;
@@ -20,13 +20,10 @@ use crate::view::{Computed, Source, View};
 pub struct Posterior {
     pub description: Arc<Description>,
     pub domain: Arc<Domain>,
-    /// One for each output and then, while f holds penalties, one of where they lie.
+    /// One for each output.
     pub models: Vec<Model>,
-    outputs: usize,
     /// One for each quantity, in the description's order.
     sources: Vec<Source>,
-    /// The model of where penalties lie, if f is measured.
-    cliff: Option<Source>,
     /// One for each evaluator.
     pub failures: Vec<Arc<Failures>>,
 }
@@ -42,28 +39,19 @@ impl Posterior {
         let (links, space) = (description.links(), description.space());
         let fixed = fitting == Fitting::Fixed;
         let domain = Domain::of(&description)?;
-        // Where queries keep to part of the space, a smooth output is unknown in the rest too.
-        let f = description.entry(Function::Lower.into())?.formula();
-        let is_led = f.is_some_and(|f| f.0.uses().is_empty()) && space.lower_size() != Some(1);
-        let roams = domain.is_whole_space() && !is_led;
         let model = |&Entry { quantity, units, .. }: &Entry| {
             let constraint = quantity.is_constraint();
             let raw = modelling.compress_raw && units.scale.is_none();
-            // f has no model of its own in a min-max problem, whose leader would prize a penalty.
-            let may_hold_penalties =
-                modelling.cliffs && quantity == Function::Lower.into() && !description.is_game();
             let policy = Policy {
                 units,
                 constraint,
                 centred: !constraint && !fixed,
                 compress: !fixed && (raw || modelling.always_compress),
-                may_be_rough: constraint && roams && description.allows_local_search(),
                 refit_growth,
-                cliffs: (may_hold_penalties && !fixed).then(|| space.upper().len()),
             };
             Ok(Model::new(policy, space.dimensions(), surrogate(quantity)?))
         };
-        // The first function to use an output is an objective if any is, and sets its policy.
+        // Where functions share an output, the first of them decides how it is modelled.
         let firsts = description.entries().iter().filter(|entry| entry.origin == Origin::Measured);
         let models: Vec<Model> = firsts.map(model).collect::<Result<_, Error>>()?;
         let link = |quantity: &Quantity| {
@@ -80,8 +68,6 @@ impl Posterior {
         let failures = description.evaluators().map(|_| Failures::new(space).map(Arc::new));
         let mut posterior = Self {
             sources: description.entries().iter().map(source).collect::<Result<_, _>>()?,
-            cliff: links[1].map(|f| Source::Output(Link::same_as(models.len(), f.evaluator))),
-            outputs: models.len(),
             models,
             failures: failures.collect::<Result<_, _>>()?,
             domain: Arc::new(domain),
@@ -100,11 +86,6 @@ impl Posterior {
             }
         }
         Ok(())
-    }
-
-    /// The model of each output.
-    pub fn outputs(&self) -> impl Iterator<Item = &Model> {
-        self.models[..self.outputs].iter()
     }
 
     /// Whether every output has been measured.
@@ -142,7 +123,7 @@ impl Posterior {
         let view = self.view(quantity)?;
         let fits = points.ncols() == self.description.space().dimensions();
         require(fits, "a point needs one coordinate for each variable")?;
-        // By way of standard units, an exact value would be rounded.
+        // A known formula is evaluated directly, since converting to standard units would round it.
         if let Some(known) = self.description.entry(quantity)?.formula().filter(|_| view.is_known())
         {
             let exact = |point: ArrayView1<f64>| Estimate::new(known.0.value(&point.to_vec()), 0.0);
@@ -150,15 +131,7 @@ impl Posterior {
         }
         let prediction = view.predict(points)?;
         let moments = prediction.mean.iter().zip(&prediction.variance);
-        let mut estimates: Vec<_> = moments.map(|(m, v)| view.estimate(*m, *v)).collect();
-        if let (Some((model, link)), Some(cliff)) = (view.model(), self.cliff())
-            && let Some(penalty) = model.values().iter().find(|value| model.is_penalty(**value))
-        {
-            let sides = estimates.iter_mut().zip(cliff.predict(points)?.mean);
-            let beyond = sides.filter(|(_, side)| *side < 0.0);
-            beyond.for_each(|(estimate, _)| estimate.mean = link.function(*penalty));
-        }
-        Ok(estimates)
+        Ok(moments.map(|(mean, variance)| view.estimate(*mean, *variance)).collect())
     }
 
     pub fn record(&mut self, point: &Point, values: &[Measurement]) -> Result<(), Error> {
@@ -228,11 +201,6 @@ impl Posterior {
         self.description.space().check(&query.point)
     }
 
-    /// Counts the observations that the models have not yet seen as made for a window.
-    pub fn thin_new_observations(&mut self) {
-        self.models[..self.outputs].iter_mut().for_each(Model::thin_new_observations);
-    }
-
     /// Brings every model up to date with its observations.
     pub fn update(&mut self) -> Result<(), Error> {
         let failing = self.failures.iter_mut().filter(|failures| failures.any());
@@ -242,32 +210,11 @@ impl Posterior {
             self.models.iter_mut().chain(outcomes).filter(stale).collect();
         let updated: Vec<_> = models.into_par_iter().map(Model::update).collect();
         updated.into_iter().collect::<Result<(), _>>()?;
-        self.label_penalties()?.map_or(Ok(()), Model::update)?;
         self.rescale(|computed| !computed.links.is_empty())
     }
 
-    /// Tells the model of the cliff which observations of f are penalties, if any are.
-    fn label_penalties(&mut self) -> Result<Option<&mut Model>, Error> {
-        let old = self.models.split_off(self.outputs).pop();
-        let Some((f, _)) = self.view(Function::Lower)?.model() else { return Ok(None) };
-        let Some(labels) = f.penalty_labels() else { return Ok(None) };
-        let old = old.filter(|old| labels.starts_with(old.values()));
-        let mut cliff = old.map_or_else(|| Model::classifier(self.description.space()), Ok)?;
-        for (input, label) in f.inputs().iter().zip(labels).skip(cliff.values().len()) {
-            cliff.record(input.clone(), label);
-        }
-        self.models.push(cliff);
-        Ok(self.models.last_mut())
-    }
-
-    /// A constraint of the follower's that is broken where f is a penalty, if it ever is.
-    pub fn cliff(&self) -> Option<View<'_>> {
-        let source = self.cliff.as_ref().filter(|_| self.models.len() > self.outputs)?;
-        Some(View::new(source, &self.models, true))
-    }
-
-    /// These posterior as if each pending query had returned its predicted mean: the means stay, and
-    /// the sds shrink where an answer is on its way.
+    /// This posterior as if each pending query had returned its predicted mean, which is known as
+    /// the kriging believer. The means stay, and the sds shrink where a result is on its way.
     pub fn fantasise(&self, pending: &[Query]) -> Result<Self, Error> {
         let mut fantasised = self.clone();
         for query in pending {
@@ -300,15 +247,13 @@ impl Posterior {
         failures: &[(usize, ModelState)],
     ) -> Result<(), Error> {
         let mismatch = "the saved state belongs to another problem";
-        require((self.outputs..=self.outputs + 1).contains(&models.len()), mismatch)?;
-        self.models.truncate(self.outputs);
+        // Release 0.1.1 could save one more model, of where f is a penalty, and fitted f without
+        // those values. Such fits are of no use now, so the next update makes new ones.
+        let models = if models.len() == self.models.len() + 1 { &[] } else { models };
+        require(models.is_empty() || models.len() == self.models.len(), mismatch)?;
         let restored: Vec<_> =
             self.models.par_iter_mut().zip(models).map(|(m, state)| m.restore(state)).collect();
         restored.into_iter().collect::<Result<(), _>>()?;
-        match (models.get(self.outputs), self.label_penalties()?) {
-            (Some(state), Some(cliff)) => cliff.restore(state)?,
-            (state, _) => require(state.is_none(), mismatch)?,
-        }
         for (evaluator, state) in failures {
             require(*evaluator < self.failures.len(), mismatch)?;
             Arc::make_mut(&mut self.failures[*evaluator]).outcomes.restore(state)?;

@@ -7,8 +7,8 @@ pub trait Levels {
     /// Whether the follower is given wholly by known formulas.
     fn knows_follower(&self) -> bool;
 
-    /// The evaluators with a region to avoid that bear on one level: the follower's if any of its
-    /// functions rests on them.
+    /// The failures of those evaluators that have a region to avoid. They count for the follower if
+    /// any of its functions needs that evaluator, and otherwise for the leader.
     fn failing(&self, lower_level: bool) -> impl Iterator<Item = &Failures>;
 
     /// A function as one view or, for an equality, as its two sides. A level that cannot move

@@ -9,7 +9,7 @@ mod row;
 mod sqp;
 mod surrogate_problem;
 
-pub use follower::{Breadth, FLATNESS, Follower, Regret, Response, THOROUGH};
+pub use follower::{Breadth, FLATNESS, Follower, Response, THOROUGH};
 pub use leader::{Assessment, IMPRECISION, Leader, ascend};
 pub use levels::{Levels, epsilon};
 pub use row::{Column, KeyChoices, Row, RowSummary, Tables, bounds};

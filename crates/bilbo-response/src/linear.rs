@@ -1,4 +1,4 @@
-//! Small dense factorisations that pass over directions which are only rounding.
+//! Cholesky factors of small matrices that may be singular.
 
 use bilbo_space::dot;
 use ndarray::{Array2, s};

@@ -1,8 +1,8 @@
-//! A local solver for small smooth problems in the unit cube: sequential quadratic programming with
-//! an exact penalty.
+//! A local solver for small smooth problems in the unit cube: sequential quadratic programming
+//! (SQP) with an ℓ1 penalty and damped BFGS updates.
 //!
-//! It is written here because its callers need what the crates on offer do not give together: the
-//! multipliers, a price for each constraint, and the least violation when none can be avoided.
+//! Its callers need what the crates on offer do not give together: the multipliers, a price for
+//! each constraint, and the least violation when none can be avoided.
 
 use bilbo_space::{Error, Halfspace, dot, project};
 
@@ -45,7 +45,8 @@ pub(crate) struct Solution {
     pub multipliers: Vec<f64>,
 }
 
-/// The inverse of the Lagrangian's curvature as J Jᵀ, in which form BFGS keeps it positive definite.
+/// The inverse of the Lagrangian's curvature as J Jᵀ, in which form BFGS keeps it positive
+/// definite.
 struct InverseHessian {
     size: usize,
     /// J, row by row.
@@ -92,7 +93,7 @@ impl InverseHessian {
 }
 
 impl Sqp<'_> {
-    /// Climbs from `start` to a local maximum of the objective less the price of its violations.
+    /// Finds a local maximum of the objective less the price of its violations, from `start`.
     pub fn maximise(&self, start: &[f64], mut problem: impl Smooth) -> Result<Solution, Error> {
         let (size, count) = (start.len(), self.prices.len());
         let mut point: Vec<f64> = start.iter().map(|c| c.clamp(0.0, 1.0)).collect();
@@ -156,7 +157,7 @@ impl Sqp<'_> {
         Ok(Solution { point, values: here.values, multipliers })
     }
 
-    /// The best step under the quadratic model, in the metric's coordinates, with its multipliers.
+    /// The best step under the quadratic model, as a multiple of J's columns, with its multipliers.
     fn subproblem(
         &self,
         inverse_hessian: &InverseHessian,

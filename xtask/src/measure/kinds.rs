@@ -1,4 +1,4 @@
-//! The real outcome with followers who are unkind, worst-case, or more than one.
+//! The real outcome with followers who are pessimistic, worst-case, or more than one.
 
 use std::ops::ControlFlow;
 

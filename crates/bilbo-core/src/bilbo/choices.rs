@@ -20,9 +20,9 @@ impl Bilbo {
         Ok((shortfall == 0.0).then(|| snapped(self.description().space().lower(), &z)))
     }
 
-    /// What the leader would get from `x`, in the form of a recommendation with no regret bound. If the
-    /// follower is expected to have no answer, z is its nearest miss. `None` until every output has been
-    /// measured. The models are brought up to date first.
+    /// What the leader would get from `x`, in the form of a recommendation with no regret bound. If
+    /// the follower is expected to have no answer, z is its nearest miss. `None` until every output
+    /// has been measured. The models are brought up to date first.
     pub fn assess(&mut self, x: &[f64]) -> Result<Option<Recommendation>, Error> {
         self.check_x(x)?;
         if !self.posterior().has_data() {
@@ -36,9 +36,9 @@ impl Bilbo {
         Ok(self.assessed(&follower, best.as_ref(), vec![response])?.pop())
     }
 
-    /// The recommendation, and then the next best choices of x, up to `count` in all. Any two are a tenth
-    /// of the range apart, or more. None is likelier to be infeasible than not, apart perhaps from the first.
-    /// The models are brought up to date first.
+    /// The recommendation, and then the next best choices of x, up to `count` in all. Any two are a
+    /// tenth of the range apart, or more. None is likelier to be infeasible than not, apart perhaps
+    /// from the first. The models are brought up to date first.
     pub fn best_choices(&mut self, count: usize) -> Result<Vec<Recommendation>, Error> {
         if count == 0 || !self.posterior().has_data() {
             return Ok(Vec::new());

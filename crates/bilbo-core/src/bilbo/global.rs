@@ -58,7 +58,7 @@ impl Round<'_> {
             }
             proposal = Proposal::NothingToLearn(Some(found.best.clone()));
             let mut candidates =
-                rule.function_query(&self.state, search, &found.best.place, sqrt_beta)?;
+                rule.function_query(&self.state, search, &found.best.summary, sqrt_beta)?;
             candidates.sort_by(|a, b| b.acquisition.total_cmp(&a.acquisition));
             for candidate in candidates {
                 let Some(point) = posterior.domain.nearest_allowed(&candidate.point) else {
@@ -83,12 +83,12 @@ impl Round<'_> {
         let Proposal::Evaluate(chosen) = proposal else { return Step::Wait };
         let Chosen { query, found: SearchResult { best, memory, .. }, candidate, sqrt_beta } =
             *chosen;
-        self.bilbo.rule.record(&mut self.state, &best.place.point(), &candidate);
+        self.bilbo.rule.record(&mut self.state, &best.summary.point(), &candidate);
         self.state.memory = memory;
         self.decision = Some(Decision {
-            query_point: best.place.point(),
+            query_point: best.summary.point(),
             upper_bound: best.score,
-            z_bar: best.place.leads.z_bar,
+            z_bar: best.summary.key_choices.z_bar,
             function: candidate.function,
             priority: candidate.acquisition,
             width: sqrt_beta,

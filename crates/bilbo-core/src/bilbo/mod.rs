@@ -40,7 +40,7 @@ pub struct Bilbo {
     setup: Setup,
     beliefs: Beliefs,
     state: State,
-    /// Successes and failures told, which numbers the steps.
+    /// The number of results told so far, failures included. It numbers the steps.
     told: usize,
     /// The evaluators and points that the design is not to offer again.
     passed_over: HashSet<(usize, Key)>,
@@ -72,7 +72,7 @@ pub struct Decision {
     pub function: Function,
     /// What that function was chosen by: r̄_h, under the published rule.
     pub priority: f64,
-    /// The width b of the bounds.
+    /// √β: how many sds wide the confidence bounds were.
     pub width: f64,
 }
 
@@ -149,7 +149,7 @@ impl Bilbo {
 
     /// Brings the models up to date, as the next ask would, and returns them.
     pub fn beliefs(&mut self) -> Result<&Beliefs, Error> {
-        self.beliefs.0 = self.updated(&self.state)?;
+        self.beliefs.0 = self.updated()?;
         Ok(&self.beliefs)
     }
 
@@ -157,7 +157,7 @@ impl Bilbo {
     /// those: its possible responses that may also be feasible.
     pub fn trusted(&mut self, x: &[f64], choices: &[Vec<f64>]) -> Result<Vec<usize>, Error> {
         choices.iter().try_for_each(|z| self.description().space().check(&Point::new(x, z)))?;
-        self.beliefs.0 = self.updated(&self.state)?;
+        self.beliefs.0 = self.updated()?;
         let (zs, sqrt_beta) = (choices.concat(), self.sqrt_beta()?);
         let row = Row::new(self.posterior(), x, &zs);
         let responses = self.rule.trusted(&row, sqrt_beta)?;
@@ -168,9 +168,9 @@ impl Bilbo {
         )
     }
 
-    /// As [`tell_quantities`](Strategy::tell_quantities), where a value may come with its own standard
-    /// error. One that has none counts as having the declared noise, or else the median of the others'
-    /// errors. Unless the noise is declared, any further scatter is learnt.
+    /// As [`tell_quantities`](Strategy::tell_quantities), where a value may come with its own
+    /// standard error. One that has none counts as having the declared noise, or else the median of
+    /// the others' errors. Unless the noise is declared, any further scatter is learnt.
     pub fn tell_measurements(
         &mut self,
         point: &Point,
@@ -181,8 +181,9 @@ impl Bilbo {
         Ok(())
     }
 
-    /// Takes note that `query` was called off, or was run at another point. The space-filling design
-    /// then moves on from it. The models learn nothing, so they may still ask for that point.
+    /// Takes note that `query` was called off, or was run at another point. The space-filling
+    /// design then moves on from it. The models learn nothing, so they may still ask for that
+    /// point.
     pub fn pass_over(&mut self, query: &Query) -> Result<(), Error> {
         self.posterior().check(query)?;
         self.passed_over.insert((query.evaluator.0, query.point.key()));
@@ -200,8 +201,9 @@ impl Bilbo {
         Snapshot { models, failures, progress: self.state.clone() }
     }
 
-    /// Resumes from `snapshot` without redoing any fit or search. Call it on a new optimiser that has
-    /// been told everything, in the original order; its queries are then exactly the original's.
+    /// Resumes from `snapshot` without redoing any fit or search. Call it on a new optimiser that
+    /// has been told everything, in the original order; its queries are then exactly the
+    /// original's.
     pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), Error> {
         snapshot.progress.check(self.description().space())?;
         let mut posterior = self.posterior().clone();
@@ -219,11 +221,8 @@ impl Bilbo {
     }
 
     /// The posterior, brought up to date with all that has been told.
-    fn updated(&self, state: &State) -> Result<Posterior, Error> {
+    fn updated(&self) -> Result<Posterior, Error> {
         let mut posterior = self.posterior().clone();
-        if state.local.is_recent() {
-            posterior.thin_new_observations();
-        }
         posterior.update().map(|()| posterior)
     }
 
@@ -247,7 +246,7 @@ impl Bilbo {
         }
     }
 
-    /// For the step after `pending` more queries.
+    /// What a search needs, for the step that follows `pending` more queries.
     fn context<'a>(&'a self, posterior: &'a Posterior, pending: usize) -> SearchContext<'a> {
         SearchContext {
             posterior,
@@ -272,7 +271,7 @@ impl Bilbo {
         if !posterior.domain.admits(&answer.point) {
             return Ok(None);
         }
-        if !self.blocked(&context, Some(&answer.point))?.is_empty() {
+        if !self.blocked_by_failures(&context, Some(&answer.point))?.is_empty() {
             answer.warnings.push(Warning::Failures);
         }
         Ok(Some(answer))
@@ -307,6 +306,6 @@ impl Strategy for Bilbo {
         if !self.posterior().has_data() {
             return Ok(None);
         }
-        self.answer(&self.updated(&self.state)?)
+        self.answer(&self.updated()?)
     }
 }

@@ -50,7 +50,7 @@ impl Bilbo {
             return Ok(Step::Evaluate(query));
         }
 
-        let posterior = self.updated(&state)?;
+        let posterior = self.updated()?;
         if self.is_exhaustive() {
             self.tables.refresh(&posterior)?;
         }
@@ -111,7 +111,7 @@ impl Round<'_> {
         if self.state.local.may_start(self.posterior, exhausted)
             && let Some(answer) = self.recommendation()?
         {
-            self.state.local.start_if_due(context, &answer.point, exhausted)?;
+            self.state.local.start_if_due(context, &answer.point, exhausted);
         }
         Ok(self.state.local.next_query(context))
     }

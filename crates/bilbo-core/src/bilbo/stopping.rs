@@ -66,7 +66,7 @@ impl Round<'_> {
 
 /// The constraints that are expected to be broken at the nearest miss.
 fn broken_at(posterior: &Posterior, miss: &ScoredRow) -> Result<Vec<Quantity>, Error> {
-    let (Point { x, z }, description) = (miss.place.point(), &posterior.description);
+    let (Point { x, z }, description) = (miss.summary.point(), &posterior.description);
     let mut broken = Vec::new();
     for &function in description.functions().iter().filter(|f| f.is_constraint()) {
         for side in posterior.sides(function)? {

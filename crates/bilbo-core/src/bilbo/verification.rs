@@ -146,9 +146,10 @@ impl Round<'_> {
                 if best.score - expected <= 10.0 * NEGLIGIBLE_REGRET {
                     return Ok(None);
                 }
-                let query =
-                    self.unmeasured_at(&best.place.point()).or_else(|| self.unmeasured_anywhere());
-                self.state.memory = vec![best.place];
+                let query = self
+                    .unmeasured_at(&best.summary.point())
+                    .or_else(|| self.unmeasured_anywhere());
+                self.state.memory = vec![best.summary];
                 Ok(query.map(Step::Evaluate))
             }
             _ => Ok(None),

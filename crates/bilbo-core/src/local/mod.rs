@@ -1,11 +1,10 @@
-//! Gaining digits once the basin is found, where outputs have no noise to speak of.
+//! Local search, which refines the answer to many digits when the outputs have no noise.
 //!
-//! The global search takes turns with [descents](super::search) from its incumbent, and has the last
-//! word on whether their results stand.
+//! The global search and [local searches](search) take turns. This module decides when a local
+//! search starts, and keeps the results of earlier ones.
 
 use bilbo_model::{Model, Posterior, QUIET};
-use bilbo_response::{Follower, Leader, RowSummary};
-use bilbo_space::{Error, Point, Query, Space, distance, snapped};
+use bilbo_space::{Error, Point, Query, Space, distance};
 use search::LocalSearch;
 pub(crate) use search::{LocalContext, LocalResult};
 use serde::{Deserialize, Serialize};
@@ -14,23 +13,23 @@ use trust_region::TrustRegion;
 mod search;
 mod trust_region;
 
-/// Queries of the global search for each variable, before a descent and between two.
-const REST: usize = 30;
-/// Descents from one place that a verdict waits for, if none of them settles.
+/// The global queries for each variable before the first local search, and between two.
+const INTERVAL: usize = 30;
+/// A verdict waits for this many local searches from one point, unless one of them converges.
 const TRIES: usize = 2;
-/// How far the first window reaches if the global models have nothing left to learn. Otherwise it takes
-/// the other two in turn, since a wide window can see across ripples that trap a narrow one.
-const FIRST_REACH: [f64; 3] = [0.01, 0.03, 0.12];
+/// The radius of the first trust region, as a share of each range.
+const FIRST_RADIUS: f64 = 0.03;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct LocalSearches {
     #[serde(rename = "descent")]
     search: Option<LocalSearch>,
-    /// What earlier descents found, and where they began.
+    /// What earlier local searches found, and where they began.
     found: Vec<LocalResult>,
     origins: Vec<Point>,
-    /// Queries of the global search since the last descent.
-    rested: usize,
+    /// Queries of the global search since the last local search.
+    #[serde(rename = "rested")]
+    global_queries: usize,
 }
 
 impl LocalSearches {
@@ -48,57 +47,45 @@ impl LocalSearches {
         self.found.iter().chain(self.search.iter().filter_map(|search| search.found.as_ref()))
     }
 
-    /// Whether a descent is under way, or has only just ended.
-    pub(crate) fn is_recent(&self) -> bool {
-        self.search.is_some() || (self.rested == 0 && !self.origins.is_empty())
-    }
-
     pub(crate) fn count_global_query(&mut self) {
-        self.rested = self.rested.saturating_add(1);
+        self.global_queries = self.global_queries.saturating_add(1);
     }
 
-    /// Whether a descent may be due. The global search may be `exhausted`.
+    /// Whether a local search may be due. `exhausted` says that the global search has nothing left
+    /// to ask.
     pub(crate) fn may_start(&self, posterior: &Posterior, exhausted: bool) -> bool {
         let is_quiet = |model: &Model| model.is_deterministic() || model.noise_sd() <= QUIET;
         self.search.is_none()
             && (exhausted
-                || self.rested.is_multiple_of(REST * posterior.description.space().dimensions()))
+                || self
+                    .global_queries
+                    .is_multiple_of(INTERVAL * posterior.description.space().dimensions()))
             && posterior.description.allows_local_search()
-            && posterior.outputs().next().is_some()
-            && posterior.outputs().all(is_quiet)
+            && posterior.models.iter().next().is_some()
+            && posterior.models.iter().all(is_quiet)
     }
 
-    /// Begins a descent from the `answer` so far, unless that place has had its share.
-    pub(crate) fn start_if_due(
-        &mut self,
-        context: LocalContext,
-        answer: &Point,
-        exhausted: bool,
-    ) -> Result<(), Error> {
-        let (space, mut centre) = (context.posterior.description.space(), answer.clone());
-        // With rough constraints the answer is only a lucky find. A window can model them anywhere.
-        if context.posterior.outputs().any(Model::is_rough) {
-            let follower = Follower::new(context.posterior, context.seed)?.heedless();
-            let best = Leader::new(&follower, context.seed).decide(&[RowSummary::at(answer)])?;
-            centre = Point::new(&best.x, &snapped(space.lower(), &best.choice.z));
-        }
+    /// Starts a local search from `answer`. The more often that point has been searched, the longer
+    /// this waits.
+    pub(crate) fn start_if_due(&mut self, context: LocalContext, answer: &Point, exhausted: bool) {
+        let (space, centre) = (context.posterior.description.space(), answer.clone());
         let tries = self.origins.iter().filter(|origin| is_near(origin, &centre)).count();
         let visits = tries + self.found.iter().filter(|own| is_near(&own.point, &centre)).count();
-        let is_settled =
-            self.found.iter().any(|own| own.is_settled && distance(&own.point.x, &answer.x) < 1e-9);
+        let has_converged = self
+            .found
+            .iter()
+            .any(|own| own.has_converged && distance(&own.point.x, &answer.x) < 1e-9);
         let is_due = match exhausted {
-            true => !is_settled && tries < TRIES,
-            false => self.rested >= REST * space.dimensions() * (1 + visits * visits),
+            true => !has_converged && tries < TRIES,
+            false => self.global_queries >= INTERVAL * space.dimensions() * (1 + visits * visits),
         };
         if is_due {
-            let reach = FIRST_REACH[if exhausted { tries } else { 1 + self.origins.len() % 2 }];
             self.origins.push(centre.clone());
-            self.search = Some(LocalSearch::new(centre, vec![reach; space.dimensions()]));
+            self.search = Some(LocalSearch::new(centre, vec![FIRST_RADIUS; space.dimensions()]));
         }
-        Ok(())
     }
 
-    /// The next query of the descent under way, if there is one and it need not wait.
+    /// The next query of the local search under way, if there is one and it need not wait.
     pub(crate) fn next_query(&mut self, context: LocalContext) -> Option<Query> {
         let search = self.search.as_mut()?;
         loop {
@@ -109,17 +96,17 @@ impl LocalSearches {
             if context
                 .pending
                 .iter()
-                .any(|query| region.inward(&query.point.coordinates()).is_some())
+                .any(|query| region.to_region(&query.point.coordinates()).is_some())
             {
                 return None;
             }
-            // Whatever goes wrong inside a window only ends the descent.
+            // An error inside a trust region only ends the local search.
             if !search.advance(&region, context).unwrap_or(false) {
                 break;
             }
         }
         let found = self.search.take()?.found;
-        self.rested = 0;
+        self.global_queries = 0;
         self.found.extend(found.clone());
         self.found.drain(..self.found.len().saturating_sub(4));
         self.origins.drain(..2 * usize::from(self.origins.len() > 16));

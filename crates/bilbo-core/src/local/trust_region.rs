@@ -1,7 +1,7 @@
-//! A small box in the space, as a problem of its own.
+//! A trust region: a small box in the space, treated as a problem of its own.
 //!
-//! Inside it the inputs fill the unit cube again and the outputs are standardised afresh. So each
-//! smaller box gains digits that one model of the whole space could never hold.
+//! Inside it the inputs fill the unit cube again, and the outputs are standardised again. So its
+//! models resolve differences that a model of the whole space cannot.
 
 use std::sync::Arc;
 
@@ -13,30 +13,30 @@ use serde::{Deserialize, Serialize};
 
 use crate::settings::Settings;
 
-/// How far outside, as a share of its width, an observation still informs a window's models.
-const FRINGE: f64 = 0.2;
-/// The most observations of one output that they take: the latest.
-const MOST: usize = 200;
+/// Observations this far outside a region, as a share of its width, still inform its models.
+const MARGIN: f64 = 0.2;
+/// A region's models take at most this many observations, the latest ones.
+const MAX_OBSERVATIONS: usize = 200;
 
 /// The ends of each axis. A discrete axis is held at one value.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TrustRegion(Vec<(f64, f64)>);
 
 impl TrustRegion {
-    /// As much of `centre` ± `reaches` as lies in the space.
-    pub(crate) fn around(space: &Space, centre: &Point, reaches: &[f64]) -> Self {
-        let ends = |((axis, centre), reach): ((&Axis, f64), &f64)| match axis.levels() {
+    /// As much of `centre` ± `radii` as lies in the space.
+    pub(crate) fn around(space: &Space, centre: &Point, radii: &[f64]) -> Self {
+        let ends = |((axis, centre), radius): ((&Axis, f64), &f64)| match axis.levels() {
             Some(_) => (centre, centre),
-            None => ((centre - reach).max(0.0), (centre + reach).min(1.0)),
+            None => ((centre - radius).max(0.0), (centre + radius).min(1.0)),
         };
-        Self(space.axes().zip(centre.coordinates()).zip(reaches).map(ends).collect())
+        Self(space.axes().zip(centre.coordinates()).zip(radii).map(ends).collect())
     }
 
     pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
         let sound = self.0.iter().all(|(low, high)| 0.0 <= *low && low <= high && *high <= 1.0);
         require(
             sound && self.0.len() == space.dimensions(),
-            "the saved window does not fit the problem",
+            "the saved trust region does not fit the problem",
         )
     }
 
@@ -45,39 +45,40 @@ impl TrustRegion {
         self.0.iter().filter(|(low, high)| low < high).count()
     }
 
-    /// The space's coordinates, given its own.
-    fn outward(&self, own: &[f64]) -> Vec<f64> {
+    /// Converts from the region's coordinates to those of the space.
+    fn to_space(&self, own: &[f64]) -> Vec<f64> {
         self.0.iter().zip(own).map(|((low, high), c)| low + (high - low) * c).collect()
     }
 
-    /// The point of the `space` that is nearest to its `own`.
+    /// The same for a point, which is moved to the nearest values that the axes allow.
     pub(crate) fn in_space(&self, space: &Space, own: &Point) -> Point {
-        let outward = space.axes().zip(self.outward(&own.coordinates()));
-        space.split(&outward.map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>())
+        let to_space = space.axes().zip(self.to_space(&own.coordinates()));
+        space.split(&to_space.map(|(axis, c)| axis.snap(c)).collect::<Vec<_>>())
     }
 
-    /// Its own coordinates, if these lie in it or in its fringe.
-    pub(crate) fn inward(&self, coordinates: &[f64]) -> Option<Vec<f64>> {
+    /// Converts to the region's coordinates, unless the point lies beyond its margin.
+    pub(crate) fn to_region(&self, coordinates: &[f64]) -> Option<Vec<f64>> {
         let own = |((low, high), c): (&(f64, f64), &f64)| match low < high {
-            true => Some((c - low) / (high - low)).filter(|own| (own - 0.5).abs() <= 0.5 + FRINGE),
+            true => Some((c - low) / (high - low)).filter(|own| (own - 0.5).abs() <= 0.5 + MARGIN),
             false => ((c - low).abs() < 1e-9).then_some(0.0),
         };
         self.0.iter().zip(coordinates).map(own).collect()
     }
 
-    /// For each axis, whether its own point (x, z) is at a wall that the space itself does not have.
-    pub(crate) fn walls(&self, x: &[f64], z: &[f64]) -> Vec<bool> {
-        let is_walled = |((low, high), own): (&(f64, f64), &f64)| {
+    /// For each axis, whether (x, z) lies on a side of the region that is not also a side of the
+    /// space.
+    pub(crate) fn on_boundary(&self, x: &[f64], z: &[f64]) -> Vec<bool> {
+        let is_on_boundary = |((low, high), own): (&(f64, f64), &f64)| {
             low < high && ((*own < 0.01 && *low > 0.0) || (*own > 0.99 && *high < 1.0))
         };
-        self.0.iter().zip(x.iter().chain(z)).map(is_walled).collect()
+        self.0.iter().zip(x.iter().chain(z)).map(is_on_boundary).collect()
     }
 
     /// How many of `points` lie in it, and well apart.
     pub(crate) fn coverage<'a>(&self, points: impl Iterator<Item = &'a Vec<f64>>) -> usize {
         let (apart, mut kept) =
             (0.06 * (self.dimensions() as f64).powf(0.8), Vec::<Vec<f64>>::new());
-        for own in points.filter_map(|point| self.inward(point)) {
+        for own in points.filter_map(|point| self.to_region(point)) {
             if kept.iter().all(|other| distance(other, &own) > apart) {
                 kept.push(own);
             }
@@ -87,29 +88,31 @@ impl TrustRegion {
 
     fn observations<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = (Vec<f64>, f64)> {
         let all = model.inputs().iter().zip(model.values()).rev();
-        all.filter_map(|(input, value)| Some((self.inward(input)?, *value))).take(MOST)
+        all.filter_map(|(input, value)| Some((self.to_region(input)?, *value)))
+            .take(MAX_OBSERVATIONS)
     }
 
-    /// What the observations in it teach, in its own coordinates.
+    /// Models of the observations in the region, in the region's coordinates.
     pub(crate) fn posterior(
         &self,
-        whole: &Posterior,
+        global: &Posterior,
         modelling: Modelling,
     ) -> Result<Posterior, Error> {
         let axis = |(low, high): &(f64, f64)| {
             if low < high { Ok(Axis::continuous()) } else { Axis::grid(1) }
         };
         let mut upper = self.0.iter().map(axis).collect::<Result<Vec<_>, _>>()?;
-        let lower = upper.split_off(whole.description.space().upper().len());
-        let mut description = whole.description.in_space(Space::new(upper, lower)?);
+        let lower = upper.split_off(global.description.space().upper().len());
+        let mut description = global.description.in_space(Space::new(upper, lower)?);
         for entry in description.entries_mut() {
             entry.units.scale = None;
             if let Origin::Formula(Shared(inner)) = &mut entry.origin {
-                *inner = Arc::new(Magnified { inner: inner.clone(), region: self.clone() });
+                *inner = Arc::new(Rescaled { inner: inner.clone(), region: self.clone() });
             }
-            // A constraint is not centred, so one that is far from its limit needs a scale to match.
+            // A constraint is not centred, so one that is far from its limit needs a scale to
+            // match.
             if let Some((model, _)) =
-                whole.view(entry.quantity)?.model().filter(|_| entry.quantity.is_constraint())
+                global.view(entry.quantity)?.model().filter(|_| entry.quantity.is_constraint())
             {
                 let most =
                     self.observations(model).map(|(_, value)| value.abs()).fold(0.0, f64::max);
@@ -126,27 +129,27 @@ impl TrustRegion {
             modelling,
             surrogate,
         )?;
-        for (own, model) in posterior.models.iter_mut().zip(&whole.models) {
+        for (own, model) in posterior.models.iter_mut().zip(&global.models) {
             self.observations(model).for_each(|(input, value)| own.record(input, value));
         }
-        require(posterior.has_data(), "the window holds no observation")?;
+        require(posterior.has_data(), "the trust region holds no observation")?;
         posterior.update().map(|()| posterior)
     }
 }
 
-/// A formula in a window's coordinates.
-struct Magnified {
+/// A formula in a trust region's coordinates.
+struct Rescaled {
     inner: Arc<dyn Formula>,
     region: TrustRegion,
 }
 
-impl Magnified {
+impl Rescaled {
     fn inputs(&self, own: &[f64]) -> Vec<f64> {
-        [&self.region.outward(own), &own[self.region.0.len()..]].concat()
+        [&self.region.to_space(own), &own[self.region.0.len()..]].concat()
     }
 }
 
-impl Formula for Magnified {
+impl Formula for Rescaled {
     fn value(&self, inputs: &[f64]) -> f64 {
         self.inner.value(&self.inputs(inputs))
     }

@@ -41,7 +41,7 @@ pub(crate) trait Rule: Send + Sync {
         &self,
         state: &State,
         search: &dyn Searcher,
-        place: &RowSummary,
+        summary: &RowSummary,
         sqrt_beta: f64,
     ) -> Result<Vec<Candidate>, Error>;
 

@@ -80,20 +80,20 @@ impl Rule for PublishedRule {
         &self,
         _: &State,
         search: &dyn Searcher,
-        place: &RowSummary,
+        summary: &RowSummary,
         sqrt_beta: f64,
     ) -> Result<Vec<Candidate>, Error> {
         let posterior = search.posterior();
-        let (z, z_bar) = (&place.leads.pick, &place.leads.z_bar);
+        let (z, z_bar) = (&summary.key_choices.pick, &summary.key_choices.z_bar);
         let both = [&z[..], z_bar].concat();
-        let row = Row::new(posterior, &place.x, &both);
+        let row = Row::new(posterior, &summary.x, &both);
         let mut candidates = Vec::new();
         for &function in posterior.description.functions() {
             let view = posterior.view(function)?;
             let column = row.column_of(view, &[0, 1])?;
             // A formula is evaluated through its most uncertain output. A known one never is.
             let candidate = |index: usize| {
-                let (point, sd) = (Point::new(&place.x, row.z(index)), column.sd[index]);
+                let (point, sd) = (Point::new(&summary.x, row.z(index)), column.sd[index]);
                 let uncertainties =
                     view.uncertainties(&point.coordinates(), column.mean[index], sd)?;
                 let most = uncertainties.into_iter().max_by(|a, b| a.sd.total_cmp(&b.sd));
@@ -147,17 +147,17 @@ impl Rule for PublishedRule {
         let best =
             first_trusted(sqrt_betas, |sqrt_beta| self.best_trusted(&*search, sqrt_beta, 0.0))?
                 .best;
-        let place = match &state.least_regret {
+        let summary = match &state.least_regret {
             _ if !best.is_trusted() => return Ok(None),
             Some((point, _)) => RowSummary::at(point),
-            None => best.place,
+            None => best.summary,
         };
         // The paper's bound on the summed regret.
         let (search, row) =
-            (&*context.with_effort(1)?, Row::new(posterior, &place.x, &place.leads.pick));
+            (&*context.with_effort(1)?, Row::new(posterior, &summary.x, &summary.key_choices.pick));
         let lowest = row.column(Function::Upper, &[0])?.at(0, -sqrt_beta);
         let highest = upper_bound(self, search, sqrt_beta)?.unwrap_or(lowest);
-        let lower = followers_regret(search, &place, sqrt_beta)?;
+        let lower = followers_regret(search, &summary, sqrt_beta)?;
         let lower = with_violations(
             with_violations(lower, &row, false, sqrt_beta)?,
             &row,
@@ -167,9 +167,10 @@ impl Rule for PublishedRule {
         let bound = (highest - lowest).max(0.0) + lower;
         // The outcome is not in the paper. It only describes the answer, and never changes it.
         let follower = Follower::new(posterior, context.seed)?;
-        let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
-        let assessment = Assessment::of(&follower, &follower.respond(&place.x, &hints, THOROUGH)?)?;
-        let point = posterior.domain.nearest_allowed(&place.point()).unwrap_or(place.point());
+        let hints = [summary.key_choices.pick.clone(), summary.key_choices.anchor.clone()];
+        let assessment =
+            Assessment::of(&follower, &follower.respond(&summary.x, &hints, THOROUGH)?)?;
+        let point = posterior.domain.nearest_allowed(&summary.point()).unwrap_or(summary.point());
         recommendation(posterior, point, &assessment, highest, Some(bound)).map(Some)
     }
 }

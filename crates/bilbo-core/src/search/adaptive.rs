@@ -1,9 +1,9 @@
-//! The search for spaces too large to enumerate.
+//! The search for spaces that are too large to enumerate.
 //!
-//! It keeps a pool of rows, each summed up by its three leads, and improves a row by judging its
-//! leads together with steps around them. A thinly sampled row tends to look better than it is,
-//! since the follower's true threshold has not been found yet. So effort always goes to whichever
-//! rows lead, and only a row that has been settled can win.
+//! It is a random local search on a pool of rows. Each row is summed up by three key choices of z,
+//! and is improved by scoring random steps from them. A row with few z tends to look too good,
+//! since the follower's best has not been found yet. So the work goes to whichever rows lead, and
+//! only a row with a final score can win.
 
 use std::collections::HashSet;
 
@@ -19,13 +19,14 @@ use rayon::prelude::*;
 
 use super::{RUNNERS_UP, ScoredRow, Scorer, SearchContext, SearchResult, Searcher};
 
-/// Choices of z judged at a time: one block of the Gaussian process's vector code.
+/// Choices of z scored at a time: one block of the Gaussian process's vector code.
 const BATCH: usize = 32;
-/// With no more z than this, every row is judged in full.
+/// With no more z than this, every row is scored in full.
 const SHORT_ROW: usize = 2 * BATCH;
-/// With no more z than this, the winning rows are judged in full.
+/// With no more z than this, the winning rows are scored in full.
 const LONG_ROW: usize = 20_000;
-/// The same as [`SHORT_ROW`] for a game, where a sampled z is dear: each follower must be asked.
+/// The same as [`SHORT_ROW`] for a game, where a sampled z is expensive: each follower must be
+/// asked.
 const SHORT_GAME: usize = 256;
 /// Rows carried to the next step.
 const MEMORY: usize = 4;
@@ -38,7 +39,7 @@ pub(crate) struct Adaptive<'a> {
     step: usize,
     /// A multiple of the usual work.
     effort: usize,
-    /// Local solvers do most of the work, so there are fewer rows and rounds.
+    /// The incumbent is found by gradients, so this search can use fewer rows and rounds.
     light: bool,
     /// Every z, unless there are more than [`LONG_ROW`].
     all_z: Option<Vec<f64>>,
@@ -47,12 +48,12 @@ pub(crate) struct Adaptive<'a> {
 /// A row in the pool.
 struct PoolRow {
     scored: ScoredRow,
-    /// Where each lead was before it last moved, and how far to step from it.
+    /// For each key choice, where it was before its last move, and the radius of the next step.
     trail: [(Vec<f64>, f64); 3],
-    /// The z that it must always be judged with, since no lead would climb to them.
+    /// Further z that the row is always scored with, since random steps would not find them.
     key_choices: Vec<f64>,
     rounds: usize,
-    settled: bool,
+    is_final: bool,
     rng: ChaCha8Rng,
 }
 
@@ -76,98 +77,99 @@ impl<'a> Adaptive<'a> {
     }
 
     /// The rounds that bring a row near its final score.
-    fn climb_rounds(&self) -> usize {
+    fn rounds(&self) -> usize {
         if self.light { 2 } else { 2 + self.lower().len() }
     }
 
-    /// Judges a row for the first time. A game's is not climbed, since random steps hardly ever find
-    /// a z that suits every follower.
+    /// Scores a row for the first time. In a game that score is final, since random steps hardly
+    /// ever find a z that suits every follower.
     fn start(
         &self,
-        place: &RowSummary,
+        summary: &RowSummary,
         radius: f64,
         number: usize,
         scorer: Scorer,
     ) -> Result<PoolRow, Error> {
         let mut rng = stream(self.seed, [self.step, 1, number]);
-        let (x, description) = (&place.x, &self.posterior.description);
+        let (x, description) = (&summary.x, &self.posterior.description);
         let is_short =
             |all: &&Vec<f64>| description.is_game() || all.len() <= SHORT_ROW * self.lower().len();
-        let (mut key_choices, mut settled) = (Vec::new(), true);
+        let (mut key_choices, mut is_final) = (Vec::new(), true);
         let scored = match self.all_z.as_ref().filter(is_short) {
             Some(all) => ScoredRow::of(&Row::whole(self.posterior, x, all), scorer)?,
             None if description.is_game() => {
-                let zs = self.follower.near_equilibria(place, &mut rng)?;
+                let zs = self.follower.near_equilibria(summary, &mut rng)?;
                 ScoredRow::of(&Row::new(self.posterior, x, &zs), scorer)?
             }
             None => {
-                (key_choices, settled) = (self.follower.key_choices(place)?, false);
-                let zs = [self.first_choices(place, &mut rng), key_choices.clone()].concat();
+                (key_choices, is_final) = (self.follower.key_choices(summary)?, false);
+                let zs = [self.first_choices(summary, &mut rng), key_choices.clone()].concat();
                 ScoredRow::of(&Row::new(self.posterior, x, &zs), scorer)?
             }
         };
-        let trail = scored.place.leads.each().map(|lead| (lead.clone(), radius));
-        Ok(PoolRow { scored, trail, key_choices, rounds: 0, settled, rng })
+        let trail =
+            scored.summary.key_choices.each().map(|key_choice| (key_choice.clone(), radius));
+        Ok(PoolRow { scored, trail, key_choices, rounds: 0, is_final, rng })
     }
 
-    /// The given leads, the z observed nearest to their x, and scattered ones.
-    fn first_choices(&self, place: &RowSummary, rng: &mut ChaCha8Rng) -> Vec<f64> {
+    /// The given key choices, the z observed nearest to their x, and scattered ones.
+    fn first_choices(&self, summary: &RowSummary, rng: &mut ChaCha8Rng) -> Vec<f64> {
         let mut models = [Function::Lower, Function::Upper]
             .into_iter()
             .flat_map(|f| self.posterior.models_of(f));
         let observed = models.next().map_or(&[][..], |(model, _)| model.inputs());
-        let remembered = self.memory.iter().map(|other| &other.leads.anchor);
+        let remembered = self.memory.iter().map(|other| &other.key_choices.anchor);
         let mut zs: Vec<f64> =
-            place.leads.each().into_iter().chain(remembered).flatten().copied().collect();
+            summary.key_choices.each().into_iter().chain(remembered).flatten().copied().collect();
         let mut near: Vec<_> =
-            observed.iter().map(|point| (distance(&place.x, point), point)).collect();
+            observed.iter().map(|point| (distance(&summary.x, point), point)).collect();
         let count = near.len().min(8);
         if count > 0 {
             near.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
         }
         near[..count]
             .iter()
-            .for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[place.x.len()..])));
+            .for_each(|(_, point)| zs.extend(snapped(self.lower(), &point[summary.x.len()..])));
         while zs.len() < BATCH * self.lower().len() {
             scatter(self.lower(), rng, &mut zs);
         }
-        self.posterior.domain.project_zs(&place.x, &mut zs);
+        self.posterior.domain.project_zs(&summary.x, &mut zs);
         zs
     }
 
-    /// Judges a row's leads against steps from them, `rounds` times.
-    fn climb(&self, row: &mut PoolRow, rounds: usize, scorer: Scorer) -> Result<(), Error> {
+    /// Scores a row's key choices against steps from them, `rounds` times.
+    fn improve(&self, row: &mut PoolRow, rounds: usize, scorer: Scorer) -> Result<(), Error> {
         let axes = self.lower();
-        for round in 0..if row.settled { 0 } else { rounds } {
-            let RowSummary { x, leads } = &row.scored.place;
-            let leads = leads.each();
-            let mut zs: Vec<f64> = leads.into_iter().flatten().copied().collect();
+        for round in 0..if row.is_final { 0 } else { rounds } {
+            let RowSummary { x, key_choices } = &row.scored.summary;
+            let key_choices = key_choices.each();
+            let mut zs: Vec<f64> = key_choices.into_iter().flatten().copied().collect();
             // Steps alone reach neither a sharp optimum of f nor a thin feasible set.
             if round == 0 && !self.follower.problem.free_z.is_empty() {
                 zs.extend(snapped(
                     axes,
-                    &self.follower.problem.solve([x, leads[2]], Aim::Own, None)?.z,
+                    &self.follower.problem.solve([x, key_choices[2]], Aim::Own, None)?.z,
                 ));
             }
             if self.posterior.domain.has_soft_constraints() {
-                zs.extend(self.posterior.domain.feasible_z(x, leads[0]));
+                zs.extend(self.posterior.domain.feasible_z(x, key_choices[0]));
             }
             let placed = zs.len();
-            for (lead, (behind, _)) in leads.iter().zip(&row.trail) {
-                extend(axes, lead, behind, row.rng.random_range(0.3..2.0), &mut zs);
+            for (key_choice, (behind, _)) in key_choices.iter().zip(&row.trail) {
+                extend(axes, key_choice, behind, row.rng.random_range(0.3..2.0), &mut zs);
             }
             // The best trusted z usually lies on the edge of a region around the anchor.
-            extend(axes, leads[0], leads[2], row.rng.random_range(-0.5..0.0), &mut zs);
-            extend(axes, leads[0], leads[2], row.rng.random_range(0.0..0.5), &mut zs);
+            extend(axes, key_choices[0], key_choices[2], row.rng.random_range(-0.5..0.0), &mut zs);
+            extend(axes, key_choices[0], key_choices[2], row.rng.random_range(0.0..0.5), &mut zs);
             (0..3).for_each(|_| scatter(axes, &mut row.rng, &mut zs));
             for which in (0..3).cycle().take(BATCH - zs.len() / axes.len()) {
-                step(axes, leads[which], row.trail[which].1, &mut row.rng, &mut zs);
+                step(axes, key_choices[which], row.trail[which].1, &mut row.rng, &mut zs);
             }
             self.posterior.domain.project_zs(x, &mut zs[placed..]);
             zs.extend(&row.key_choices);
             let next = ScoredRow::of(&Row::new(self.posterior, x, &zs), scorer)?;
             for ((old, new), (behind, radius)) in
-                leads.into_iter().zip(next.place.leads.each()).zip(&mut row.trail)
+                key_choices.into_iter().zip(next.summary.key_choices.each()).zip(&mut row.trail)
             {
                 if old == new {
                     *radius = (*radius * 0.5).max(1e-4);
@@ -182,29 +184,29 @@ impl<'a> Adaptive<'a> {
         Ok(())
     }
 
-    /// Makes a row's verdict final: exact where the row can be enumerated.
-    fn settle(&self, row: &mut PoolRow, scorer: Scorer) -> Result<(), Error> {
+    /// Makes a row's score final. It is exact if the row's z can be enumerated.
+    fn finish(&self, row: &mut PoolRow, scorer: Scorer) -> Result<(), Error> {
         match &self.all_z {
-            _ if row.settled => {}
+            _ if row.is_final => {}
             Some(zs) => {
                 row.scored =
-                    ScoredRow::of(&Row::new(self.posterior, &row.scored.place.x, zs), scorer)?
+                    ScoredRow::of(&Row::new(self.posterior, &row.scored.summary.x, zs), scorer)?
             }
             None => {
                 for radius in [0.2, 0.03] {
                     row.trail.iter_mut().for_each(|(_, own)| *own = radius);
-                    self.climb(row, 2 * self.climb_rounds(), scorer)?;
+                    self.improve(row, 2 * self.rounds(), scorer)?;
                 }
             }
         }
-        row.settled = true;
+        row.is_final = true;
         Ok(())
     }
 
     /// Remembered rows, those of recent observations, and fresh ones.
-    fn first_places(&self, rng: &mut ChaCha8Rng) -> Vec<RowSummary> {
+    fn first_rows(&self, rng: &mut ChaCha8Rng) -> Vec<RowSummary> {
         let space = self.posterior.description.space();
-        let (mut places, count) =
+        let (mut summaries, count) =
             (self.memory.to_vec(), if self.light { 2 } else { 4 } * self.effort);
         let first_model = |function: &Function| self.posterior.models_of(*function).next();
         for (model, _) in [Function::Upper, Function::Lower].iter().filter_map(first_model) {
@@ -213,9 +215,9 @@ impl<'a> Adaptive<'a> {
             let older =
                 (0..inputs.len().min(count)).map(|_| &inputs[rng.random_range(0..inputs.len())]);
             for point in recent.chain(older).map(|input| space.split(input)) {
-                places.push(RowSummary {
+                summaries.push(RowSummary {
                     x: snapped(self.upper(), &point.x),
-                    leads: KeyChoices::all(snapped(self.lower(), &point.z)),
+                    key_choices: KeyChoices::all(snapped(self.lower(), &point.z)),
                 });
             }
         }
@@ -229,59 +231,63 @@ impl<'a> Adaptive<'a> {
                 None => x = sobol(self.upper(), index, scramble),
             }
             scatter(self.lower(), rng, &mut z);
-            places.push(RowSummary { x, leads: KeyChoices::all(z) });
+            summaries.push(RowSummary { x, key_choices: KeyChoices::all(z) });
         }
-        places
+        summaries
     }
 
-    /// `place`, with its x moved to one that the hard constraints allow.
-    fn projected(&self, place: RowSummary) -> RowSummary {
+    /// `summary`, with its x moved to one that the hard constraints allow.
+    fn projected(&self, summary: RowSummary) -> RowSummary {
         match self.posterior.domain.is_whole_space() {
-            true => place,
-            false => RowSummary { x: self.posterior.domain.projected(&place.point()).x, ..place },
+            true => summary,
+            false => {
+                RowSummary { x: self.posterior.domain.projected(&summary.point()).x, ..summary }
+            }
         }
     }
 
-    /// Adds the places whose x is new to the pool, each with a radius for its first steps.
+    /// Adds the rows whose x is new to the pool, each with a radius for its first steps.
     fn admit(
         &self,
         pool: &mut Pool,
-        places: Vec<(RowSummary, f64)>,
+        summaries: Vec<(RowSummary, f64)>,
         scorer: Scorer,
     ) -> Result<(), Error> {
-        let projected = places.into_iter().map(|(place, radius)| (self.projected(place), radius));
-        let new: Vec<_> = projected.filter(|(place, _)| pool.seen.insert(key(&place.x))).collect();
+        let projected =
+            summaries.into_iter().map(|(summary, radius)| (self.projected(summary), radius));
+        let new: Vec<_> =
+            projected.filter(|(summary, _)| pool.seen.insert(key(&summary.x))).collect();
         let first = pool.rows.len();
-        let started = new.par_iter().enumerate().map(|(index, (place, radius))| {
-            let begin = |place: &RowSummary| {
-                let mut row = self.start(place, *radius, first + index, scorer)?;
-                self.climb(&mut row, if self.light { 1 } else { 2 }, scorer).map(|()| row)
+        let started = new.par_iter().enumerate().map(|(index, (summary, radius))| {
+            let begin = |summary: &RowSummary| {
+                let mut row = self.start(summary, *radius, first + index, scorer)?;
+                self.improve(&mut row, if self.light { 1 } else { 2 }, scorer).map(|()| row)
             };
-            let row = begin(place)?;
-            // Every other row that is not trusted gets a second chance, nearby.
+            let row = begin(summary)?;
+            // Half of the rows that are not trusted are tried again at the nearest feasible point.
             if row.scored.is_trusted() || self.follower.problem.free_x.is_empty() || index % 2 == 1
             {
                 return Ok(row);
             }
-            let point = self.follower.problem.repaired(&row.scored.place.point())?;
-            begin(&RowSummary { x: point.x, leads: KeyChoices::all(point.z) })
+            let point = self.follower.problem.repaired(&row.scored.summary.point())?;
+            begin(&RowSummary { x: point.x, key_choices: KeyChoices::all(point.z) })
         });
         pool.rows.extend(started.collect::<Result<Vec<_>, _>>()?);
         Ok(())
     }
 
-    /// Steps in x from the best rows that have been climbed.
-    fn offspring(&self, pool: &Pool, rng: &mut ChaCha8Rng) -> Vec<(RowSummary, f64)> {
-        let climbed = |row: &&PoolRow| row.settled || row.rounds >= self.climb_rounds();
+    /// Random steps in x from the best rows that have been improved.
+    fn neighbours(&self, pool: &Pool, rng: &mut ChaCha8Rng) -> Vec<(RowSummary, f64)> {
+        let improved = |row: &&PoolRow| row.is_final || row.rounds >= self.rounds();
         let parents: Vec<&RowSummary> =
-            pool.rows.iter().filter(climbed).take(4).map(|row| &row.scored.place).collect();
+            pool.rows.iter().filter(improved).take(4).map(|row| &row.scored.summary).collect();
         let child = |index: usize| {
             // Half of them come from the very best.
             let parent = *parents.get([0, 1, 0, 2, 0, 3][index % 6]).or(parents.first())?;
             let (mut x, radius) = (Vec::new(), rng.random_range(-5.0..-1.0_f64).exp());
             step(self.upper(), &parent.x, radius, rng, &mut x);
             let radius = distance(&x, &parent.x).clamp(0.01, 0.3);
-            Some((RowSummary { x, leads: parent.leads.clone() }, radius))
+            Some((RowSummary { x, key_choices: parent.key_choices.clone() }, radius))
         };
         (0..if self.light { 6 } else { 12 }).filter_map(child).collect()
     }
@@ -298,13 +304,13 @@ impl Pool {
         self.rows.sort_by(|a, b| a.scored.order(&b.scored));
     }
 
-    /// Works on the first `count` rows that are not settled, then puts the pool in order again.
+    /// Works on the first `count` rows whose score is not final, then sorts the pool again.
     fn improve(
         &mut self,
         count: usize,
         work: impl Fn(&mut PoolRow) -> Result<(), Error> + Sync,
     ) -> Result<(), Error> {
-        let open: Vec<_> = self.rows.iter_mut().filter(|row| !row.settled).take(count).collect();
+        let open: Vec<_> = self.rows.iter_mut().filter(|row| !row.is_final).take(count).collect();
         open.into_par_iter().try_for_each(&work)?;
         self.sort();
         Ok(())
@@ -318,57 +324,54 @@ impl Searcher for Adaptive<'_> {
 
     fn best(&self, scorer: Scorer) -> Result<SearchResult, Error> {
         let mut rng = stream(self.seed, [self.step, 0, 0]);
-        let climb = |row: &mut PoolRow| self.climb(row, self.climb_rounds(), scorer);
+        let improve = |row: &mut PoolRow| self.improve(row, self.rounds(), scorer);
         let mut pool = Pool::default();
         self.admit(
             &mut pool,
-            self.first_places(&mut rng).into_iter().map(|place| (place, 0.2)).collect(),
+            self.first_rows(&mut rng).into_iter().map(|summary| (summary, 0.2)).collect(),
             scorer,
         )?;
-        // Remembered rows stand first. They were good a step ago, whatever thin rows now claim.
-        pool.improve(self.memory.len(), climb)?;
+        // Remembered rows come first. They were good a step ago, though new rows may look better
+        // for now.
+        pool.improve(self.memory.len(), improve)?;
         let generations = 2 + self.upper().len().min(if self.light { 1 } else { 6 });
         for _ in 0..generations * self.effort {
-            pool.improve(if self.light { 3 } else { 6 }, climb)?;
-            let offspring = self.offspring(&pool, &mut rng);
-            self.admit(&mut pool, offspring, scorer)?;
+            pool.improve(if self.light { 3 } else { 6 }, improve)?;
+            let neighbours = self.neighbours(&pool, &mut rng);
+            self.admit(&mut pool, neighbours, scorer)?;
             pool.sort();
         }
         for _ in 0..8 * self.effort {
-            if pool
-                .rows
-                .iter()
-                .take(2)
-                .all(|row| row.settled || row.rounds >= 2 * self.climb_rounds())
-            {
+            if pool.rows.iter().take(2).all(|row| row.is_final || row.rounds >= 2 * self.rounds()) {
                 break;
             }
-            pool.improve(4, climb)?;
+            pool.improve(4, improve)?;
         }
         for _ in 0..2 + self.effort {
-            pool.improve(2, |row| self.settle(row, scorer))?;
-            if pool.rows[0].settled {
+            pool.improve(2, |row| self.finish(row, scorer))?;
+            if pool.rows[0].is_final {
                 break;
             }
         }
-        let winner = pool.rows.iter().position(|row| row.settled).unwrap_or(0);
+        let winner = pool.rows.iter().position(|row| row.is_final).unwrap_or(0);
         let best = pool.rows.remove(winner).scored;
         // Runners-up are worth remembering only if they lie elsewhere.
-        let mut memory = vec![best.place.clone()];
+        let mut memory = vec![best.summary.clone()];
         for row in &pool.rows {
-            let place = &row.scored.place;
-            if memory.len() < MEMORY && memory.iter().all(|kept| distance(&kept.x, &place.x) > 0.1)
+            let summary = &row.scored.summary;
+            if memory.len() < MEMORY
+                && memory.iter().all(|kept| distance(&kept.x, &summary.x) > 0.1)
             {
-                memory.push(place.clone());
+                memory.push(summary.clone());
             }
         }
-        let runners_up = pool.rows.into_iter().take(RUNNERS_UP).map(|row| row.scored.place);
+        let runners_up = pool.rows.into_iter().take(RUNNERS_UP).map(|row| row.scored.summary);
         Ok(SearchResult { best, memory, runners_up: runners_up.collect() })
     }
 
-    fn row(&self, place: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
-        let mut row = self.start(place, 0.2, usize::MAX, scorer)?;
-        self.settle(&mut row, scorer)?;
+    fn row(&self, summary: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
+        let mut row = self.start(summary, 0.2, usize::MAX, scorer)?;
+        self.finish(&mut row, scorer)?;
         Ok(row.scored)
     }
 }

@@ -47,14 +47,15 @@ impl Searcher for Exhaustive<'_> {
                 &Row::whole(self.posterior, &x, &self.zs).with_tables(self.tables, number, known),
                 scorer,
             )?;
-            // A lost race only leaves the bar lower than it could be.
+            // If two threads race here, `to_beat` is only lower than it could be, which is
+            // harmless.
             if scored.is_trusted() && scored.score > known {
                 to_beat.store(scored.score.to_bits(), Relaxed);
             }
             Ok::<_, Error>((scored, number))
         };
-        // A coarse sweep goes first, to raise the bar early. A tie goes to the earlier row, so
-        // neither the order nor the number of threads shows in the result.
+        // A coarse sweep goes first, so that `to_beat` rises early. A tie goes to the earlier row,
+        // so the result does not depend on the threads.
         let sweep = |coarse: bool| {
             (0..count)
                 .into_par_iter()
@@ -77,15 +78,15 @@ impl Searcher for Exhaustive<'_> {
         Ok(SearchResult {
             best,
             memory: Vec::new(),
-            runners_up: kept.map(|row| row.place).collect(),
+            runners_up: kept.map(|row| row.summary).collect(),
         })
     }
 
-    fn row(&self, place: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
+    fn row(&self, summary: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
         let (space, row) =
-            (self.posterior.description.space(), Row::whole(self.posterior, &place.x, &self.zs));
-        let number = space.upper_index(&place.x);
-        let on_grid = space.upper_at(number) == place.x;
+            (self.posterior.description.space(), Row::whole(self.posterior, &summary.x, &self.zs));
+        let number = space.upper_index(&summary.x);
+        let on_grid = space.upper_at(number) == summary.x;
         ScoredRow::of(
             &if on_grid { row.with_tables(self.tables, number, f64::NEG_INFINITY) } else { row },
             scorer,

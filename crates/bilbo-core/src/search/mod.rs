@@ -1,6 +1,6 @@
 //! Finding the best point under a rule.
 //!
-//! A rule only ever judges a *row*: one x with some of the follower's choices. A search decides
+//! A rule only ever scores a *row*: one x with some of the follower's choices. A search decides
 //! which rows and which choices, so each rule is written once for both searches.
 
 mod adaptive;
@@ -12,7 +12,8 @@ use bilbo_response::{KeyChoices, Row, RowSummary, Tables};
 use bilbo_space::Error;
 pub(crate) use exhaustive::Exhaustive;
 
-/// How far a row gets. Ranking the failures too lets a search climb towards a small feasible region.
+/// Whether a row has a trusted point, and if not, why. Ranking the failures too lets a search move
+/// towards a small feasible region.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Tier {
     /// No z may meet the follower's constraints.
@@ -22,30 +23,33 @@ pub(crate) enum Tier {
     Trusted,
 }
 
-/// A rule's view of one row, with leads as indices into it.
+/// A rule's score for one row, with the indices of its key choices.
 pub(crate) struct RowScore {
     pub tier: Tier,
     pub score: f64,
-    pub leads: KeyChoices<usize>,
+    pub key_choices: KeyChoices<usize>,
 }
 
 pub(crate) type Scorer<'a> = &'a (dyn Fn(&Row) -> Result<RowScore, Error> + Sync);
 
-/// A judged row.
+/// A row with its score.
 #[derive(Debug, Clone)]
 pub(crate) struct ScoredRow {
     pub tier: Tier,
     pub score: f64,
-    pub place: RowSummary,
+    pub summary: RowSummary,
 }
 
 impl ScoredRow {
     pub(crate) fn of(row: &Row, scorer: Scorer) -> Result<Self, Error> {
-        let RowScore { tier, score, leads } = scorer(row)?;
+        let RowScore { tier, score, key_choices } = scorer(row)?;
         Ok(Self {
             tier,
             score,
-            place: RowSummary { x: row.x.to_vec(), leads: leads.map(|&z| row.z(z).to_vec()) },
+            summary: RowSummary {
+                x: row.x.to_vec(),
+                key_choices: key_choices.map(|&z| row.z(z).to_vec()),
+            },
         })
     }
 
@@ -53,7 +57,7 @@ impl ScoredRow {
         self.tier == Tier::Trusted
     }
 
-    /// Better findings sort first.
+    /// Better rows sort first.
     pub(crate) fn order(&self, other: &Self) -> std::cmp::Ordering {
         other.tier.cmp(&self.tier).then(other.score.total_cmp(&self.score))
     }
@@ -63,7 +67,7 @@ impl ScoredRow {
 pub(crate) struct SearchResult {
     pub best: ScoredRow,
     pub memory: Vec<RowSummary>,
-    /// The next best rows, however near. They depend on the threads if the judge uses `to_beat`.
+    /// The next best rows, however near. They depend on the threads if the scorer uses `to_beat`.
     pub runners_up: Vec<RowSummary>,
 }
 
@@ -76,8 +80,8 @@ pub(crate) trait Searcher {
     /// The best row under `scorer`.
     fn best(&self, scorer: Scorer) -> Result<SearchResult, Error>;
 
-    /// The row of `place`, judged as completely as this search can.
-    fn row(&self, place: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error>;
+    /// The row of `summary`, scored as completely as this search can.
+    fn row(&self, summary: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error>;
 }
 
 /// What it takes to search the space at one step.
@@ -86,7 +90,7 @@ pub(crate) struct SearchContext<'a> {
     pub posterior: &'a Posterior,
     pub tables: &'a Tables,
     pub exhaustive: bool,
-    /// The rule climbs continuous rows by itself, so an adaptive search need do less.
+    /// Whether the incumbent is found by gradients, so that an adaptive search can do less.
     pub assisted: bool,
     /// Where an adaptive search starts from.
     pub memory: &'a [RowSummary],

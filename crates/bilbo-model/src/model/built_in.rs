@@ -1,15 +1,16 @@
-//! The built-in surrogate: a Gaussian process, or just its polynomial trend where that is enough.
+//! The built-in surrogate: a Gaussian process, or a sparse polynomial where that fits to the noise.
 
 use bilbo_gp::{Data, Prediction};
 use bilbo_space::{Error, Space};
 use dyn_clone::DynClone;
 use ndarray::{Array2, ArrayView2};
 
-use super::learning::{Fitter, Hyperparameters};
+use super::fit::{Fitter, Hyperparameters};
 use super::{Modelling, Surrogate};
 use crate::settings::GpSettings;
 
-/// A model whose hyperparameters are fixed. The methods mean what [`Surrogate`]'s do.
+/// A model that has been conditioned on data, with fixed hyperparameters. The methods are those of
+/// [`Surrogate`].
 pub(super) trait Conditioned: DynClone + Send + Sync {
     fn log_likelihood(&self) -> f64;
     fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error>;
@@ -43,7 +44,7 @@ pub struct BuiltIn {
 impl BuiltIn {
     pub fn new(gp: GpSettings, modelling: Modelling, space: &Space) -> Result<Self, Error> {
         let fitter = Fitter::new(gp, modelling, space)?;
-        let hyperparameters = fitter.initial_values();
+        let hyperparameters = fitter.initial_values(0, 0.0);
         let posterior = fitter.condition(&hyperparameters, &Data::empty(space.dimensions()))?;
         Ok(Self { fitter, hyperparameters, posterior, fitted: 0 })
     }
@@ -65,7 +66,7 @@ impl BuiltIn {
 impl Surrogate for BuiltIn {
     fn fit(&mut self, data: &Data, noise_sd: Option<f64>) -> Result<Option<f64>, Error> {
         let (hyperparameters, log_prior) =
-            self.fitter.learn(data, noise_sd, &self.hyperparameters, self.fitted)?;
+            self.fitter.fit(data, noise_sd, &self.hyperparameters, self.fitted)?;
         self.adopt(hyperparameters, data)?;
         Ok(Some(self.posterior.log_likelihood() + log_prior))
     }
@@ -111,10 +112,16 @@ impl Surrogate for BuiltIn {
         self.hyperparameters.encode()
     }
 
-    fn restore(&mut self, parameters: &[f64], data: &Data, _: Option<f64>) -> Result<(), Error> {
+    fn restore(
+        &mut self,
+        parameters: &[f64],
+        data: &Data,
+        noise_sd: Option<f64>,
+    ) -> Result<(), Error> {
         match self.fitter.decode(parameters) {
             Some(hyperparameters) => self.adopt(hyperparameters, data),
-            None => Err(Error::Invalid("the saved hyperparameters do not fit the problem".into())),
+            // An earlier release had other kinds of model, so such a one is fitted again.
+            None => self.fit(data, noise_sd).map(drop),
         }
     }
 

@@ -1,19 +1,16 @@
 //! One output's observations, their standardisation, and when its surrogate is refitted.
 
 mod built_in;
-mod cliff;
+mod fit;
 mod gp;
-mod learning;
 mod polynomial;
 mod record;
 mod refit;
 mod scaling;
 mod stepwise;
 mod surrogate;
-mod thinning;
 mod trend;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bilbo_gp::Data;
@@ -21,7 +18,7 @@ use bilbo_space::{Error, Key, Space, Units, key, require};
 pub use built_in::BuiltIn;
 use ndarray::{Axis, aview1};
 use record::Record;
-use scaling::{IGNORED, Scaling};
+use scaling::Scaling;
 use serde::{Deserialize, Serialize};
 pub use surrogate::Surrogate;
 
@@ -31,7 +28,7 @@ use crate::settings::GpSettings;
 pub const MAX_OBSERVATIONS: usize = bilbo_gp::MAX_OBSERVATIONS / 2;
 /// An observation this many sds from its prediction prompts a refit.
 const SURPRISE: f64 = 6.0;
-/// Noise up to this many output scales is none to speak of.
+/// Noise of up to this many output scales counts as none.
 pub const QUIET: f64 = 1e-3;
 
 /// Whether the data have grown by about a third between these two counts.
@@ -65,13 +62,9 @@ pub struct Modelling {
     pub compress_raw: bool,
     pub warping: bool,
     pub kernel_choice: bool,
-    pub trend: bool,
-    /// Whether the follower's objective is searched for penalties.
-    pub cliffs: bool,
-    /// Whether a warm start on many observations takes fewer steps.
-    pub brief_refits: bool,
-    /// Whether large data are summarised.
-    pub summary: bool,
+    pub polynomials: bool,
+    /// Whether many observations are summarised, and refitted in fewer steps.
+    pub large_data: bool,
     /// The sd of the prior on each log length scale.
     pub length_scale_sd: f64,
 }
@@ -83,10 +76,8 @@ impl Modelling {
         compress_raw: true,
         warping: false,
         kernel_choice: false,
-        trend: false,
-        cliffs: false,
-        brief_refits: false,
-        summary: false,
+        polynomials: false,
+        large_data: false,
         length_scale_sd: 1.0,
     };
 }
@@ -98,10 +89,7 @@ pub struct Policy {
     pub constraint: bool,
     pub centred: bool,
     pub compress: bool,
-    pub may_be_rough: bool,
     pub refit_growth: f64,
-    /// The number of the leader's variables, if this output may hold penalties.
-    pub cliffs: Option<usize>,
 }
 
 /// With the observations, this determines a model exactly.
@@ -116,9 +104,6 @@ pub struct ModelState {
     /// How often observations have been taken back.
     #[serde(default, skip_serializing_if = "is_zero")]
     revision: usize,
-    /// The stretches of observations that were made for [detail](detail).
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    detail: Vec<Range<usize>>,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -132,7 +117,8 @@ impl ModelState {
     }
 }
 
-/// Clones share their data until one of them changes, so trying a step on a copy is cheap.
+/// The observations of one output, and its surrogate. Clones share their data until one changes, so
+/// trying a step on a copy is cheap.
 #[derive(Clone)]
 pub struct Model {
     policy: Policy,
@@ -140,11 +126,8 @@ pub struct Model {
     record: Arc<Record>,
     surrogate: Arc<Box<dyn Surrogate>>,
     state: ModelState,
-    /// The surrogate holds guesses for pending queries.
+    /// Whether the surrogate holds made-up values for pending queries.
     fantasised: bool,
-    /// The numbers of the observations that the surrogate passes over, ascending.
-    thinned: Arc<Vec<usize>>,
-    rough: bool,
 }
 
 impl Model {
@@ -155,7 +138,6 @@ impl Model {
             scaling: Scaling::IDENTITY,
             parameters: Vec::new(),
             revision: 0,
-            detail: Vec::new(),
         };
         Self {
             policy,
@@ -164,8 +146,6 @@ impl Model {
             surrogate: Arc::new(surrogate),
             state,
             fantasised: false,
-            thinned: Arc::default(),
-            rough: false,
         }
     }
 
@@ -176,28 +156,13 @@ impl Model {
             constraint: true,
             centred: false,
             compress: false,
-            may_be_rough: false,
             refit_growth: 0.05,
-            cliffs: None,
         };
-        // The plain Matérn model: a step from one label to the other is anything but smooth.
-        let modelling = Modelling { brief_refits: true, summary: true, ..Modelling::PLAIN };
+        // The plain Matérn kernel suits it, since the step from one label to the other is not
+        // smooth.
+        let modelling = Modelling { large_data: true, ..Modelling::PLAIN };
         let surrogate = BuiltIn::new(GpSettings::default(), modelling, space)?;
         Ok(Self::new(policy, space.dimensions(), Box::new(surrogate)))
-    }
-
-    /// For each observation that the surrogate holds, -1 if it is a penalty and +1 if not. `None`
-    /// if there are no penalties.
-    pub(crate) fn penalty_labels(&self) -> Option<Vec<f64>> {
-        let label = |value: &f64| if self.is_penalty(*value) { -1.0 } else { 1.0 };
-        self.state
-            .scaling
-            .edge
-            .map(|_| self.values()[..self.state.seen].iter().map(label).collect())
-    }
-
-    pub fn is_penalty(&self, value: f64) -> bool {
-        self.state.scaling.is_penalty(value)
     }
 
     pub fn record(&mut self, input: Vec<f64>, value: f64) {
@@ -208,7 +173,7 @@ impl Model {
         Arc::make_mut(&mut self.record).push(input, value, error);
     }
 
-    /// `blank`, told everything that this model was, except at `point`.
+    /// The model `blank`, given all of this model's observations except those at `point`.
     pub fn without(&self, point: &Key, mut blank: Self) -> Self {
         let kept =
             self.inputs().iter().zip(self.values()).filter(|(input, _)| key(*input) != *point);
@@ -255,7 +220,7 @@ impl Model {
         self.fantasised
     }
 
-    /// One standard unit, in the function's own.
+    /// One standard unit, in the output's own units.
     pub fn scale(&self) -> f64 {
         self.state.scaling.scale()
     }
@@ -268,7 +233,8 @@ impl Model {
         self.state.scaling.original(standard)
     }
 
-    /// How many standard units one stands for at this level: 1, unless it is compressed.
+    /// The slope of the output against its standard value, in scales. It is 1 unless the value is
+    /// compressed.
     pub fn magnification(&self, standard: f64) -> f64 {
         self.state.scaling.slope(self.state.scaling.original(standard)).recip()
     }
@@ -326,19 +292,11 @@ impl Model {
             counts_fit && state.scaling.is_valid(),
             "the saved state does not fit the observations",
         )?;
-        require(
-            state.detail.iter().all(|own| own.end <= state.seen),
-            "the saved state does not fit the observations",
-        )?;
         if state.fitted > 0 {
-            self.thinned = Arc::new(
-                state.detail.iter().flat_map(|own| self.thinned_in(own.clone())).collect(),
-            );
             let (data, noise) =
                 (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
             self.state = ModelState { seen: state.fitted, ..state.clone() };
-            self.judge_roughness();
             (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
         }
         Ok(())
@@ -371,10 +329,7 @@ impl Model {
 
     /// What the surrogate is told of one observation: a standard value, and its extra variance.
     fn observed(&self, scaling: &Scaling, number: usize) -> (f64, f64) {
-        match self.is_thinned(number) {
-            true => (0.0, IGNORED),
-            false => scaling.observed(self.values()[number], self.record.errors[number]),
-        }
+        scaling.observed(self.values()[number], self.record.errors[number])
     }
 
     fn data(&self, scaling: &Scaling, count: usize) -> Result<Data, Error> {
@@ -386,8 +341,8 @@ impl Model {
         Ok(data)
     }
 
-    /// The noise that all observations share, unless it is to be learnt. Where some have errors of their
-    /// own, a declared noise is only the error of the others.
+    /// The noise that all observations share, unless it is to be learnt. Where some have errors of
+    /// their own, a declared noise is only the error of the others.
     fn noise(&self, scaling: &Scaling) -> Option<f64> {
         let sd = if self.is_deterministic() { Some(0.0) } else { self.policy.units.noise };
         sd.map(

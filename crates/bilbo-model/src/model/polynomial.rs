@@ -1,15 +1,13 @@
-//! Bayesian linear regression on a trend's terms: the model of an output that is a polynomial, to
-//! within its noise. A prediction costs the same however many observations there are.
+//! Bayesian linear regression on a few monomials, for an output that is a polynomial plus noise. A
+//! prediction costs the same however many observations there are.
 
 use bilbo_gp::{Data, Prediction};
 use bilbo_space::Error;
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 
 use super::built_in::Conditioned;
+use super::fit::LEAST_NOISE_SD;
 use super::trend::Trend;
-
-/// Even exact data are not trusted to more than this, in standard units.
-const LEAST_NOISE_SD: f64 = 1e-5;
 
 #[derive(Clone)]
 pub(super) struct Polynomial {

@@ -1,26 +1,17 @@
-//! Refitting a model: which values are penalties, how the rest are scaled, and the surrogate's fit.
+//! Refitting a model: how its values are scaled, and the surrogate's fit.
 
 use std::sync::Arc;
 
 use bilbo_space::{Error, distance};
 
 use super::scaling::{Fences, Scaling};
-use super::{Model, ModelState, Surrogate, cliff, has_grown_by_a_third};
+use super::{Model, ModelState, Surrogate, has_grown_by_a_third};
 
 impl Model {
     /// Fits the plain outputs and each compression of them, and keeps the likeliest.
     pub(super) fn refit(&mut self, surprised: bool) -> Result<(), Error> {
         let (policy, count) = (self.policy, self.values().len());
-        let learnt_noise = || self.noise_sd() * self.scale();
-        let noise_sd = policy.units.noise.or((self.state.fitted > 0).then(learnt_noise));
-        let edge = policy.cliffs.and_then(|leaders| {
-            cliff::edge(self.inputs(), self.values(), leaders, noise_sd.unwrap_or(0.0))
-        });
-        let all = self.inputs().iter().map(Vec::as_slice).zip(self.values().iter().copied());
-        let included = all
-            .enumerate()
-            .filter(|(number, (_, value))| Some(*value) > edge && !self.is_thinned(*number));
-        let (inputs, values): (Vec<_>, Vec<_>) = included.map(|(_, seen)| seen).unzip();
+        let (inputs, values) = (self.inputs(), self.values());
         let usual_error =
             self.record.median_error().map(|median| policy.units.noise.unwrap_or(median));
         // Outputs that needed no fences are asked again only now and then, or after a surprise.
@@ -29,8 +20,8 @@ impl Model {
             || has_grown_by_a_third(self.state.fitted, count);
         let mut fences = Vec::new();
         if policy.compress && due {
-            let focus = if policy.constraint { 0.0 } else { recent_median(&values) };
-            fences = Fences::candidates(&spread_out(&inputs, &values), focus);
+            let focus = if policy.constraint { 0.0 } else { recent_median(values) };
+            fences = Fences::candidates(&spread_out(inputs, values), focus);
             fences.retain(|fences| {
                 fences.stand_clear_of(policy.units.noise.or(usual_error).unwrap_or(0.0))
             });
@@ -38,8 +29,8 @@ impl Model {
         let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
         let mut plain_scale = 1.0;
         for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
-            let mut scaling = Scaling::fit(&values, fences, policy.centred, policy.units.scale);
-            (scaling.edge, scaling.usual_error) = (edge, usual_error);
+            let mut scaling = Scaling::fit(values, fences, policy.centred, policy.units.scale);
+            scaling.usual_error = usual_error;
             let mut surrogate = (*self.surrogate).clone();
             let evidence = surrogate.fit(&self.data(&scaling, count)?, self.noise(&scaling))?;
             if fences.is_none() {
@@ -68,7 +59,6 @@ impl Model {
                 ..self.state.clone()
             };
             self.surrogate = Arc::new(surrogate);
-            self.judge_roughness();
         }
         Ok(())
     }
@@ -76,7 +66,7 @@ impl Model {
 
 /// The values of observations that lie well apart, and the two extremes. A search crowds round its
 /// optimum, and next to that crowd every ordinary value would look extreme.
-fn spread_out(inputs: &[&[f64]], values: &[f64]) -> Vec<f64> {
+fn spread_out(inputs: &[Vec<f64>], values: &[f64]) -> Vec<f64> {
     let mut kept: Vec<(&[f64], f64)> = Vec::new();
     for (input, &value) in inputs.iter().zip(values) {
         // A third of the usual distance between two random points.

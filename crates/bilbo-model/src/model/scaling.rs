@@ -5,9 +5,6 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The extra variance of an observation that a model is to pass over.
-pub(super) const IGNORED: f64 = 1e12;
-
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Scaling {
     /// The compressed value that becomes 0. For a constraint it is 0, which keeps the boundary.
@@ -15,9 +12,6 @@ pub(crate) struct Scaling {
     scale: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     fences: Option<Fences>,
-    /// Values below this are [penalties](super::cliff), and say nothing of the rest.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub edge: Option<f64>,
     /// Where some values have standard errors of their own, the error of those that have none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub usual_error: Option<f64>,
@@ -32,8 +26,8 @@ pub(crate) struct Fences {
 }
 
 impl Fences {
-    /// The fences worth trying on `values`: none unless some lie far from the rest, on either side.
-    /// The evidence then decides. They stand around `focus`, the value that matters most.
+    /// The fences that are worth trying on `values`. There are none unless some values lie far from
+    /// the rest. They stand around `focus`, the value that matters most.
     pub fn candidates(values: &[f64], focus: f64) -> Vec<Self> {
         let mut distances: Vec<f64> = values.iter().map(|value| (value - focus).abs()).collect();
         distances.sort_by(f64::total_cmp);
@@ -59,26 +53,27 @@ impl Fences {
         reaches.into_iter().filter_map(around).collect()
     }
 
-    /// Narrower fences would squeeze every value into the noise, which fits well and says nothing.
+    /// Whether the fences are well apart beside the noise. Narrower ones would squeeze all values
+    /// into the noise, which fits well but is useless.
     pub(crate) fn stand_clear_of(&self, noise_sd: f64) -> bool {
         self.reach > 10.0 * noise_sd
     }
 
-    /// The nearest value between the fences, and the signed distance from it in reaches.
+    /// The nearest value between the fences, and the signed distance from it in units of `reach`.
     fn split(&self, value: f64) -> (f64, f64) {
         let inside = value.max(self.low).min(self.high);
         (inside, ((value - inside) / self.reach).clamp(-1e300, 1e300))
     }
 }
 
-/// Slope 1 at 0, and below 7 for any float.
+/// The compression beyond a fence. Its slope is 1 at 0, and it stays below 7 for any float.
 fn squeeze(excess: f64) -> f64 {
     excess.abs().ln_1p().ln_1p().copysign(excess)
 }
 
 impl Scaling {
     pub(crate) const IDENTITY: Self =
-        Self { centre: 0.0, scale: 1.0, fences: None, edge: None, usual_error: None };
+        Self { centre: 0.0, scale: 1.0, fences: None, usual_error: None };
 
     /// Every step commutes with multiplying by a power of two, so such a change of units gives
     /// the very same standard values.
@@ -130,22 +125,13 @@ impl Scaling {
         })
     }
 
-    pub fn is_penalty(&self, value: f64) -> bool {
-        self.edge.is_some_and(|edge| value < edge)
-    }
-
     /// What a surrogate is told of `value`: a standard value, and its extra variance.
     pub(crate) fn observed(&self, value: f64, error: Option<f64>) -> (f64, f64) {
-        match self.is_penalty(value) {
-            true => (0.0, IGNORED),
-            false => {
-                (self.standard(value), self.extra_variance(value) + self.error_variance(error))
-            }
-        }
+        (self.standard(value), self.extra_variance(value) + self.error_variance(error))
     }
 
-    /// The variance of a value with this `error`, in standard units. It is above 0 for every value, or
-    /// for none.
+    /// The variance of a value with this `error`, in standard units. It is above 0 for every value,
+    /// or for none.
     pub(crate) fn error_variance(&self, error: Option<f64>) -> f64 {
         error.or(self.usual_error).map_or(0.0, |sd| (sd / self.scale).powi(2).clamp(1e-30, 1e100))
     }

@@ -1,4 +1,4 @@
-//! Choosing a trend's terms, stepwise, by an approximate evidence.
+//! Forward and backward stepwise selection of a polynomial's terms, by an approximate evidence.
 
 use bilbo_gp::Data;
 use bilbo_space::{Axis, Space};
@@ -11,13 +11,14 @@ const MAX_CANDIDATES: usize = 3100;
 const MAX_TERMS: usize = 64;
 /// A residual sd this small, in standard units, is rounding.
 pub(super) const EXACT: f64 = 1e-7;
-/// A term left out is still hedged against if its posterior odds exceed this. Where the data cannot
-/// yet tell two terms apart, both are then in, and the model knows that it is unsure.
+/// A term that was not selected still gets a small prior if its posterior odds exceed this. When
+/// the data cannot yet tell two terms apart, the model then has both, and is uncertain as it should
+/// be.
 const PLAUSIBLE_ODDS: f64 = 0.05;
-/// The odds granted to a few more, since an output is seldom exactly a polynomial.
+/// A few more terms are given these odds, since an output is seldom exactly a polynomial.
 const HEDGE_ODDS: f64 = 0.3;
 
-/// A trend, and how well it did.
+/// The selected terms, and how well they fit.
 pub(super) struct Selected {
     pub trend: Trend,
     pub residual_sd: f64,
@@ -63,14 +64,12 @@ impl Candidates {
         self.0.len() * observations <= 30_000
     }
 
-    /// The likeliest trend in `data`, degree by degree, unless that is a constant. With `like`, it
-    /// goes to no higher degree than that has.
-    pub(super) fn select(&self, data: &Data, like: Option<&Trend>) -> Option<Selected> {
-        let highest =
-            like.and_then(|trend| trend.0.iter().map(|(monomial, _)| monomial.len()).max());
+    /// The likeliest polynomial for `data`, unless that is a constant. The search goes degree by
+    /// degree.
+    pub(super) fn select(&self, data: &Data) -> Option<Selected> {
         let mut search = Stepwise::new(&self.0, data);
         let mut best = search.regression(&[]);
-        for degree in 1..=highest.unwrap_or(MAX_DEGREE) {
+        for degree in 1..=MAX_DEGREE {
             if best.residual_sd() > EXACT {
                 search.admit_up_to(degree);
                 let pruned = search.backward(search.forward(&best));
@@ -82,7 +81,7 @@ impl Candidates {
         }
         let degree = best.terms.iter().map(|&term| self.0[term].0.len()).max().unwrap_or(1);
         search.admit_up_to(degree + 1);
-        // A coefficient of 1 is usual, in standard units, and a greater one speaks for itself.
+        // The prior sd of a coefficient is 1 in standard units, or its estimate if that is greater.
         let sizes = best.coefficients().into_iter().map(|(size, _)| size.abs().max(1.0));
         let sized = best.terms.iter().copied().zip(sizes);
         let all = sized.chain(search.hedges(&best));
@@ -95,7 +94,8 @@ impl Candidates {
     }
 }
 
-/// Least squares on some terms, by Gram-Schmidt. Everything is centred, which stands for the constant.
+/// Least squares on some terms, by Gram-Schmidt. All columns are centred, so no constant term is
+/// needed.
 #[derive(Clone)]
 struct Regression {
     terms: Vec<usize>,
@@ -221,7 +221,7 @@ impl<'a> Stepwise<'a> {
         remainders.iter().zip(self.candidates).map(gain).collect()
     }
 
-    /// Adds the most telling term again and again. Several may be needed before any of them pays.
+    /// Forward selection. It goes on for a while without gain, since some terms help only together.
     fn forward(&self, start: &Regression) -> Regression {
         let most = (self.data.len().saturating_sub(2) * 2 / 3).min(MAX_TERMS);
         let patience = 4 + self.data.inputs().ncols().min(8);
@@ -243,7 +243,7 @@ impl<'a> Stepwise<'a> {
         best
     }
 
-    /// Drops the least telling term for as long as that pays.
+    /// Backward elimination, for as long as the evidence rises.
     fn backward(&self, mut best: Regression) -> Regression {
         loop {
             let variance = best.residual_sd().powi(2);
@@ -292,7 +292,7 @@ mod tests {
             let centred: Vec<f64> = point.iter().map(|c| 2.0 * c - 1.0).collect();
             data.push(&point, formula(&centred), 0.0).unwrap();
         }
-        Candidates::new(&space).select(&data, None).unwrap()
+        Candidates::new(&space).select(&data).unwrap()
     }
 
     #[test]

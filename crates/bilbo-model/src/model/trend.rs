@@ -1,11 +1,11 @@
-//! A sparse polynomial to put under the kernel.
+//! The terms of a sparse polynomial.
 //!
 //! Costs, balances and limits are often low-order polynomials in a few of the variables. Such an
 //! output is then known everywhere from a handful of points, and its noise averages out over the
 //! whole space.
 
 use bilbo_space::MAX_DIMENSIONS;
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2};
 
 pub(super) const MAX_DEGREE: usize = 6;
 
@@ -35,18 +35,6 @@ impl Trend {
             }
         }
         Array2::from_shape_vec((self.len(), count), flat).expect("each term has each point")
-    }
-
-    /// The rows of `coordinates`, each followed by the terms at that row of `points`.
-    pub(super) fn after(&self, coordinates: Array2<f64>, points: ArrayView2<f64>) -> Array2<f64> {
-        if self.0.is_empty() {
-            return coordinates;
-        }
-        let split = coordinates.ncols();
-        let mut joined = Array2::zeros((points.nrows(), split + self.len()));
-        joined.slice_mut(s![.., ..split]).assign(&coordinates);
-        joined.slice_mut(s![.., split..]).assign(&self.terms(points).t());
-        joined
     }
 
     /// The sum of the terms with these coefficients. Its gradient is added to `gradient`.

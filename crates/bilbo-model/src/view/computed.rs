@@ -1,7 +1,8 @@
 //! A formula over the models of the outputs that it uses.
 //!
 //! Its mean is the formula of the outputs' means. Its variance comes from moving each output one sd
-//! either way, which also sees a minimum that a slope would miss. Draws go through the formula itself.
+//! either way, which also sees a minimum that a slope would miss. Samples go through the formula
+//! itself.
 
 use bilbo_gp::Prediction;
 use bilbo_space::{Error, Link, Shared, Space, known_spread, sobol, spread};
@@ -26,7 +27,7 @@ pub struct Computed {
     pub noise_sd: f64,
 }
 
-/// How much one output's doubt moves a formula, in standard units.
+/// How much one output's uncertainty moves a formula, in standard units.
 pub struct Effect {
     /// For each standard unit of the output.
     pub slope: f64,
@@ -62,7 +63,8 @@ impl Computed {
         Ok(())
     }
 
-    /// Means vary less than their outputs do, so the scale is at least what those would give.
+    /// The centre, scale and noise of the formula. Posterior means vary less than the outputs do,
+    /// so the scale is at least what the outputs' own scales imply.
     fn estimated_spread(
         &self,
         models: &[Model],
@@ -113,8 +115,8 @@ impl Computed {
         point.into_iter().chain(self.links.iter().zip(standard).map(own)).collect()
     }
 
-    /// A model can stray where no measurement would, such as below 0 under a logarithm. So where the
-    /// formula is not finite, the outputs are held to the range that has been seen.
+    /// A model can stray where no measurement would, such as below 0 under a logarithm. So where
+    /// the formula is not finite, the outputs are held to the range that has been seen.
     fn hold_to_data(&self, models: &[Model], inputs: &mut [f64]) {
         let first = inputs.len() - self.links.len();
         for (link, input) in self.links.iter().zip(&mut inputs[first..]) {

@@ -1,5 +1,5 @@
-//! A quantity as the rules see it: in standard units, through the model of the output that it uses
-//! or through a formula.
+//! One objective or constraint as the rules see it, in standard units. It comes from the model of
+//! one output, or from a formula over several.
 
 mod computed;
 
@@ -35,7 +35,8 @@ pub struct View<'a> {
     pub robust: bool,
 }
 
-/// What one evaluator could teach about a quantity at one point, in standard units.
+/// The part of a quantity's uncertainty at one point that one evaluator could reduce, in standard
+/// units.
 pub struct Uncertainty {
     pub evaluator: EvaluatorId,
     pub sd: f64,
@@ -98,10 +99,6 @@ impl<'a> View<'a> {
 
     pub fn is_known(&self) -> bool {
         self.links().is_empty()
-    }
-
-    pub fn is_rough(&self) -> bool {
-        self.model().is_some_and(|(model, _)| model.is_rough())
     }
 
     /// Its model, unless it is a formula.
@@ -173,7 +170,7 @@ impl<'a> View<'a> {
         }
     }
 
-    /// How many standard units one stands for at this level: 1, unless it is compressed.
+    /// As [`Model::magnification`], and 1 for a formula.
     pub fn magnification(&self, standard: f64) -> f64 {
         self.model().map_or(1.0, |(model, _)| model.magnification(self.of_source(standard)))
     }
@@ -263,8 +260,8 @@ impl<'a> View<'a> {
         Ok(sums)
     }
 
-    /// Its value at `point` with the gradient along every axis: the mean, after `shift` has added to
-    /// the value and gradient of each output.
+    /// Its value at `point` with the gradient along every axis: the mean, after `shift` has added
+    /// to the value and gradient of each output.
     pub fn at(
         &self,
         point: &[f64],
@@ -295,14 +292,14 @@ impl<'a> View<'a> {
         })
     }
 
-    /// Splits the doubt at `point`, where it is `mean` ± `sd`, among the evaluators.
+    /// Splits the uncertainty at `point`, where it is `mean` ± `sd`, among the evaluators.
     pub fn uncertainties(
         &self,
         point: &[f64],
         mean: f64,
         sd: f64,
     ) -> Result<Vec<Uncertainty>, Error> {
-        let doubt = |link: &Link, sd: f64, slope: f64, level: f64| {
+        let uncertainty = |link: &Link, sd: f64, slope: f64, level: f64| {
             let model = &self.models[link.output];
             let noise_sd = slope.abs() * model.noise_sd_at(level);
             Uncertainty {
@@ -313,14 +310,17 @@ impl<'a> View<'a> {
             }
         };
         let computed = match self.source {
-            Source::Output(link) => return Ok(vec![doubt(link, sd, 1.0, self.of_source(mean))]),
+            Source::Output(link) => {
+                return Ok(vec![uncertainty(link, sd, 1.0, self.of_source(mean))]);
+            }
             Source::Formula(computed) => computed,
         };
         let ((outputs, effects), mut uncertainties) =
             (self.effects(computed, one_row(point))?, Vec::new());
         for ((link, output), effect) in computed.links.iter().zip(outputs).zip(&effects[0]) {
             let sd = effect.variance.sqrt();
-            let new = doubt(link, sd, sd / output.variance[0].sqrt().max(1e-9), output.mean[0]);
+            let new =
+                uncertainty(link, sd, sd / output.variance[0].sqrt().max(1e-9), output.mean[0]);
             match uncertainties
                 .iter_mut()
                 .find(|old: &&mut Uncertainty| old.evaluator == new.evaluator)

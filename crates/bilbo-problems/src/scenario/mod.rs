@@ -1,4 +1,4 @@
-//! Problems whose follower is not the paper's: unkind, worst-case, or more than one.
+//! Problems whose follower is not the paper's: pessimistic, worst-case, or more than one.
 
 mod drawn;
 mod stated;

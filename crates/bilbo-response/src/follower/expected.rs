@@ -1,4 +1,4 @@
-//! The follower's response if the posterior means are right.
+//! The follower's response on the posterior mean.
 
 use bilbo_space::{Axis, Error, distance, snapped, step, stream};
 
@@ -9,7 +9,7 @@ use crate::surrogate_problem::{Aim, Choice, merit};
 
 /// Local solutions that are remembered, as hints for a nearby x.
 pub(super) const MODES: usize = 4;
-/// A z within this many sds of being feasible and best may yet be the response.
+/// A z is a *contender* if it is within this many sds of being feasible and best.
 pub(super) const CONTENDING_SDS: f64 = 3.5;
 
 /// How widely the follower's choices are searched.
@@ -17,11 +17,11 @@ pub(super) const CONTENDING_SDS: f64 = 3.5;
 pub enum Breadth {
     /// From the hints alone, where z is continuous.
     Local,
-    /// Also from this many of the best points of a survey.
+    /// Also from this many of the best points of a scan.
     Starts(usize),
 }
 
-/// For an x that may become the answer.
+/// The breadth for an x that may become the answer.
 pub const THOROUGH: Breadth = Breadth::Starts(5);
 
 #[derive(Clone)]
@@ -29,15 +29,16 @@ pub struct Response {
     pub x: Vec<f64>,
     /// The response or, if there is none, the z that breaks the follower's constraints least.
     pub choice: Choice,
-    /// F and the leader's constraints there, or wherever else they must hold and are less.
+    /// F and then the leader's constraints at the response. With pessimistic ties or robust
+    /// constraints, each is the least over the z where it must hold.
     pub leader: Vec<f64>,
     /// The follower's own best local solutions, best first.
     pub(super) modes: Vec<Choice>,
-    /// Other z that may yet be the response, most hopeful first.
+    /// Other z that may yet be the response, by falling upper bound on f.
     pub(super) contenders: Vec<Choice>,
-    /// The tie that made it this z, if one did.
+    /// The tie that was broken in favour of this z, if there was one.
     pub(super) tie: Option<Tie>,
-    /// Where an unkind follower may go besides.
+    /// The other tied z at which a pessimistic follower would hurt the leader.
     pub(super) worst_responses: Vec<WorstResponse>,
     /// What each adversary would do.
     pub(super) adversaries_responses: Vec<Response>,
@@ -61,9 +62,10 @@ impl Response {
 
     /// The response, and then each other z that the leader's values rest on.
     pub fn key_choices(&self, axes: &[Axis]) -> Vec<f64> {
-        let worst_responses = self.worst_responses.iter().map(|threat| &threat.choice);
+        let worst_responses = self.worst_responses.iter().map(|worst| &worst.choice);
         let best = self.modes.first().filter(|_| !self.worst_responses.is_empty());
-        let adversaries_responses = self.adversaries_responses.iter().map(|attack| &attack.choice);
+        let adversaries_responses =
+            self.adversaries_responses.iter().map(|adversarial| &adversarial.choice);
         let all = [&self.choice]
             .into_iter()
             .chain(best)
@@ -72,23 +74,24 @@ impl Response {
         all.flat_map(|choice| snapped(axes, &choice.z)).collect()
     }
 
-    /// Where to start at a nearby x.
+    /// Good z to start from at a nearby x.
     pub(crate) fn hints(&self) -> Vec<Vec<f64>> {
         let mut hints = vec![self.choice.z.clone()];
         hints.extend(self.modes.iter().map(|mode| mode.z.clone()).filter(|z| *z != self.choice.z));
         hints
     }
 
-    /// What it is worth to the leader. Any response beats none.
+    /// F less a penalty for the leader's violations. It is far lower if the follower has no
+    /// feasible choice.
     pub fn merit(&self) -> f64 {
         if self.choice.is_feasible() { merit(&self.leader) } else { -1e6 - self.choice.shortfall }
     }
 }
 
-/// A z of the survey.
+/// One z of the scan from which local solves start.
 pub(super) struct Scanned {
     pub choice: Choice,
-    /// Its f if it is lucky, or minus infinity if it is surely infeasible.
+    /// An upper bound on its f, or minus infinity if it is surely infeasible.
     pub upper_bound: f64,
     pub sd: f64,
 }
@@ -113,7 +116,7 @@ impl Follower<'_> {
         Ok(response)
     }
 
-    /// Those of the `scan` that may yet be as good as `best`, most hopeful first.
+    /// The z of the `scan` that may yet be as good as `best`, by falling upper bound on f.
     pub(super) fn contenders(&self, best: &Choice, mut scan: Vec<Scanned>) -> Vec<Choice> {
         let bar = self.problem.least_acceptable(best.objective)
             - scan.first().map_or(0.0, |top| CONTENDING_SDS * top.sd);
@@ -124,7 +127,7 @@ impl Follower<'_> {
         scan.into_iter().map(|point| point.choice).collect()
     }
 
-    /// The follower's local solutions and the survey that led to them, each with the best first. A
+    /// The follower's local solutions and the scan that led to them, each with the best first. A
     /// player takes the others' parts from the first hint.
     pub(super) fn modes(
         &self,
@@ -146,7 +149,8 @@ impl Follower<'_> {
         self.problem.values(&self.problem.upper, [x, z], None)
     }
 
-    /// The hints and the usual starts, with steps along any discrete axes. The best come first.
+    /// Evaluates the hints and the usual starts, and takes random steps along any discrete axes.
+    /// The best come first.
     fn scan(&self, x: &[f64], hints: &[Vec<f64>]) -> Result<Vec<Scanned>, Error> {
         let (axes, own) = (&self.axes()[self.own.clone()], self.own.clone());
         let given = if self.listed { &[][..] } else { hints };
@@ -198,7 +202,8 @@ impl Follower<'_> {
         Ok(row.indices().into_iter().map(rate).collect())
     }
 
-    /// What local searches reach from the hints, and from the survey's best points that lie apart.
+    /// The local optima that SQP reaches from the hints, and from the best points of the scan that
+    /// lie apart.
     fn local_solutions(
         &self,
         x: &[f64],
@@ -210,7 +215,8 @@ impl Follower<'_> {
         for hint in hints {
             modes.push(self.problem.solve([x, hint], Aim::Own, None)?);
         }
-        // A start need not be feasible: the best solutions lie on the edge, or on thin islands.
+        // A start need not be feasible, since the best solutions often lie on the edge of a small
+        // feasible set.
         let promise = |choice: &Choice| choice.objective - 3.0 * choice.shortfall;
         let mut promising: Vec<&Choice> = scan.iter().map(|point| &point.choice).collect();
         promising.sort_by(|a, b| promise(b).total_cmp(&promise(a)));

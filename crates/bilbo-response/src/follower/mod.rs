@@ -1,12 +1,11 @@
-//! What would the follower do at x? Queries, the recommendation, the outcome and the report all ask
-//! here, in one of three ways:
+//! What the follower would do at x. There are two ways to ask:
 //!
-//! - [`possible`]: which z cannot be ruled out, under confidence bounds;
-//! - [`likeliest`]: its response if the means are right, with [`ties`] going to the leader;
-//! - [`sampled`]: what the leader gets from its response, over draws from the posterior.
+//! - [`expected`] gives its response on the posterior mean, with [`ties`] broken.
+//! - [`sampled`] gives what the leader gets in each of many posterior samples.
 //!
-//! Every kind of follower is made of that one. In a [`game`], each player is a follower who moves
-//! only its own part of z. A robust constraint has an *adversary*, a follower who would break it.
+//! The other kinds of follower are built from this one. In a [`game`], each player is a follower
+//! who moves only its own part of z. A robust constraint has an *adversary*: a follower whose
+//! objective is to break it.
 
 mod expected;
 mod game;
@@ -18,7 +17,6 @@ use std::ops::Range;
 use bilbo_model::Posterior;
 use bilbo_space::{Axis, Error, Point, Ties, nth, scatter, size, snapped, sobol, stream};
 pub use expected::{Breadth, Response, THOROUGH};
-pub use game::Regret;
 pub(crate) use sampled::{SampledOutcomes, Sampler};
 pub use ties::FLATNESS;
 
@@ -27,7 +25,7 @@ use crate::surrogate_problem::SurrogateProblem;
 
 /// Names this module's random streams.
 const FOLLOWER: usize = usize::MAX - 2;
-/// With no more z than this, the follower weighs every one.
+/// With no more z than this, the follower tries every one.
 const LISTED: usize = 1024;
 
 #[derive(Clone)]
@@ -65,7 +63,7 @@ impl<'a> Follower<'a> {
         Self::new(posterior, posterior.models.iter().map(|model| model.values().len() as u64).sum())
     }
 
-    /// The same, if there are several followers.
+    /// The same if there are several followers, and otherwise `None`.
     pub fn of_game(posterior: &'a Posterior) -> Result<Option<Self>, Error> {
         posterior.description.is_game().then(|| Self::with_fresh_starts(posterior)).transpose()
     }
@@ -88,17 +86,6 @@ impl<'a> Follower<'a> {
         Self { ties: Some(Ties::Worst), ..self.clone() }
     }
 
-    /// The same problem without its [rough](crate::model::Model::is_rough) constraints.
-    pub fn heedless(&self) -> Self {
-        let mut problem = self.problem.clone();
-        for terms in [&mut problem.upper, &mut problem.lower] {
-            terms.retain(|term| {
-                !term.view().is_some_and(|view| view.is_constraint && view.is_rough())
-            });
-        }
-        Self { problem, players: self.players.iter().map(Self::heedless).collect(), ..self.clone() }
-    }
-
     pub fn is_pessimistic(&self) -> bool {
         self.ties == Some(Ties::Worst)
     }
@@ -112,24 +99,25 @@ impl<'a> Follower<'a> {
         !self.players.is_empty()
     }
 
-    /// All of z's.
+    /// The axes of z, other players' included.
     fn axes(&self) -> &'a [Axis] {
         self.problem.posterior.description.space().lower()
     }
 
-    /// `z` with each of `parts` in turn as its own, one after another.
+    /// Copies of `z`, one after another, with its own variables set to each of `parts` in turn.
     fn with_own(&self, z: &[f64], parts: &[f64]) -> Vec<f64> {
         let (before, after) = (&z[..self.own.start], &z[self.own.end..]);
         let each = parts.chunks_exact(self.own.len()).flat_map(|part| [before, part, after]);
         each.flatten().copied().collect()
     }
 
-    /// Whether z can move continuously, so that a response is solved for and not picked from a list.
+    /// Whether z can move continuously, so that a response is solved for and not picked from a
+    /// list.
     pub fn has_continuous_z(&self) -> bool {
         !self.problem.free_z.is_empty()
     }
 
-    /// Whether the response moves smoothly with x, jumps apart, so that the leader can climb.
+    /// Whether the response is piecewise smooth in x, so that the leader can follow gradients.
     pub fn is_smooth(&self) -> bool {
         let is_absent = self.starts.len() == self.axes().len();
         self.has_continuous_z() || (is_absent && !self.problem.free_x.is_empty())
@@ -148,16 +136,17 @@ impl<'a> Follower<'a> {
         };
         for (term, adversary) in &self.adversaries {
             let breadth = if breadth == Breadth::Local { Breadth::Starts(2) } else { breadth };
-            let attack = adversary.best_response(x, &[], breadth)?;
-            if attack.choice.is_feasible() {
-                response.leader[*term] = response.leader[*term].min(attack.leader[0]);
+            let adversarial = adversary.best_response(x, &[], breadth)?;
+            if adversarial.choice.is_feasible() {
+                response.leader[*term] = response.leader[*term].min(adversarial.leader[0]);
             }
-            response.adversaries_responses.push(attack);
+            response.adversaries_responses.push(adversarial);
         }
         Ok(response)
     }
 
-    /// `point` with the z that the follower would take, starting from there and ignoring the leader.
+    /// `point` with the z that the follower would take, starting from there and ignoring the
+    /// leader.
     pub fn own_response(&self, point: &Point) -> Result<Point, Error> {
         let hints = std::slice::from_ref(&point.z);
         let z = match self.is_game() {
@@ -167,21 +156,22 @@ impl<'a> Follower<'a> {
         Ok(Point::new(&point.x, &snapped(self.axes(), &z)))
     }
 
-    /// The z at which an unkind follower or an adversary would hurt the leader at `place`.
-    pub fn key_choices(&self, place: &RowSummary) -> Result<Vec<f64>, Error> {
+    /// The z at which a pessimistic follower or an adversary would hurt the leader at `summary`.
+    pub fn key_choices(&self, summary: &RowSummary) -> Result<Vec<f64>, Error> {
         if self.problem.posterior.description.has_optimistic_follower() {
             return Ok(Vec::new());
         }
-        let hints = [place.leads.anchor.clone(), place.leads.pick.clone()];
-        Ok(self.respond(&place.x, &hints, Breadth::Starts(2))?.key_choices(self.axes()))
+        let hints = [summary.key_choices.anchor.clone(), summary.key_choices.pick.clone()];
+        Ok(self.respond(&summary.x, &hints, Breadth::Starts(2))?.key_choices(self.axes()))
     }
 
-    /// For each robust constraint, by its number among the leader's terms, the z that are most
-    /// likely to break it at `x`: the one that is expected to, then the most doubtful.
+    /// For each robust constraint, its index among the leader's terms and the z that are most
+    /// likely to break it at `x`.
     pub fn likely_violations(&self, x: &[f64]) -> Result<Vec<(usize, Vec<f64>)>, Error> {
         let spots = |(term, adversary): &(usize, Self)| {
-            let attack = adversary.best_response(x, &[], THOROUGH)?;
-            let others = attack.modes.iter().take(2).chain(attack.contenders.iter().take(2));
+            let adversarial = adversary.best_response(x, &[], THOROUGH)?;
+            let others =
+                adversarial.modes.iter().take(2).chain(adversarial.contenders.iter().take(2));
             Ok((*term, others.flat_map(|choice| snapped(self.axes(), &choice.z)).collect()))
         };
         self.adversaries.iter().map(spots).collect()

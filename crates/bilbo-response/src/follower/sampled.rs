@@ -1,10 +1,10 @@
-//! What the leader gets at one x, over draws from the posterior: in each, the follower responds.
+//! The distribution of what the leader gets at one x. In each posterior sample the follower's
+//! problem is solved again.
 
 use bilbo_model::SLACK;
 use bilbo_space::{Error, distance};
 use ndarray::Array2;
 
-use super::expected::CONTENDING_SDS;
 use super::ties::{Tie, WorstResponse, keep_least};
 use super::{Follower, Response};
 use crate::row::{Column, Row};
@@ -13,24 +13,26 @@ use crate::surrogate_problem::{
 };
 
 pub(super) const MAX_KNOTS: usize = 64;
-/// Sites stand this far from a continuous response, so that draws vary in slope and curvature too.
+/// Knots stand this far from a continuous response, so that samples vary in slope and curvature
+/// too.
 const STENCIL: f64 = 0.1;
-/// Contenders among the sites, where z is continuous.
+/// Where z is continuous, this many further knots are placed away from the response.
 const FAR_KNOTS: usize = 10;
 
-/// The random numbers for some draws.
+/// The random numbers for some samples.
 pub(crate) struct Sampler {
     normals: Vec<Array2<f64>>,
-    /// A factor on every deviation. Above 1, a few draws reach as far into the tails as many would.
+    /// A factor on each sample's deviation from the mean. Above 1, a few samples reach as far into
+    /// the tails as many would.
     inflation: f64,
 }
 
-/// What comes of one draw.
+/// What the leader gets in one sample.
 #[derive(Clone)]
 pub(crate) struct SampledOutcome {
     /// F and the leader's constraints, at the response or else at the nearest miss.
     pub leader: Vec<f64>,
-    /// F if a tie that was granted goes against the leader.
+    /// F if the follower's ties go against the leader.
     pub untied: f64,
     pub responds: bool,
 }
@@ -58,7 +60,7 @@ impl SampledOutcomes {
     }
 }
 
-/// One level's means at the sites.
+/// One level's means at the knots.
 pub(super) struct AtKnots<'a> {
     row: &'a Row<'a>,
     terms: &'a [Term<'a>],
@@ -107,12 +109,12 @@ impl Follower<'_> {
                 .zip(&self.problem.upper)
                 .for_each(|(v, term)| *v += term.band());
         }
-        for ((term, adversary), attack) in
+        for ((term, adversary), adversarial) in
             self.adversaries.iter().zip(&response.adversaries_responses)
         {
-            let attacked = outcomes.iter_mut().zip(adversary.sampled(attack, sampler)?.0);
-            for (outcome, attack) in attacked.filter(|(_, attack)| attack.responds) {
-                outcome.leader[*term] = outcome.leader[*term].min(attack.leader[0]);
+            let paired = outcomes.iter_mut().zip(adversary.sampled(adversarial, sampler)?.0);
+            for (outcome, adversarial) in paired.filter(|(_, adversarial)| adversarial.responds) {
+                outcome.leader[*term] = outcome.leader[*term].min(adversarial.leader[0]);
             }
         }
         Ok(SampledOutcomes(outcomes))
@@ -127,19 +129,19 @@ impl Follower<'_> {
         Samples::new(self.problem.posterior, x, knots, &sampler.normals, sampler.inflation)
     }
 
-    /// Each draw's case, for one follower.
+    /// The outcome in each sample, for a single follower.
     fn outcomes(
         &self,
         response: &Response,
         sampler: &Sampler,
     ) -> Result<Vec<SampledOutcome>, Error> {
         let (posterior, x) = (self.problem.posterior, &response.x[..]);
-        let starts = self.live_modes(response)?;
-        // The response may be the leader's favourite by luck alone, among others that tie with it.
+        let starts = Vec::from_iter(response.modes.iter().map(|mode| mode.z.clone()));
+        // Other z may tie with the response and be worse for the leader.
         let worst_tied = self.worst_tied(response)?;
         let tie = response.tie.or(worst_tied.as_ref().map(|(_, tie)| *tie));
         let worst_tied = worst_tied.map(|(choice, _)| choice.z);
-        let worst_responses = response.worst_responses.iter().map(|threat| &threat.choice.z);
+        let worst_responses = response.worst_responses.iter().map(|worst| &worst.choice.z);
         let knots = self.knots(response, starts.iter().chain(&worst_tied).chain(worst_responses));
         let knot_of = |z: &[f64]| knots.iter().position(|knot| distance(knot, z) <= self.close());
         let worst_tied = worst_tied.and_then(|z| knot_of(&z));
@@ -179,39 +181,12 @@ impl Follower<'_> {
         samples.each().map(outcome).collect()
     }
 
-    /// The local solutions that some draw may make the response.
-    fn live_modes(&self, response: &Response) -> Result<Vec<Vec<f64>>, Error> {
-        let (best, mut live) = (&response.modes[0], vec![response.modes[0].z.clone()]);
-        // How far f there may move, with its active constraints, and how far those may give.
-        let uncertainties = |mode: &Choice| {
-            let point = [&response.x[..], &mode.z].concat();
-            let sds = self.problem.lower.iter().map(|term| term.sd(&point));
-            let sds = sds.collect::<Result<Vec<f64>, _>>()?;
-            let moved = sds.iter().zip([1.0].iter().chain(&mode.multipliers)).map(|(sd, m)| sd * m);
-            Ok::<_, Error>((
-                CONTENDING_SDS * moved.sum::<f64>(),
-                CONTENDING_SDS * sds[1..].iter().sum::<f64>(),
-            ))
-        };
-        for mode in &response.modes[1..] {
-            let (doubt, slack) = uncertainties(mode)?;
-            let may_win = mode.objective + doubt + uncertainties(best)?.0
-                >= self.problem.least_acceptable(best.objective);
-            // The best may lose its feasibility, and then any other can win.
-            let best_is_constrained = best.multipliers.iter().any(|multiplier| *multiplier > 0.0);
-            if mode.shortfall <= slack && (may_win || best_is_constrained) {
-                live.push(mode.z.clone());
-            }
-        }
-        Ok(live)
-    }
-
-    /// Two z this near are one site.
+    /// Two z this near are one knot.
     pub(super) fn close(&self) -> f64 {
         if self.has_continuous_z() { 0.2 * STENCIL } else { 0.0 }
     }
 
-    /// The response comes first.
+    /// The z at which samples are drawn exactly. The response comes first.
     pub(super) fn knots<'a>(
         &self,
         response: &Response,
@@ -219,7 +194,8 @@ impl Follower<'_> {
     ) -> Vec<Vec<f64>> {
         let (mut knots, z) = (Vec::<Vec<f64>>::new(), &response.choice.z);
         let mut add = |knot: &[f64], apart: f64| {
-            // Off an equality nothing is ever measured, and the spline would spread that doubt onto it.
+            // Nothing is measured off a known equality, and the spline would carry that uncertainty
+            // onto it.
             let knot = &self.problem.posterior.domain.onto_equalities(&response.x, knot);
             let new = knots.len() < MAX_KNOTS && knots.iter().all(|s| distance(s, knot) > apart);
             knots.extend(new.then(|| knot.to_vec()));
@@ -238,22 +214,23 @@ impl Follower<'_> {
             }
         }
         modes.for_each(|mode| _ = add(mode, close));
-        // Where a lax follower will not go quite as far as the response, it stops just short.
+        // A follower with an ε may stop just short of the response, so its neighbours are needed
+        // too.
         if !self.has_continuous_z() && self.has_epsilon() {
             let mut near: Vec<&Choice> = response.contenders.iter().collect();
             near.sort_by(|a, b| distance(&a.z, z).total_cmp(&distance(&b.z, z)));
             near.into_iter().take(MAX_KNOTS / 2).for_each(|other| _ = add(&other.z, close));
         }
         let most = if self.has_continuous_z() { FAR_KNOTS } else { MAX_KNOTS };
-        // The spread of starts ties the spline down, in case a draw sends the response far away.
+        // Distant knots keep the spline sensible, in case a sample moves the response far away.
         let spread = self.starts.chunks_exact(z.len()).filter(|_| self.has_continuous_z());
         let others = response.contenders.iter().map(|other| &other.z[..]).chain(spread);
         others.filter(|knot| add(knot, far)).take(most).for_each(drop);
         knots
     }
 
-    /// One draw, where z is picked from the sites. `top` is the follower's best, and `tied` are the
-    /// sites that a tie leads to.
+    /// One sample, where z is picked from the knots. `top` is the follower's best, and `tied` are
+    /// the knots that a tie leads to.
     fn listed_outcome(
         &self,
         tied: &[(usize, Tie)],
@@ -280,8 +257,8 @@ impl Follower<'_> {
         SampledOutcome { untied: own[0], leader: tied.next().unwrap_or(own), responds }
     }
 
-    /// One draw, where z is solved for. `top` is the best of the sites, and `tie` says whether that
-    /// shares it. Between the sites a draw is too rough to judge a tie that is known closely.
+    /// One sample, where z is solved for. `top` is the follower's best knot. `tie` comes with
+    /// whether that knot shares it, since the spline between knots is too rough to judge a tie.
     fn solved_outcome(
         &self,
         response: &Response,
@@ -314,7 +291,7 @@ impl Follower<'_> {
         };
         if self.is_pessimistic() {
             let least_acceptable = |z, goal| solve(z, Aim::WithinEpsilon(goal, floor));
-            // A draw may bring another local solution within ε.
+            // A sample may bring another local solution within ε.
             for mode in modes.iter().filter(|mode| has_epsilon && mode.objective >= floor) {
                 for goal in self.goals() {
                     offer(&mut own, &least_acceptable(&mode.z, goal)?, floor - 10.0 * ROUNDING)?;
@@ -336,7 +313,7 @@ impl Follower<'_> {
         }
         let untied = own[0];
         if let Some((tie, is_shared)) = tie {
-            // A tie among some z is no help when a draw jumps to another.
+            // The tie does not help the leader if this sample's response lies somewhere else.
             let favourite = solve(&response.choice.z, Aim::Tilted(Goal::Favour, tie.tilt))?;
             if is_shared && !has_epsilon {
                 offer(&mut own, &favourite, f64::NEG_INFINITY)?;

@@ -1,10 +1,11 @@
 //! Tied responses.
 //!
-//! Draws from the posterior never tie. So a tie is granted when the data fit it better than chance
-//! would, and it lasts as x moves. Anything else is doubt, and does not go the leader's way.
+//! Two z never tie exactly in a posterior sample, so ties need a test of their own. For an
+//! optimistic follower, a tie is accepted if the data fit it better than chance would, and it
+//! persists as x moves. For a pessimistic one, a tie stands until the data refute it. Otherwise the
+//! leader's search would find just those x where the test errs in its favour.
 //!
-//! The leader's search would find any x where an unkind follower's tie is missed by chance. So there
-//! the benefit of the doubt goes the other way: a tie stands until it is refuted, and need not last.
+//! Tied z are looked for by *tilting*: the follower's objective gets a small share of the leader's.
 
 use bilbo_space::{Error, Function, Ties, distance, extend};
 use ndarray::{Axis, aview1};
@@ -13,24 +14,25 @@ use super::{Follower, Response};
 use crate::row::{Column, Row};
 use crate::surrogate_problem::{Aim, Choice, FLAT_SDS, Goal, ROUNDING, is_zero};
 
-/// The leader's share in the choice among tied z that are discrete.
+/// The tilt where z is discrete, and the greatest where it is continuous.
 const DISCRETE_TILT: f64 = 0.25;
 /// The most values of a discrete axis that are tried for a tie, where z is continuous too.
 const SWEEP: u64 = 32;
-/// The most z that are kept for each of the leader's terms. Its best x is often where two hurt alike.
+/// At most this many tied z are kept for each of the leader's terms. The best x is often where two
+/// are equally bad.
 const WORST_RESPONSES: usize = 3;
-/// The sds by which a gap in f refutes an unkind follower's tie.
+/// The sds by which a gap in f refutes a pessimistic follower's tie.
 const REFUTING_SDS: f64 = 4.0;
 
-/// Two z count as tied only if f differs by less than this share of their squared distance, which is
-/// far flatter than any smooth optimum.
+/// Two z count as tied only if f differs by less than this share of their squared distance, which
+/// is far flatter than any smooth optimum.
 pub const FLATNESS: f64 = 0.1;
 
 #[derive(Clone, Copy)]
 pub(super) struct Tie {
-    /// The leader's share in the follower's choice.
+    /// The share of the leader's objective that was added to the follower's.
     pub tilt: f64,
-    /// How far the favourite's f may fall short in a draw, and still be tied.
+    /// How far the tied z's f may fall short in a sample, and still count as tied.
     pub allowance: f64,
     /// How fast the gap between tied z may change with x.
     flat: f64,
@@ -41,7 +43,7 @@ pub(super) struct Tie {
 pub(super) struct WorstResponse {
     pub goal: Goal,
     pub choice: Choice,
-    /// `None` if it is within ε outright.
+    /// `None` if it is simply within ε of the best.
     pub tie: Option<Tie>,
 }
 
@@ -51,7 +53,8 @@ pub(super) fn keep_least(leader: &mut [f64], other: &[f64]) {
 }
 
 impl Follower<'_> {
-    /// What tied responses are chosen for. An unkind follower has a motive for each of the leader's terms.
+    /// What tied responses are chosen for. A pessimistic follower has a goal for each of the
+    /// leader's terms.
     pub(super) fn goals(&self) -> Vec<Goal> {
         let exposed = |term: &usize| self.adversaries.iter().all(|(robust, _)| robust != term);
         match self.ties {
@@ -83,7 +86,8 @@ impl Follower<'_> {
                 response.worst_responses.push(WorstResponse { goal, choice, tie });
             }
         }
-        // The follower's best may be the worst of several tied z by luck alone, which a draw would undo.
+        // The follower's best may happen to be the worst of several tied z. Samples must still know
+        // of that tie.
         if self.is_pessimistic()
             && !self.has_epsilon()
             && response.worst_responses.iter().all(|t| t.goal != Goal::Harm(0))
@@ -100,8 +104,9 @@ impl Follower<'_> {
         Ok(())
     }
 
-    /// The z that ever steeper tilts lead to from `best`, with each tilt. A model's error can give f a
-    /// slope along a flat stretch, and the least tilt that overcomes it disturbs the other axes least.
+    /// The solutions under ever greater tilts, each with its tilt. A model's error can give f a
+    /// slope where it is really flat, and the least tilt that overcomes that slope moves the other
+    /// variables least.
     fn tilted_solutions(
         &self,
         x: &[f64],
@@ -124,7 +129,8 @@ impl Follower<'_> {
         Ok(tilted_solutions)
     }
 
-    /// The z that the leader would like least among those tied with a kind follower's best, if any is.
+    /// The z that the leader would like least among those tied with an optimistic follower's best,
+    /// if any is.
     pub(super) fn worst_tied(&self, response: &Response) -> Result<Option<(Choice, Tie)>, Error> {
         if !response.modes[0].is_feasible() || self.has_epsilon() || self.ties != Some(Ties::Best) {
             return Ok(None);
@@ -165,7 +171,8 @@ impl Follower<'_> {
         if self.has_continuous_z() {
             let is_near = |other: &Choice| other.objective >= floor - 10.0 * sd.max(ROUNDING);
             let mut others = self.discrete_neighbours(x, best)?;
-            // The leader's search would find any x where a local search misses the worst.
+            // Contenders are tried too, or the leader's search would find an x where the worst z is
+            // missed.
             others.extend(response.contenders.iter().filter(|_| self.is_pessimistic()).cloned());
             others.retain(is_near);
             let others =
@@ -249,13 +256,13 @@ impl Follower<'_> {
                 variance += (multiplier * constraint.sd(point)?).powi(2);
             }
         }
-        // Near a smooth optimum f falls with the square of the distance, so a small step that costs
-        // little is no sign of a tie. The tilt itself shows in the slopes.
+        // Near a smooth optimum f falls with the square of the distance, so a short step that costs
+        // little is no sign of a tie. The tilt adds a slope of its own, which is allowed for.
         let sd = variance.sqrt();
         let flat = FLAT_SDS * sd + if self.has_continuous_z() { 8.0 * tilt } else { 0.0 };
         let tie = Tie { tilt, allowance: gap.abs() + 4.0 * sd.max(ROUNDING), flat };
         let holds = match self.is_pessimistic() {
-            // At the edge of ε there is no flat stretch to miss, and draws weigh the doubt fairly.
+            // A tie at the edge of ε is not a flat stretch, so it gets the usual test.
             true if self.has_epsilon() => is_zero(gap, sd, (apart * apart).min(1e-3)),
             true => gap <= (REFUTING_SDS * sd.max(ROUNDING)).min(FLATNESS * apart * apart),
             false => is_zero(gap, sd, apart * apart) && self.stay_tied(x, [best, rival], tie)?,

@@ -1,4 +1,5 @@
-//! A gradient-based climb of the leader's real value, if the means are right.
+//! Maximises the leader's outcome on the posterior mean, by SQP with finite differences through the
+//! response.
 
 use bilbo_space::{Error, snapped};
 
@@ -8,14 +9,14 @@ use crate::surrogate_problem::PRICE;
 
 /// The step of the differences that show how the response moves F.
 const STEP: f64 = 1e-5;
-/// The most responses that one climb may ask for, which bounds its time in many variables.
+/// One maximisation asks for at most this many responses, which bounds its time in many variables.
 const MAX_RESPONSES: usize = 200;
 
-/// Climbs from `start` along the continuous axes of x. `margins` are by how much to stay inside
-/// the leader's constraints, and then the follower's.
+/// Improves `start` along the continuous axes of x. `margins` say how far to stay inside the
+/// leader's constraints, and then the follower's.
 ///
-/// That the follower has a response is stated through a *witness*: a second z, free to move,
-/// which must meet the follower's constraints.
+/// To keep the follower's feasible set from becoming empty, a second z is optimised along with x.
+/// It only has to meet the follower's constraints.
 pub fn ascend(
     follower: &Follower,
     start: &Response,

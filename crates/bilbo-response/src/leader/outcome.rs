@@ -4,23 +4,23 @@ use bilbo_space::{Error, Function};
 
 use crate::follower::{Follower, Response, THOROUGH};
 
-/// Enough draws to place the ends of a 95% interval.
+/// Enough samples to place the ends of a 95% interval.
 const SAMPLES: usize = 400;
 
 /// What a model of the whole space may be off by, even where it has many observations.
 pub const IMPRECISION: f64 = 1e-3;
 
-/// In standard units.
+/// The distribution of the outcome at one x, in standard units.
 pub struct Assessment {
     pub mean: f64,
     pub low: f64,
     pub high: f64,
-    /// The 5% quantile, with ties granted.
+    /// The 5% quantile, with ties broken as the problem says.
     pub floor: f64,
     /// How far the leader's constraints may be broken at 95%, plus the chance of no response.
     pub violation: f64,
     pub risk: f64,
-    /// What an unkind follower would leave, if it seems indifferent and the leader is not.
+    /// What a pessimistic follower would leave, if it seems indifferent and the leader is not.
     pub pessimistic: Option<f64>,
     /// Several followers seem to have no equilibrium.
     pub no_equilibrium: bool,
@@ -31,13 +31,14 @@ fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values[((values.len() - 1) as f64 * share).round() as usize]
 }
 
-/// Below this, what an unkind follower leaves is worth a warning: an interval's width under the interval.
-/// The draws are of the leader's value, with ties granted and without.
+/// A pessimistic outcome deserves a warning if it lies below this: one interval's width under the
+/// interval. The arguments are samples of F with ties broken for the leader, and against it.
 fn warning_threshold(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
     let [low, median, high] = [0.025, 0.5, 0.975].map(|share| quantile(granted.clone(), share));
     let far_below = |edge: f64| edge - (high - edge).max(0.01);
-    // A few draws that deny a tie drag `low` down to the untied value. If most draws rest on that
-    // tie, only the upper half of the interval shows the doubt that has other causes.
+    // If a few samples reject the tie, they drag `low` down to the pessimistic value. When most
+    // samples rest on the tie, the upper half of the interval is mirrored to stand in for the
+    // lower.
     let mirrored = 2.0 * median - high;
     let rests_on_tie = quantile(untied, 0.5) < far_below(mirrored);
     far_below(if rests_on_tie { mirrored.max(low) } else { low })
@@ -79,12 +80,12 @@ impl Assessment {
         })
     }
 
-    /// The width of the interval, with ties granted.
+    /// The width of the interval, from its 5% quantile up.
     pub fn spread(&self) -> f64 {
         self.high - self.floor
     }
 
-    /// Whether `value` lies in the interval, or as good as.
+    /// Whether `value` lies in the interval or close to it.
     pub fn allows(&self, value: f64) -> bool {
         let slack = IMPRECISION + 0.5 * self.spread();
         (self.low - slack..=self.high + slack).contains(&value)
@@ -97,8 +98,8 @@ impl Assessment {
             .map(|value| view.original(value).clamp(f64::MIN, f64::MAX)))
     }
 
-    /// Takes the finer `values` and `risk` that a window gives, in standard units. Doubts too great to
-    /// be mere imprecision stay, since a window cannot see the follower's other choices.
+    /// Takes the more precise `values` and `risk` of a local search, in standard units. A large
+    /// uncertainty stays, since a trust region cannot see the follower's other choices.
     pub fn with_local_result(self, [mean, low, high]: [f64; 3], risk: f64) -> Self {
         let is_fine = |own: f64| (own - mean).abs() < IMPRECISION;
         let below = |own: f64| if is_fine(own) { low } else { own.min(low) };

@@ -1,4 +1,4 @@
-//! One x with some choices of z, and the models' predictions there, computed on demand.
+//! A *row*: one x with some choices of z. The models' predictions there are computed on demand.
 
 mod summary;
 mod tables;
@@ -18,22 +18,20 @@ pub struct Column {
     pub mean: Vec<f64>,
     pub sd: Vec<f64>,
     pub noise_sd: f64,
-    /// Whether its model is [rough](crate::model::Model::is_rough).
-    pub is_rough: bool,
 }
 
 impl Column {
     pub(crate) fn certain(mean: Vec<f64>) -> Self {
-        Self { sd: vec![0.0; mean.len()], mean, noise_sd: 0.0, is_rough: false }
+        Self { sd: vec![0.0; mean.len()], mean, noise_sd: 0.0 }
     }
 
     pub fn bounds(&self, width: f64) -> Result<Bounds<'_>, Error> {
         Ok(Bounds::new(&self.mean, &self.sd, width)?)
     }
 
-    /// μ + `width` σ at one index.
-    pub fn at(&self, index: usize, width: f64) -> f64 {
-        self.mean[index] + width * self.sd[index]
+    /// μ + `sds` σ at one index.
+    pub fn at(&self, index: usize, sds: f64) -> f64 {
+        self.mean[index] + sds * self.sd[index]
     }
 }
 
@@ -46,7 +44,8 @@ pub struct Row<'a> {
     pub x: &'a [f64],
     /// The choices of z, one after another.
     zs: &'a [f64],
-    /// A trusted score that another row has reached. A judge may skip work on a row that cannot.
+    /// A trusted score that another row has reached. A scorer may skip work on a row that cannot
+    /// beat it.
     pub to_beat: f64,
     /// Stored predictions, and this row's number in them.
     stored: Option<(&'a Tables, usize)>,
@@ -69,6 +68,12 @@ impl<'a> Row<'a> {
     /// `count` of a whole row's z, from the one numbered `first` and `step` apart.
     pub(crate) fn part(&self, first: usize, step: usize, count: usize) -> Self {
         Self { span: [first, step, count], is_whole: false, ..*self }
+    }
+
+    /// The same row, to be scored in full whatever other rows have reached. Otherwise the order of
+    /// the runners-up would depend on the threads.
+    pub fn unpruned(&self) -> Self {
+        Self { to_beat: f64::NEG_INFINITY, ..*self }
     }
 
     fn number(&self, index: usize) -> usize {
@@ -132,10 +137,11 @@ impl<'a> Row<'a> {
         if view.is_known() && view.is_constraint {
             mean.iter_mut().filter(|value| value.abs() <= SLACK).for_each(|value| *value = 0.0);
         }
-        Ok(Column { mean, sd, noise_sd: view.noise_sd(), is_rough: view.is_rough() })
+        Ok(Column { mean, sd, noise_sd: view.noise_sd() })
     }
 
-    /// One level's constraints. A region where an evaluator fails counts as one more, known for certain.
+    /// One level's constraints. A region where an evaluator fails counts as one more, known for
+    /// certain.
     pub fn constraints(&self, lower_level: bool, at: &[usize]) -> Result<Vec<Column>, Error> {
         self.limits(self.posterior.constraints(lower_level)?, lower_level, at)
     }
@@ -153,9 +159,6 @@ impl<'a> Row<'a> {
     ) -> Result<Vec<Column>, Error> {
         let mut columns =
             own.into_iter().map(|view| self.column_of(view, at)).collect::<Result<Vec<_>, _>>()?;
-        if let Some(cliff) = self.posterior.cliff().filter(|_| lower_level) {
-            columns.push(self.column_of(cliff, at)?);
-        }
         for failures in self.posterior.failing(lower_level) {
             let mean = failures.margins(self.points(at).view())?;
             columns.push(Column::certain(mean));

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 /// The three choices of z that decide a row.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct KeyChoices<Z> {
-    /// The best trusted z or, in a lower tier, the nearest miss.
+    /// The best trusted z, or the nearest miss if none is trusted.
     pub pick: Z,
     pub z_bar: Z,
-    /// The z that others are measured against.
+    /// The z with which the others are compared, to decide whether they may be the response.
     pub anchor: Z,
 }
 
@@ -34,23 +34,24 @@ impl<Z> KeyChoices<Z> {
     }
 }
 
-/// An x with the leads of its row.
+/// An x with the key choices of its row.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct RowSummary {
     pub x: Vec<f64>,
-    pub leads: KeyChoices<Vec<f64>>,
+    #[serde(rename = "leads")]
+    pub key_choices: KeyChoices<Vec<f64>>,
 }
 
 impl RowSummary {
     pub fn check(&self, space: &Space) -> Result<(), Error> {
-        self.leads.each().into_iter().try_for_each(|z| space.check(&Point::new(&self.x, z)))
+        self.key_choices.each().into_iter().try_for_each(|z| space.check(&Point::new(&self.x, z)))
     }
 
     pub fn at(point: &Point) -> Self {
-        Self { x: point.x.clone(), leads: KeyChoices::all(point.z.clone()) }
+        Self { x: point.x.clone(), key_choices: KeyChoices::all(point.z.clone()) }
     }
 
     pub fn point(&self) -> Point {
-        Point::new(&self.x, &self.leads.pick)
+        Point::new(&self.x, &self.key_choices.pick)
     }
 }

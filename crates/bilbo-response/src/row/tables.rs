@@ -33,8 +33,7 @@ impl Tables {
         // possible responses.
         let mut order: Vec<usize> = (0..posterior.models.len()).collect();
         let followers = functions.iter().filter(|function| function.is_lower_level());
-        let views =
-            followers.flat_map(|function| posterior.view(*function)).chain(posterior.cliff());
+        let views = followers.flat_map(|function| posterior.view(*function));
         let first: Vec<usize> = views.flat_map(|view| view.links()).map(|l| l.output).collect();
         order.sort_by_key(|output| !first.contains(output));
         // A row's two vectors cost as much as four more points.

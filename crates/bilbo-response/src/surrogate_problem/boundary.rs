@@ -1,31 +1,30 @@
-//! Exact coincidences. A Gaussian posterior gives them no chance at all, yet real problems are full
-//! of them: a count that just meets its limit, or a violation that is 0 wherever all is well.
+//! Constraints that are met exactly. A Gaussian posterior gives that no probability, yet it is
+//! common: a count may just meet its limit, and a violation is 0 wherever all is well.
 
 use bilbo_space::Error;
 
 use super::{SurrogateProblem, Term};
 use crate::row::{Column, Row};
 
-/// A difference this small, in standard units, is no difference.
+/// A difference this small, in standard units, counts as none.
 pub(crate) const ROUNDING: f64 = 1e-7;
-/// A constraint is taken to be met exactly only when it is known far better than this. Any more, and
-/// one that is merely near its limit would pass for one that is on it.
+/// The usual size of a constraint that is near its limit but not on it.
 const USUAL_SLACK: f64 = 0.03;
 /// A slope within this many sds of 0 is flat.
 pub(crate) const FLAT_SDS: f64 = 20.0;
-/// No slope steeper than this is flat, which spares most points a look at their sd.
+/// A slope above this is never flat. Checking that first saves computing most sds.
 const STEEP: f64 = 0.4;
 
-/// Whether a quantity seen as `mean` ± `sd` is exactly 0, when it would otherwise be of about the
-/// size `usual`. This weighs the two by their odds, which must be at least even.
+/// Whether a quantity estimated as `mean` ± `sd` is exactly 0, when it would otherwise be of about
+/// the size `usual`. This is a Bayes factor between the two, at even prior odds.
 pub fn is_zero(mean: f64, sd: f64, usual: f64) -> bool {
     let sd = sd.max(ROUNDING);
     (mean / sd).powi(2) <= (2.0 * (usual / sd).ln()).min(12.0)
 }
 
 impl SurrogateProblem<'_> {
-    /// Whether these slopes are within `flat` of 0 along each axis of x that a search could have
-    /// tuned to make a coincidence. At a jump the two responses tie too, but only there.
+    /// Whether these slopes are within `flat` of 0 along each free axis of x. That tells a lasting
+    /// tie from a jump, where two responses tie at one x only.
     pub(crate) fn is_flat_in_x(&self, x: &[f64], slopes: &[f64], flat: f64) -> bool {
         let mut tunable = self.free_x.iter().filter(|&&axis| x[axis] > 0.0 && x[axis] < 1.0);
         tunable.all(|&axis| slopes[axis].abs() <= flat)

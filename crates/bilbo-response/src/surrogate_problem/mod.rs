@@ -1,5 +1,6 @@
-//! A world is one way that things could be: the posterior means, or a draw from the posterior. In a
-//! world every function is known, so the follower's problem can simply be solved.
+//! The surrogate problem: the bilevel problem with each function replaced by its posterior mean, or
+//! by a posterior sample. Those are cheap to evaluate, so the follower's problem can simply be
+//! solved.
 
 mod boundary;
 mod samples;
@@ -16,7 +17,8 @@ use crate::levels::Levels;
 use crate::row::{Column, Row};
 use crate::sqp::{Linearisation, Sqp};
 
-/// What a unit of violation costs, in units of the objective. No sane multiplier is greater.
+/// The ℓ1 penalty for a unit of violation, in units of the objective. It exceeds any usual Lagrange
+/// multiplier.
 pub(crate) const PRICE: f64 = 50.0;
 /// The follower's constraints bind absolutely, and its objective can be far steeper than they are.
 const FOLLOWERS_PRICE: f64 = 1e3;
@@ -94,17 +96,17 @@ impl<'a> Term<'a> {
     }
 }
 
-/// What a choice among the follower's good z is to do for the leader.
+/// How a tie among the follower's choices is broken.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Goal {
-    /// Raise its worth.
+    /// For the leader: by its merit.
     Favour,
-    /// Lower its term with this number.
+    /// Against the leader: by lowering its term with this index.
     Harm(usize),
 }
 
 impl Goal {
-    /// How well it is served, given F and then the leader's constraints.
+    /// How well the goal is met, given F and then the leader's constraints.
     pub(crate) fn served(self, leader: &[f64]) -> f64 {
         match self {
             Self::Favour => merit(leader),
@@ -118,25 +120,25 @@ impl Goal {
 pub enum Aim {
     /// Its own objective.
     Own,
-    /// That, plus this share of the motive.
+    /// Its own objective plus this share of the goal.
     Tilted(Goal, f64),
-    /// The motive, so long as its own objective reaches this.
+    /// The goal, so long as its own objective stays above this value.
     WithinEpsilon(Goal, f64),
 }
 
-/// A z, as the follower sees it in some world.
+/// A z with the follower's objective and violation there.
 #[derive(Clone)]
 pub struct Choice {
     pub z: Vec<f64>,
     pub objective: f64,
     /// The summed violations of the follower's constraints: 0 if they hold.
     pub shortfall: f64,
-    /// Of the follower's constraints, if z is a local solution.
+    /// The Lagrange multipliers of the follower's constraints, if z is a local solution.
     pub multipliers: Vec<f64>,
 }
 
 impl Choice {
-    /// Given the follower's objective and then its constraints.
+    /// `values` are the follower's objective and then its constraints.
     pub fn new(z: Vec<f64>, values: &[f64]) -> Self {
         let shortfall = values[1..].iter().filter(|v| **v < -SLACK).map(|v| -v).sum();
         Self { z, objective: values[0], shortfall, multipliers: Vec::new() }
@@ -180,7 +182,6 @@ impl<'a> SurrogateProblem<'a> {
             let mut terms = vec![Term::Modelled(posterior.view(objective)?)];
             let own = posterior.constraints(lower_level)?.into_iter();
             terms.extend(own.map(|view| Term::constraint(posterior, view)));
-            terms.extend(posterior.cliff().filter(|_| lower_level).map(Term::Modelled));
             terms.extend(posterior.failing(lower_level).map(Term::Working));
             Ok::<_, Error>(terms)
         };
@@ -191,7 +192,7 @@ impl<'a> SurrogateProblem<'a> {
         Ok(Self { posterior, upper: level(false)?, lower: level(true)?, free_x, free_z, epsilon })
     }
 
-    /// As one of several followers sees them, who can move only its own part of z.
+    /// The problem of one of several followers, who can move only its own part of z.
     pub(crate) fn of_player(&self, player: &Player) -> Result<Self, Error> {
         let posterior = self.posterior;
         let mut lower = vec![Term::Modelled(posterior.view(player.objective)?)];
@@ -202,8 +203,8 @@ impl<'a> SurrogateProblem<'a> {
         Ok(Self { lower, free_z: free_z.collect(), epsilon: player.epsilon, ..self.clone() })
     }
 
-    /// For each robust constraint, its number among the leader's terms and the worlds of a follower
-    /// who wants only to break it. That constraint is all that the leader has there.
+    /// For each robust constraint, its index among the leader's terms, and the problem of an
+    /// adversary who wants only to break it.
     pub(crate) fn of_adversaries(&self) -> impl Iterator<Item = (usize, Self)> {
         self.upper.iter().enumerate().filter_map(|(number, term)| {
             let view = term.view().filter(|view| view.robust)?;
@@ -230,7 +231,7 @@ impl<'a> SurrogateProblem<'a> {
         self.settle_boundaries(row, terms, &mut columns).map(|()| columns)
     }
 
-    /// The leader's terms that `goal` bears on, and the sign with which it weighs the first.
+    /// The leader's terms that `goal` depends on, and the sign that it gives to the first.
     pub(crate) fn moved_by(&self, goal: Goal) -> (&[Term<'a>], f64) {
         match goal {
             Goal::Favour => (&self.upper, 1.0),
@@ -238,7 +239,7 @@ impl<'a> SurrogateProblem<'a> {
         }
     }
 
-    /// The values of `terms` at (x, z): the means, or else with a draw's deviation.
+    /// The values of `terms` at (x, z): the means, or else with a sample's deviation.
     pub fn values(
         &self,
         terms: &[Term],
@@ -266,7 +267,8 @@ impl<'a> SurrogateProblem<'a> {
         };
         let weights = [weights[0], sign * weights[1]];
         let mut prices = vec![FOLLOWERS_PRICE; own - 1];
-        // F's place among the values goes to the floor under f, which holds trivially if there is none.
+        // The solver sees the blend of f and F as its objective. F's old slot holds the constraint
+        // that f stays above `floor`.
         prices.extend(upper.iter().take(1).map(|_| FOLLOWERS_PRICE));
         prices.extend(upper.iter().skip(1).map(|_| PRICE * weights[1].max(0.0)));
         let start: Vec<f64> = axes.iter().map(|&axis| point[axis]).collect();
@@ -302,7 +304,8 @@ impl<'a> SurrogateProblem<'a> {
     /// The point nearest to `point` that is expected to meet every constraint. Random steps cannot
     /// stay inside a thin feasible set, and this brings them back.
     pub fn repaired(&self, point: &Point) -> Result<Point, Error> {
-        /// The follower's z is only a witness, so it moves more freely.
+        /// This z only shows that the follower has a feasible choice, so it may move more freely
+        /// than x.
         const Z_WEIGHT: f64 = 0.1;
         let (split, mut moved) = (point.x.len(), point.coordinates());
         let free_z = self.free_z.iter().map(|axis| split + axis);

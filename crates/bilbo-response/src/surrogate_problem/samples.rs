@@ -1,6 +1,6 @@
-//! Joint draws of every output along one row.
+//! Joint samples of every output along one row.
 //!
-//! They are exact at a few *sites*, the z that matter. Between the sites, a draw's deviation from
+//! They are exact at a few *knots*, the z that matter. Between the knots, a sample's deviation from
 //! the mean follows a spline, which is all that a local search needs and works for any surrogate.
 
 use bilbo_model::Posterior;
@@ -17,8 +17,8 @@ const SAMPLES: usize = usize::MAX - 1;
 /// The length scale of the spline's Matérn 3/2 basis. It is long, so the spline is nearly cubic.
 const SPLINE_SCALE: f64 = 2.0;
 
-/// Standard normal numbers for each output, in opposite pairs. Every row is drawn from the same
-/// ones, so that rows can be compared with few draws.
+/// Standard normal numbers for each output, in antithetic pairs. Every row uses the same numbers,
+/// so that few samples are enough to compare two rows.
 pub(crate) fn normals(seed: u64, outputs: usize, knots: usize, count: usize) -> Vec<Array2<f64>> {
     let for_output = |output| {
         let mut rng = stream(seed, [SAMPLES, output, count]);
@@ -35,15 +35,15 @@ pub(crate) fn normals(seed: u64, outputs: usize, knots: usize, count: usize) -> 
 
 pub(crate) struct Samples {
     knots: Vec<Vec<f64>>,
-    /// For each output, its mean at each site.
+    /// For each output, its mean at each knot.
     means: Vec<Vec<f64>>,
-    /// For each output, a row for each draw: its deviation at each site.
+    /// For each output, a row for each sample: its deviation at each knot.
     deviations: Vec<Array2<f64>>,
     /// The same as weights of the spline's basis, if z has a continuous axis.
     weights: Vec<Array2<f64>>,
 }
 
-/// One draw's deviation from the means.
+/// One sample's deviation from the means.
 #[derive(Clone, Copy)]
 pub struct Sample<'a> {
     samples: &'a Samples,
@@ -58,7 +58,7 @@ pub(super) struct SampleAt<'a> {
 }
 
 impl Samples {
-    /// Draws at `knots` in the row of `x`, from [`normals`] times `inflation`.
+    /// Samples at `knots` in the row of `x`, from [`normals`] times `inflation`.
     pub fn new(
         posterior: &Posterior,
         x: &[f64],
@@ -102,14 +102,14 @@ impl Samples {
     }
 
     pub fn each(&self) -> impl Iterator<Item = Sample<'_>> {
-        // With nothing measured, there is only one world.
+        // If every function is a known formula, one sample is enough.
         let count = self.deviations.first().map_or(1, Array2::nrows);
         (0..count).map(|index| Sample { samples: self, index })
     }
 }
 
 impl<'a> Sample<'a> {
-    /// An output's standard value at one site.
+    /// An output's standard value at one knot.
     pub(crate) fn at_knot(&self, output: usize, knot: usize) -> f64 {
         self.samples.means[output][knot] + self.samples.deviations[output][[self.index, knot]]
     }

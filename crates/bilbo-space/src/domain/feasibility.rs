@@ -22,7 +22,8 @@ pub(super) fn find(space: &Space, constraints: &[KnownConstraint]) -> Result<Vec
     if !found.is_empty() {
         return Ok(found);
     }
-    // Those that the contradiction survives without are dropped, in ever smaller blocks.
+    // A constraint is not to blame if the others still contradict each other. They are dropped in
+    // ever smaller blocks.
     let (mut blamed, mut block) = (constraints.to_vec(), constraints.len().next_power_of_two());
     while block > 1 {
         block /= 2;

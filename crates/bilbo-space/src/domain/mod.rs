@@ -1,6 +1,8 @@
-//! The points that can exist: those that meet the hard constraints. A constraint is hard if it is
-//! known, and is the follower's or else on x alone. The follower ignores the leader's constraints on
-//! z, so its objective may be needed beyond those.
+//! The points that may be evaluated: those that meet the hard constraints.
+//!
+//! A constraint is hard if it is a known formula, and is either the follower's or depends on x
+//! alone. The follower ignores the leader's constraints on z, so f may be needed where those are
+//! broken.
 
 mod feasibility;
 mod projection;
@@ -19,8 +21,8 @@ const TOLERANCE: f64 = 1e-9;
 /// How far inside an inequality a query stays if it can, so that rounding cannot take it across.
 const MARGIN: f64 = 1e-9;
 
-/// The points that meet a problem's hard constraints: the known ones of the follower's, and those of
-/// the leader's on x alone.
+/// The points that meet a problem's hard constraints: the known ones of the follower's, and those
+/// of the leader's on x alone.
 #[derive(Debug, Clone)]
 pub struct Domain {
     space: Space,
@@ -33,8 +35,8 @@ pub struct Domain {
 }
 
 impl Domain {
-    /// The domain of a problem. It is an [`Error::Contradiction`] if no point is found that meets all
-    /// the known constraints. Up to a million points, all are tried; beyond, a search is made.
+    /// The domain of a problem. It is an [`Error::Contradiction`] if no point is found that meets
+    /// all the known constraints. Up to a million points, all are tried; beyond, a search is made.
     pub fn of(description: &Description) -> Result<Self, Error> {
         let (space, mut constraints) = (description.space().clone(), Vec::new());
         for entry in description.entries() {
@@ -58,8 +60,8 @@ impl Domain {
         Ok(Self { space, constraints, on_x, hard, feasible_points })
     }
 
-    /// The first hard constraint that `point` breaks by more than 1e-9 of its spread over the space,
-    /// if any. A point of the wrong size is an error.
+    /// The first hard constraint that `point` breaks by more than 1e-9 of its spread over the
+    /// space, if any. A point of the wrong size is an error.
     pub fn broken_at(&self, point: &Point) -> Result<Option<Function>, Error> {
         self.space.check(point)?;
         let coordinates = point.coordinates();
@@ -104,8 +106,8 @@ impl Domain {
         }
     }
 
-    /// Moves `zs` as near as a quick search can to being open to the follower at `x`. Under
-    /// inequalities alone, one in four is enough to find their edge.
+    /// Moves `zs` towards the follower's known constraints at `x`. With inequalities alone, moving
+    /// one in four is enough to find their edge.
     pub fn project_zs(&self, x: &[f64], zs: &mut [f64]) {
         let projection = self.projection(&self.constraints[self.on_x..self.hard], false);
         let stride =

@@ -10,7 +10,7 @@ use crate::problem::Shared;
 use crate::quadratic::{Halfspace, dot, project};
 use crate::space::{Axis, Space};
 
-/// A violation this small, in spreads, is rounding.
+/// A violation this small, in the constraint's scale, is only rounding.
 const ROUNDING: f64 = 1e-14;
 const NEWTON_STEPS: usize = 40;
 /// Moves among discrete neighbours.
@@ -56,7 +56,7 @@ impl Projection<'_> {
             .all(|constraint| constraint.violation(point, self.margin) <= ROUNDING)
     }
 
-    /// Brings `point` as near as it can, and says whether the limits then hold, give or take rounding.
+    /// Moves `point` as near to the constraints as it can, and says whether they then hold.
     pub(super) fn approach(&self, point: &mut [f64]) -> bool {
         if self.is_met(point) {
             return true;
@@ -112,7 +112,7 @@ impl Projection<'_> {
         best.1.is_some()
     }
 
-    /// Takes the shortest steps along `free` that would meet the limits if they were linear.
+    /// Takes the shortest steps along `free` that would meet the constraints if they were linear.
     fn newton(&self, point: &mut [f64], free: &[usize]) {
         let (mut violation, mut trial) = (self.violation(point), point.to_vec());
         for _ in 0..if free.is_empty() { 0 } else { NEWTON_STEPS } {
@@ -134,7 +134,7 @@ impl Projection<'_> {
             });
             let Some(after) = improved else { return };
             point.copy_from_slice(&trial);
-            // Progress this slow means that the limits cannot all be met from here.
+            // Progress this slow means that the constraints cannot all be met from here.
             if after > 0.9 * violation {
                 return;
             }

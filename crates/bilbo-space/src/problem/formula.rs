@@ -25,7 +25,8 @@ pub trait Formula: Send + Sync {
         true
     }
 
-    /// Its value. It writes the slope along each input too, by central differences unless overridden.
+    /// Its value. It writes the slope along each input too, by central differences unless
+    /// overridden.
     fn value_and_gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> f64 {
         let (value, mut moved) = (self.value(inputs), inputs.to_vec());
         for (index, slope) in gradient.iter_mut().enumerate().take(inputs.len()) {

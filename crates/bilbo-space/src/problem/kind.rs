@@ -127,13 +127,13 @@ impl Description {
         self.entries.iter().any(|entry| entry.robust)
     }
 
-    /// Whether the leader's values are simply those at one follower's favourite response.
+    /// Whether there is one follower, whose ties go to the leader, and no robust constraint.
     pub fn has_optimistic_follower(&self) -> bool {
         !self.is_game() && self.ties == Ties::Best && !self.has_robust_constraints()
     }
 
-    /// Whether a small window can hold the answer. The leader's values must rest on one z, and not
-    /// also on the best that a lax follower forgoes.
+    /// Whether a small trust region can hold the answer. For that, the leader's values must depend
+    /// on one z only.
     pub fn allows_local_search(&self) -> bool {
         let is_strict = self.players.iter().all(|player| player.epsilon == 0.0);
         let has_continuous_z = self.space().axes().any(|axis| axis.levels().is_none());

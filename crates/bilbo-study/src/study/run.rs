@@ -249,7 +249,7 @@ impl Study {
 
     /// The latest failures of an evaluator that has failed too often in a row, newest first.
     fn broken_streak(&self) -> Vec<(&Query, &String)> {
-        // In a small space an outage can use up the points, and so bring a verdict, well before that.
+        // In a small space an evaluator that is down can use up the points, and so bring a verdict, well before that.
         let doubtful_verdict = self.verdict().is_some() && self.history.halts == 0;
         let streak_of = |outputs: &[String]| {
             let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);

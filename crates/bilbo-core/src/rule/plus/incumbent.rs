@@ -1,58 +1,60 @@
-//! The row that looks best so far, kept up to date from step to step.
+//! The incumbent: the row that looks best so far, kept up to date from step to step.
 //!
-//! Optimism alone would leave the answer resting on whatever was never challenged. So some queries
-//! go to this row, to confirm its response and to shrink the margin that it needs.
+//! Optimism alone would leave the answer resting on a row that was never challenged. So some queries
+//! go to the incumbent, to confirm its response and to shrink the margin that it needs.
 
 use bilbo_response::{Breadth, Follower, KeyChoices, Row, RowSummary, ascend};
 use bilbo_space::{Error, snapped};
 
-use super::shortlist::{self, WARINESS};
+use super::Plus;
 use crate::beta::SQRT_BETA;
 use crate::search::{ScoredRow, SearchContext};
 
-/// Where z is discrete, the whole space is searched for it at one step in this many.
-const SEARCH_EVERY: usize = 4;
+/// √β for finding the rows that are likely to be best, as opposed to those that may be.
+pub(super) const LIKELY_SQRT_BETA: f64 = 0.5;
 
-/// The better of `last` and the latest query point, after some improvement. `None` if neither is
-/// expected to be feasible.
+/// The better of the `last` incumbent and the latest query point, after a few steps uphill. It is
+/// `None` if neither may be feasible.
 pub(crate) fn updated_incumbent(
     last: Option<&RowSummary>,
     context: &SearchContext,
 ) -> Result<Option<RowSummary>, Error> {
-    let follower = Follower::new(context.posterior, context.seed)?;
-    let (game, mut found) = (follower.is_game().then_some(&follower), Vec::new());
-    let scorer = |row: &Row| shortlist::score(game, row, SQRT_BETA, WARINESS);
-    let starts = last.into_iter().chain(context.memory.first());
-    if follower.is_smooth() {
-        for (number, place) in starts.enumerate() {
-            let hints = [place.leads.pick.clone(), place.leads.anchor.clone()];
-            let mut response = follower.respond(&place.x, &hints, Breadth::Starts(2))?;
-            // The two take turns to climb.
-            if last.is_none() || context.step % 2 == number {
-                let top = ascend(&follower, &response, None, 6)?;
-                response = if top.merit() > response.merit() { top } else { response };
-            }
-            let axes = context.posterior.description.space().lower();
-            let (z, zs) = (snapped(axes, &response.choice.z), response.key_choices(axes));
-            let row = ScoredRow::of(&Row::new(context.posterior, &response.x, &zs), &scorer)?;
-            let anchor =
-                if follower.is_pessimistic() { row.place.leads.anchor.clone() } else { z.clone() };
-            let leads = KeyChoices { anchor, ..KeyChoices::all(z) };
-            found.push(ScoredRow { place: RowSummary { x: response.x, leads }, ..row });
-        }
-    } else {
-        let memory: Vec<RowSummary> = starts.cloned().collect();
-        let search = SearchContext { memory: &memory, ..*context }.with_effort(1)?;
-        found.push(match last {
-            Some(place) if !context.step.is_multiple_of(SEARCH_EVERY) => {
-                search.row(place, &scorer)?
-            }
-            _ => shortlist::best(&*search, SQRT_BETA)?.best,
-        });
+    let (posterior, follower) =
+        (context.posterior, Follower::new(context.posterior, context.seed)?);
+    let score = |row: &Row, sqrt_beta| {
+        Plus::default().score(follower.is_game().then_some(&follower), row, sqrt_beta, 0.0)
+    };
+    let starts: Vec<RowSummary> = last.into_iter().chain(context.memory.first()).cloned().collect();
+    if !follower.is_smooth() {
+        let search = SearchContext { memory: &starts, ..*context }.with_effort(1)?;
+        let scorer = |row: &Row| score(row, LIKELY_SQRT_BETA);
+        // Searching the whole space is expensive, so it is done at every fourth step.
+        let best = match last {
+            Some(summary) if !context.step.is_multiple_of(4) => search.row(summary, &scorer)?,
+            _ => search.best(&scorer)?.best,
+        };
+        return Ok(best.is_trusted().then_some(best.summary));
     }
-    Ok(found
-        .into_iter()
-        .min_by(ScoredRow::order)
-        .filter(ScoredRow::is_trusted)
-        .map(|best| best.place))
+    let (axes, mut best) = (posterior.description.space().lower(), None::<ScoredRow>);
+    for (number, summary) in starts.into_iter().enumerate() {
+        let mut response = follower.respond(
+            &summary.x,
+            &[summary.key_choices.pick, summary.key_choices.anchor],
+            Breadth::Starts(2),
+        )?;
+        // The two take turns to move, which halves the work.
+        if last.is_none() || context.step % 2 == number {
+            let top = ascend(&follower, &response, None, 6)?;
+            response = if top.merit() > response.merit() { top } else { response };
+        }
+        let (z, zs) = (snapped(axes, &response.choice.z), response.key_choices(axes));
+        let mut row =
+            ScoredRow::of(&Row::new(posterior, &response.x, &zs), &|row| score(row, SQRT_BETA))?;
+        let anchor =
+            if follower.is_pessimistic() { row.summary.key_choices.anchor } else { z.clone() };
+        (row.score, row.summary.key_choices) =
+            (response.merit(), KeyChoices { anchor, ..KeyChoices::all(z) });
+        best = best.into_iter().chain([row]).min_by(ScoredRow::order);
+    }
+    Ok(best.filter(ScoredRow::is_trusted).map(|best| best.summary))
 }

@@ -1,4 +1,11 @@
-//! `bilbo-plus`: bounds on differences of f, measured from a certified anchor.
+//! `bilbo-plus`, the default rule. It follows the paper's rule, with these changes:
+//!
+//! - Two z are compared by the posterior of their difference in f, which is far narrower than
+//!   either bound.
+//! - They are compared with an *anchor*: the best z that surely meets the follower's constraints.
+//!   Such a z is *certified*.
+//! - The [function query](acquisition) allows for noise, for costs and for the [incumbent].
+//! - The [estimator] aims at what the leader gets when the follower really responds.
 
 mod acquisition;
 mod estimator;
@@ -6,7 +13,6 @@ mod game;
 mod incumbent;
 mod pessimistic;
 mod robust;
-mod shortlist;
 
 use bilbo_model::Modelling;
 use bilbo_response::{Column, Follower, Row, RowSummary, bounds, epsilon};
@@ -23,6 +29,7 @@ use crate::state::State;
 use crate::strategy::Recommendation;
 use crate::trusted::{Responses, leader_choice};
 
+#[derive(Default)]
 pub(super) struct Plus {
     pub without: Vec<Part>,
 }
@@ -34,11 +41,10 @@ fn eta(constraint: &Column, sqrt_beta: f64) -> f64 {
     2.0 * constraint.noise_sd * SQRT_BETA / sqrt_beta + 1e-4
 }
 
-/// The bound is at the usual width whatever the current one, or widening would undo every certificate.
-/// A rough constraint could be certified only where it was measured, so it has the benefit of the doubt.
+/// Whether a constraint surely holds. This uses the usual √β, since a wider one would undo every
+/// certificate.
 fn is_certified(constraint: &Column, index: usize, sqrt_beta: f64) -> bool {
-    constraint.at(index, if constraint.is_rough { SQRT_BETA } else { -SQRT_BETA })
-        >= -eta(constraint, sqrt_beta)
+    constraint.at(index, -SQRT_BETA) >= -eta(constraint, sqrt_beta)
 }
 
 impl Rule for Plus {
@@ -48,10 +54,8 @@ impl Rule for Plus {
             compress_raw: false,
             warping: self.has(Part::Warping),
             kernel_choice: self.has(Part::KernelChoice),
-            trend: self.has(Part::Trend),
-            cliffs: self.has(Part::Cliffs),
-            brief_refits: true,
-            summary: true,
+            polynomials: self.has(Part::Polynomials),
+            large_data: true,
             length_scale_sd: 0.75,
         };
         let space = description.space();
@@ -59,7 +63,7 @@ impl Rule for Plus {
         Ok(Setup {
             modelling,
             design: Plan { points, space_filling: true, checks },
-            searches_locally: self.has(Part::Refinement),
+            searches_locally: self.has(Part::LocalSearch),
             tracks_incumbent: self.has(Part::Incumbent),
             gap_sqrt_beta: Some(GAP_SQRT_BETA),
         })
@@ -81,7 +85,7 @@ impl Rule for Plus {
 
     fn query_point(&self, search: &dyn Searcher, sqrt_beta: f64) -> Result<SearchResult, Error> {
         let game = Follower::of_game(search.posterior())?;
-        search.best(&|row| self.score(game.as_ref(), row, sqrt_beta))
+        search.best(&|row| self.score(game.as_ref(), row, sqrt_beta, sqrt_beta))
     }
 
     /// The candidates of the query point, and those of the incumbent.
@@ -89,21 +93,17 @@ impl Rule for Plus {
         &self,
         state: &State,
         search: &dyn Searcher,
-        place: &RowSummary,
+        summary: &RowSummary,
         sqrt_beta: f64,
     ) -> Result<Vec<Candidate>, Error> {
-        let mut candidates = self.candidates(search.posterior(), search, place, sqrt_beta)?;
-        let at_query_point = candidates.len();
+        let mut candidates = self.candidates(search, summary, sqrt_beta)?;
         if let Some(incumbent) = &state.incumbent {
-            candidates.extend(self.candidates(search.posterior(), search, incumbent, SQRT_BETA)?);
-        }
-        for (i, candidate) in candidates.iter_mut().enumerate() {
-            if self.has(Part::Turns) {
-                candidate.acquisition *= state.beta.urgency(candidate.function);
-            }
-            if i >= at_query_point {
-                candidate.acquisition *= state.beta.incumbents_weight();
-            }
+            let (own, weight) =
+                (self.candidates(search, incumbent, SQRT_BETA)?, state.beta.incumbents_weight());
+            candidates.extend(
+                own.into_iter()
+                    .map(|own| Candidate { acquisition: weight * own.acquisition, ..own }),
+            );
         }
         Ok(candidates)
     }
@@ -111,9 +111,7 @@ impl Rule for Plus {
     fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate) {
         // Even the best candidate may already be known well within its noise.
         let stalled = candidate.sd < 0.5 * candidate.noise_sd + 1e-4 && self.has(Part::Widening);
-        state
-            .beta
-            .record(candidate.function, (candidate.point.x == query_point.x).then_some(stalled));
+        state.beta.record((candidate.point.x == query_point.x).then_some(stalled));
     }
 
     fn estimator(
@@ -142,14 +140,19 @@ impl Plus {
         }
     }
 
-    /// The most that the leader may get at a row, and the z that this rests on.
-    fn score(&self, game: Option<&Follower>, row: &Row, sqrt_beta: f64) -> Result<RowScore, Error> {
-        let verdict = match (self.possible(game, row, sqrt_beta)?, row.posterior.description.ties())
-        {
+    /// μ_F + `optimism` σ_F at the best trusted z of a row.
+    fn score(
+        &self,
+        game: Option<&Follower>,
+        row: &Row,
+        sqrt_beta: f64,
+        optimism: f64,
+    ) -> Result<RowScore, Error> {
+        let score = match (self.possible(game, row, sqrt_beta)?, row.posterior.description.ties()) {
             (Some(responses), Ties::Worst) => pessimistic::score(game, row, responses, sqrt_beta)?,
-            (responses, _) => leader_choice(row, responses, sqrt_beta, sqrt_beta)?,
+            (responses, _) => leader_choice(row, responses, sqrt_beta, optimism)?,
         };
-        robust::checked(row, verdict, sqrt_beta)
+        robust::checked(row, score, sqrt_beta)
     }
 
     /// Each z of S⁺_lo that may be as good as the anchor: the certified z with the greatest μ_f.
@@ -175,7 +178,8 @@ impl Plus {
         let Some((anchor, best)) =
             greatest(trusted.iter().filter(certified).map(|&z| (z, f.mean[z])))
         else {
-            // Nothing can be ruled out yet, so the lead goes to the z that is nearest to a certificate.
+            // Nothing can be ruled out yet, so the anchor is the z that is nearest to being
+            // certified.
             let surest = |z: usize| {
                 constraints.iter().map(|c| c.at(z, -SQRT_BETA)).fold(f64::INFINITY, f64::min)
             };
@@ -186,19 +190,12 @@ impl Plus {
         // Without some room for rounding, a known f would have no ties.
         let (k, threshold) =
             ((0.5 * sqrt_beta).min(3.0), best - epsilon(row.posterior, player)? - 1e-12);
-        // Beside a cliff a smooth model invents peaks. So once the search has settled enough to widen, a
-        // measured z is not lightly ruled out by an anchor that nobody has measured. Staying trusted
-        // is what gets that anchor measured.
-        let unmeasured = self.has(Part::Verification)
-            && sqrt_beta > SQRT_BETA
-            && f.sd[anchor] > 3.0 * f.noise_sd;
-        let k = |z: usize| if unmeasured && 3.0 * f.sd[z] < f.sd[anchor] { 4.0 } else { k };
-        // s is at most the sum of the two sds, which rules most z out with no covariance at all.
-        trusted.retain(|&z| f.mean[z] + k(z) * (f.sd[z] + f.sd[anchor]) >= threshold);
+        // The sd of a difference is at most the sum of the two sds. That rules out most z cheaply.
+        trusted.retain(|&z| f.mean[z] + k * (f.sd[z] + f.sd[anchor]) >= threshold);
         if self.has(Part::Differences) && may_win(row, &trusted, sqrt_beta)? {
             let with_sds = trusted.iter().zip(row.difference_sds(player, &f, &trusted, anchor)?);
             trusted = with_sds
-                .filter(|(z, sd)| f.mean[**z] + k(**z) * sd >= threshold)
+                .filter(|(z, sd)| f.mean[**z] + k * sd >= threshold)
                 .map(|(z, _)| *z)
                 .collect();
         }

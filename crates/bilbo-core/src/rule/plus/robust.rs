@@ -1,4 +1,4 @@
-//! Constraints that must hold at every z open to the follower.
+//! Robust constraints, which must hold at every z that the follower could choose.
 
 use bilbo_response::{Column, KeyChoices, Levels, Row};
 use bilbo_space::Error;
@@ -15,7 +15,7 @@ pub(super) fn columns(row: &Row) -> Result<Vec<Column>, Error> {
     robust.map(|view| row.column_of(view, &row.indices())).collect()
 }
 
-/// The z that surely breaks them by most, among those certainly open to the follower, and by how much.
+/// The z that surely breaks a robust constraint by most, and by how much. Only certified z count.
 pub(super) fn breach(row: &Row, sqrt_beta: f64) -> Result<Option<(usize, f64)>, Error> {
     let robust = columns(row)?;
     let violation = |z: usize| -robust.iter().map(|c| c.at(z, sqrt_beta).min(0.0)).sum::<f64>();
@@ -28,15 +28,15 @@ pub(super) fn breach(row: &Row, sqrt_beta: f64) -> Result<Option<(usize, f64)>, 
     Ok(greatest(open.map(|i| (broken[i], violation(broken[i])))))
 }
 
-/// `verdict`, unless there is a [`breach`].
-pub(super) fn checked(row: &Row, verdict: RowScore, sqrt_beta: f64) -> Result<RowScore, Error> {
-    let breach = if verdict.tier == Tier::NoResponse { None } else { breach(row, sqrt_beta)? };
+/// `score`, unless there is a [`breach`].
+pub(super) fn checked(row: &Row, score: RowScore, sqrt_beta: f64) -> Result<RowScore, Error> {
+    let breach = if score.tier == Tier::NoResponse { None } else { breach(row, sqrt_beta)? };
     Ok(match breach {
         Some((pick, most)) => RowScore {
             tier: Tier::NoneFeasible,
             score: -most,
-            leads: KeyChoices { pick, ..verdict.leads },
+            key_choices: KeyChoices { pick, ..score.key_choices },
         },
-        None => verdict,
+        None => score,
     })
 }

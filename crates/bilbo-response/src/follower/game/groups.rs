@@ -1,5 +1,5 @@
-//! A row as each player sees it. A *group* is some z that differ only in that player's part, among
-//! which it chooses as a lone follower would.
+//! A row as each player sees it. A *group* is a set of z that differ only in that player's
+//! variables. Within a group, the player chooses as a single follower would.
 
 use bilbo_space::{Error, distance, extend, size, snapped};
 
@@ -8,7 +8,8 @@ use crate::follower::{Breadth, THOROUGH};
 use crate::row::Row;
 use crate::surrogate_problem::is_zero;
 
-/// The own parts that a sampled z is compared with, from its row and again from the whole range.
+/// A sampled z is compared with this many of the player's choices from its row, and as many from
+/// the whole range.
 const ALTERNATIVES: usize = 6;
 
 /// How far a joint z is from being an equilibrium, if the means are right.
@@ -23,8 +24,8 @@ pub struct Regret {
 }
 
 impl Follower<'_> {
-    /// Hands `visit` each of one player's groups that holds a z which `is_live`, with its members:
-    /// their places in the group and in `row`.
+    /// Calls `visit` on each of a player's groups that holds a z for which `is_live` is set. It
+    /// also gets each member's index in the group and in `row`.
     pub fn each_group(
         &self,
         row: &Row,
@@ -50,7 +51,7 @@ impl Follower<'_> {
         Ok(())
     }
 
-    /// `z`, and then this player's likeliest reasons to leave it.
+    /// `z`, and then the choices that this player is likeliest to prefer to it.
     fn alternatives(&self, row: &Row, z: &[f64]) -> Result<Vec<f64>, Error> {
         let own = self.own.clone();
         let mut parts = z[own.clone()].to_vec();
@@ -58,7 +59,8 @@ impl Follower<'_> {
             return Ok(self.with_own(z, &[&parts[..], &self.starts].concat()));
         }
         let reply = self.reply(row.x, z, ReplySearch::Expected(Breadth::Local))?.z;
-        // On an active constraint the reply itself may not be certified, and a point short of it is.
+        // On an active constraint the reply itself may not be certified, and a point short of it
+        // is.
         for back in [0.0, -0.3] {
             extend(
                 &self.axes()[own.clone()],

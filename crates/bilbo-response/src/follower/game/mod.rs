@@ -1,16 +1,15 @@
 //! Several followers in Nash equilibrium.
 //!
-//! Nothing here counts on a potential, or on best replies converging. Where the joint z can be listed,
-//! each is checked. Otherwise Newton's method [balances](newton) the followers' first-order
-//! conditions, each follower's whole range is searched for a better reply, and if one has any, the
-//! search starts again from there. So the work grows with the sum of their choices.
+//! If the joint z can be enumerated, each is checked. Otherwise [Newton's method](newton) solves
+//! the followers' first-order conditions, and each follower's whole range is then searched for a
+//! better reply. If one has any, the search starts again from there. This needs no potential
+//! function, and best replies need not converge.
 
 mod groups;
 mod newton;
 mod sampled;
 
 use bilbo_space::{Error, distance, dot, scatter, snapped, step};
-pub use groups::Regret;
 use rand_chacha::ChaCha8Rng;
 
 use super::expected::{CONTENDING_SDS, MODES};
@@ -27,15 +26,15 @@ const SAME: f64 = 1e-3;
 const RESTARTS: usize = 4;
 /// The most steps to a neighbouring z, where z is discrete.
 const WALK: usize = 12;
-/// The most equilibria, and the most z that may yet be one, that a listed game keeps.
+/// A game keeps at most this many equilibria, and as many z that may yet be one.
 const KEPT: usize = 6;
 
 /// Where a follower looks for a better reply.
 #[derive(Clone, Copy)]
 enum ReplySearch<'a> {
-    /// With the means, this widely.
+    /// On the posterior mean, with this breadth.
     Expected(Breadth),
-    /// In a draw: nearby, and at its own part of each of these z.
+    /// In a posterior sample: near the current z, and at its own variables of each of these z.
     Sampled(Sample<'a>, &'a [Vec<f64>]),
 }
 
@@ -45,8 +44,8 @@ impl<'a> ReplySearch<'a> {
     }
 }
 
-/// A joint z as a choice. Its objective is minus the most that any follower would gain by leaving it,
-/// and that counts as a shortfall beside the `violation` of their constraints.
+/// Describes a joint z as one [`Choice`]. Its objective is minus the most that any follower would
+/// gain by leaving it. That gain also counts as a shortfall, so only an equilibrium is feasible.
 fn joint_choice(z: Vec<f64>, gain: f64, violation: f64) -> Choice {
     let gain = if gain > NEGLIGIBLE_GAIN { gain } else { 0.0 };
     Choice { z, objective: -gain, shortfall: violation + gain, multipliers: Vec::new() }
@@ -74,7 +73,8 @@ impl Follower<'_> {
         found.sort_by(Choice::order);
         let others = found.split_off(found.partition_point(Choice::is_feasible).max(1));
         let (mut modes, leader) = self.ranked(x, found, None)?;
-        // The far end shows what the other way of breaking ties would give.
+        // The last equilibrium is kept too, since it shows what the other way of breaking ties
+        // would give.
         modes.drain(modes.len().min(KEPT) - 1..modes.len() - 1);
         modes.extend(others.into_iter().take(if self.has_continuous_z() {
             MODES / 2
@@ -134,7 +134,8 @@ impl Follower<'_> {
         for hint in hints {
             self.play(x, hint, look, &mut found)?;
         }
-        // Newton's method finds even equilibria that repel, and replies find those in the corners.
+        // Newton's method finds unstable equilibria too, and best replies find those in the
+        // corners.
         for (number, start) in self.starts.chunks_exact(self.axes().len()).take(count).enumerate() {
             let start = match number % 2 {
                 0 => snapped(self.axes(), &self.relaxed(x, start)?),
@@ -149,7 +150,7 @@ impl Follower<'_> {
         self.add_epsilon_equilibria(x, look, &mut found).map(|()| found)
     }
 
-    /// Adds the z that a search from `start` stops at to `found`, until one is an equilibrium.
+    /// Searches for an equilibrium from `start`, and adds each z that it stops at to `found`.
     fn play(
         &self,
         x: &[f64],
@@ -178,7 +179,7 @@ impl Follower<'_> {
         self.players.iter().try_fold(z.to_vec(), |z, player| Ok(player.reply(x, &z, look)?.z))
     }
 
-    /// How `z` stands, once each follower has looked for a better reply.
+    /// How far `z` is from an equilibrium, once each follower has looked for a better reply.
     fn checked(&self, x: &[f64], z: &[f64], look: ReplySearch) -> Result<Choice, Error> {
         let (mut gain, mut violation) = (0.0_f64, 0.0);
         for player in &self.players {
@@ -252,7 +253,7 @@ impl Follower<'_> {
         Ok(best)
     }
 
-    /// Adds how far lax followers may go from each equilibrium, for each motive.
+    /// For each goal, adds the furthest that followers with an ε may move from each equilibrium.
     fn add_epsilon_equilibria(
         &self,
         x: &[f64],
@@ -278,20 +279,23 @@ impl Follower<'_> {
         Ok(())
     }
 
-    /// The z worth judging at `place`, the likeliest equilibrium first: those that may be one, and
-    /// steps from them the way that would please the leader.
+    /// The z worth scoring in a game's row: the likeliest equilibrium, other possible ones, and
+    /// steps in the direction that raises F.
     pub fn near_equilibria(
         &self,
-        place: &RowSummary,
+        summary: &RowSummary,
         rng: &mut ChaCha8Rng,
     ) -> Result<Vec<f64>, Error> {
-        let (x, axes) = (&place.x[..], self.axes());
+        let (x, axes) = (&summary.x[..], self.axes());
         let starts = if self.is_pessimistic() { 3 } else { 1 };
-        let response =
-            self.respond(x, std::slice::from_ref(&place.leads.anchor), Breadth::Starts(starts))?;
+        let response = self.respond(
+            x,
+            std::slice::from_ref(&summary.key_choices.anchor),
+            Breadth::Starts(starts),
+        )?;
         let mut zs = response.key_choices(axes);
         zs.extend(response.modes[1..].iter().flat_map(|mode| snapped(axes, &mode.z)));
-        zs.extend(&place.leads.pick);
+        zs.extend(&summary.key_choices.pick);
         let mut gradient = vec![0.0; x.len() + axes.len()];
         self.problem.upper[0].at(&[x, &response.choice.z].concat(), &mut gradient)?;
         let uphill = &gradient[x.len()..];
@@ -300,7 +304,7 @@ impl Follower<'_> {
             let moved = response.choice.z.iter().zip(uphill).map(|(z, slope)| z + share * slope);
             zs.extend(snapped(axes, &moved.collect::<Vec<_>>()));
         }
-        step(axes, &place.leads.pick, 0.1, rng, &mut zs);
+        step(axes, &summary.key_choices.pick, 0.1, rng, &mut zs);
         (0..2).for_each(|_| scatter(axes, rng, &mut zs));
         self.problem.posterior.domain.project_zs(x, &mut zs[axes.len()..]);
         Ok(zs)

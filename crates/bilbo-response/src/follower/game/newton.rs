@@ -9,8 +9,8 @@ use crate::linear::{inverse_root, root};
 use crate::sqp::{Linearisation, Sqp};
 use crate::surrogate_problem::{Goal, PRICE, Sample};
 
-/// How far a follower steps for each unit of slope. It is short, so that a wall or a constraint
-/// takes over only once it is near.
+/// The length of a projected gradient step for each unit of slope. It is short, so that only nearby
+/// bounds and constraints affect it.
 const STRIDE: f64 = 0.02;
 /// The step of the differences that make the Jacobian.
 const STEP: f64 = 1e-5;
@@ -19,7 +19,8 @@ const MAX_STEPS: usize = 16;
 /// Each follower with the axes of the whole point that it may move along.
 type Movers<'a> = Vec<(&'a Follower<'a>, Vec<usize>)>;
 
-/// The short step that each follower would take within its constraints. All are 0 at an equilibrium.
+/// The short step that each follower would take within its constraints. All are 0 at an
+/// equilibrium.
 fn projected_gradients(
     movers: &Movers,
     point: &[f64],
@@ -50,8 +51,8 @@ fn projected_gradients(
     Ok(all)
 }
 
-/// Newton's method on the pulls. Least squares keep it going where equilibria form a line, as they
-/// do under a shared constraint.
+/// Solves for projected gradients of 0, by Newton's method. Its steps are by least squares, since
+/// under a shared constraint the equilibria form a line.
 fn newton(movers: &Movers, mut point: Vec<f64>, sample: Option<Sample>) -> Result<Vec<f64>, Error> {
     let axes: Vec<usize> = movers.iter().flat_map(|(_, axes)| axes.clone()).collect();
     let (size, precision) = (axes.len(), if sample.is_some() { 1e-6 } else { 1e-10 });
@@ -104,7 +105,8 @@ fn newton(movers: &Movers, mut point: Vec<f64>, sample: Option<Sample>) -> Resul
     Ok(point)
 }
 
-/// `z` with the continuous parts of `players` moved to where none of them is pulled.
+/// `z`, with the continuous variables of `players` moved to where their first-order conditions
+/// hold.
 pub(super) fn stationary<'a>(
     players: &[&'a Follower<'a>],
     [x, z]: [&[f64]; 2],
@@ -127,8 +129,8 @@ impl Follower<'_> {
         Ok(newton(&movers, [x, z].concat(), None)?.split_off(x.len()))
     }
 
-    /// Moves the lax followers from the equilibrium `z` for `goal`, each within its ε of its best
-    /// reply. The others stay balanced.
+    /// Moves the followers who have an ε away from the equilibrium `z` to serve `goal`, each within
+    /// ε of its best reply. The first-order conditions of the others still hold.
     pub(super) fn within_epsilon(
         &self,
         x: &[f64],

@@ -1,4 +1,4 @@
-//! A game played in each draw from the posterior.
+//! A game played in each sample from the posterior.
 
 use bilbo_space::{Error, distance};
 
@@ -11,10 +11,10 @@ use crate::follower::{Breadth, Sampler};
 use crate::row::Row;
 use crate::surrogate_problem::{Choice, merit};
 
-/// The most moves of one follower from one z that a draw weighs.
+/// A sample considers at most this many moves of one follower from one z.
 const MOVES: usize = 4;
 
-/// A z that may be an equilibrium, by its site. For each follower, the sites that it may move to.
+/// A z that may be an equilibrium, by its knot. For each follower, the knots that it may move to.
 struct Candidate {
     knot: usize,
     moves: Vec<Vec<usize>>,
@@ -33,7 +33,7 @@ impl Follower<'_> {
         }
     }
 
-    /// The moves from `z` that may tempt this player, most hopeful first, apart from exact ties.
+    /// The moves from `z` by which this player may gain, likeliest first. Exact ties are left out.
     fn deviations(&self, x: &[f64], z: &[f64]) -> Result<Vec<Vec<f64>>, Error> {
         let (modes, mut scan) = self.modes(x, &[z.to_vec()], Breadth::Starts(2))?;
         let here = self.rate_row(&Row::new(self.problem.posterior, x, z))?.swap_remove(0);
@@ -51,7 +51,8 @@ impl Follower<'_> {
         Ok(far.chain(scan.into_iter().map(|other| other.choice)).take(MOVES).map(|c| c.z).collect())
     }
 
-    /// One draw, given how each z stands in it, and the leader's values there.
+    /// The outcome of one sample, given each z's distance from an equilibrium and the leader's
+    /// values there.
     fn game_outcome(
         &self,
         mut joint_choices: Vec<(Choice, Vec<f64>)>,
@@ -79,7 +80,7 @@ impl Follower<'_> {
         response: &Response,
         sampler: &Sampler,
     ) -> Result<Vec<SampledOutcome>, Error> {
-        let (x, mut starts, mut moves, mut doubt) =
+        let (x, mut starts, mut moves, mut greatest_sd) =
             (&response.x[..], Vec::new(), Vec::new(), 0.0_f64);
         for mode in &response.modes {
             let point = [x, &mode.z].concat();
@@ -87,7 +88,7 @@ impl Follower<'_> {
             let sd =
                 terms.try_fold(0.0, |most: f64, term| term.sd(&point).map(|sd| most.max(sd)))?;
             if starts.is_empty() || mode.shortfall <= 2.0 * CONTENDING_SDS * sd {
-                doubt = doubt.max(sd);
+                greatest_sd = greatest_sd.max(sd);
                 starts.push(mode.z.clone());
                 for player in &self.players {
                     moves.extend(player.deviations(x, &mode.z)?.into_iter().take(2));
@@ -105,9 +106,12 @@ impl Follower<'_> {
                     self.problem.values(&self.problem.upper, [x, &choice.z], Some(sample))?;
                 Ok((choice, leader))
             };
-            // A draw is rougher than the truth, and can lack an equilibrium for that reason alone.
-            Ok(self
-                .game_outcome(found.into_iter().map(valued).collect::<Result<_, Error>>()?, doubt))
+            // A sample is rougher than the truth, and can lack an equilibrium for that reason
+            // alone.
+            Ok(self.game_outcome(
+                found.into_iter().map(valued).collect::<Result<_, Error>>()?,
+                greatest_sd,
+            ))
         };
         samples.each().map(outcome).collect()
     }
