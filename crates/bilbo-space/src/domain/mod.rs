@@ -175,7 +175,11 @@ impl Domain {
             if exact.is_met(&snapped) { Some(snapped) } else { holds.then_some(moved) }
         };
         let ways = [(false, MARGIN), (false, 0.0), (true, MARGIN), (true, 0.0)];
-        ways.into_iter().find_map(attempt).map(|moved| self.space.split(&moved))
+        let inequalities: Vec<_> = hard.iter().filter(|own| !own.equality).cloned().collect();
+        let mut found = ways.into_iter().filter_map(attempt);
+        // A point that is a hair outside an inequality serves only if none is found inside.
+        let inside = found.clone().find(|moved| self.projection(&inequalities, true).is_met(moved));
+        inside.or_else(|| found.next()).map(|moved| self.space.split(&moved))
     }
 
     /// A point of the domain for a `draw` from the whole space. The nearest one would always lie on
