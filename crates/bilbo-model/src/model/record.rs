@@ -13,7 +13,7 @@ pub(super) struct Record {
     pub first_values: HashMap<Key, f64>,
     /// Repeated points that gave the same value again.
     same_again: usize,
-    /// Some point gave another value, or some value had an error of its own.
+    /// Some point gave another value.
     shows_noise: bool,
 }
 
@@ -24,7 +24,6 @@ impl Record {
             Some(_) => self.shows_noise = true,
             None => drop(self.first_values.insert(key(&input), value)),
         }
-        self.shows_noise |= error > Some(0.0);
         self.inputs.push(input);
         self.values.push(value);
         self.errors.push(error);
@@ -34,13 +33,30 @@ impl Record {
     pub(super) fn repeats_exactly(&self) -> bool {
         // Counts and flags can agree by chance, so they need more proof.
         let whole = self.values.iter().all(|value| value.fract() == 0.0);
-        !self.shows_noise && self.same_again >= if whole { 8 } else { 2 }
+        !self.shows_noise
+            && self.median_error() <= Some(0.0)
+            && self.same_again >= if whole { 8 } else { 2 }
     }
 
-    /// The median of the errors that came with values.
+    /// The median error, if any value came with one. A value that came with none counts as 0, so that
+    /// a few errors say nothing of the rest.
     pub(super) fn median_error(&self) -> Option<f64> {
-        let mut errors: Vec<f64> = self.errors.iter().flatten().copied().collect();
+        self.errors.iter().flatten().next()?;
+        let stated = self.errors.iter().filter(|error| **error != Some(0.0));
+        let mut errors: Vec<f64> = stated.map(|error| error.unwrap_or(0.0)).collect();
         errors.sort_by(f64::total_cmp);
-        errors.get(errors.len() / 2).copied()
+        Some(errors.get(errors.len() / 2).copied().unwrap_or(0.0))
+    }
+
+    /// The values that set the output's scale: all but those whose error dwarfs the range of the more
+    /// precise half.
+    pub(super) fn informative_values(&self) -> Vec<f64> {
+        let up_to = |most: f64| {
+            let all = self.values.iter().zip(&self.errors);
+            all.filter(move |(_, error)| error.unwrap_or(0.0) <= most).map(|(value, _)| *value)
+        };
+        let median = self.median_error().unwrap_or(0.0);
+        let range = up_to(median).fold(f64::MIN, f64::max) - up_to(median).fold(f64::MAX, f64::min);
+        up_to(range.max(median)).collect()
     }
 }

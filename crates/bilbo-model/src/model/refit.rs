@@ -27,9 +27,10 @@ impl Model {
             });
         }
         let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
-        let mut plain_scale = 1.0;
+        let (mut plain_scale, informative) = (1.0, self.record.informative_values());
         for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
-            let mut scaling = Scaling::fit(values, fences, policy.centred, policy.units.scale);
+            let mut scaling =
+                Scaling::fit(&informative, fences, policy.centred, policy.units.scale);
             scaling.usual_error = usual_error;
             let mut surrogate = (*self.surrogate).clone();
             let evidence = surrogate.fit(&self.data(&scaling, count)?, self.noise(&scaling))?;

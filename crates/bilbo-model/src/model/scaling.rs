@@ -131,9 +131,12 @@ impl Scaling {
     }
 
     /// The variance of a value with this `error`, in standard units. It is above 0 for every value,
-    /// or for none.
+    /// or for none. An error of 0 is taken for a poor estimate, as when ten trials of ten succeed.
     pub(crate) fn error_variance(&self, error: Option<f64>) -> f64 {
-        error.or(self.usual_error).map_or(0.0, |sd| (sd / self.scale).powi(2).clamp(1e-30, 1e100))
+        error
+            .filter(|sd| *sd > 0.0)
+            .or(self.usual_error)
+            .map_or(0.0, |sd| (sd / self.scale).powi(2).clamp(1e-30, 1e100))
     }
 
     pub fn standard(&self, value: f64) -> f64 {
