@@ -1,5 +1,6 @@
 //! The β schedule of `bilbo-plus`. The confidence bounds widen when they have nothing left to
-//! teach, so that the search looks elsewhere, and they narrow again when it finds something.
+//! teach, so that the search looks elsewhere, and they narrow again when it finds something. The
+//! same record of past queries says when the incumbent's turn has come.
 
 use serde::{Deserialize, Serialize};
 
@@ -55,10 +56,10 @@ mod tests {
 
     #[test]
     fn bounds_widen_on_stalls_and_narrow_again() {
-        let mut pace = BetaSchedule::default();
-        (0..100).for_each(|_| pace.record(Some(true)));
-        assert_eq!(pace.sqrt_beta(), MAX_SQRT_BETA);
-        (0..MAX_NOTCHES).for_each(|_| pace.record(Some(false)));
-        assert_eq!(pace.sqrt_beta(), SQRT_BETA);
+        let mut schedule = BetaSchedule::default();
+        (0..100).for_each(|_| schedule.record(Some(true)));
+        assert_eq!(schedule.sqrt_beta(), MAX_SQRT_BETA);
+        (0..MAX_NOTCHES).for_each(|_| schedule.record(Some(false)));
+        assert_eq!(schedule.sqrt_beta(), SQRT_BETA);
     }
 }

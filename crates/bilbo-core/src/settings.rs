@@ -113,6 +113,13 @@ impl Part {
     ];
 }
 
+/// Which acquisition rule chooses the queries.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum RuleName {
+    Plus,
+    Published(Published),
+}
+
 /// The settings of a [`Bilbo`](crate::Bilbo), checked when that is made.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -129,8 +136,7 @@ pub struct Settings {
     pub refit_growth: f64,
     /// The built-in surrogate.
     pub gp: GpSettings,
-    /// `None` is `bilbo-plus`.
-    pub(crate) published: Option<Published>,
+    pub(crate) rule: RuleName,
     pub(crate) without: Vec<Part>,
 }
 
@@ -144,14 +150,14 @@ impl Settings {
             initial_points: None,
             refit_growth: 0.05,
             gp: GpSettings::default(),
-            published: None,
+            rule: RuleName::Plus,
             without: Vec::new(),
         }
     }
 
     /// `bilbo`: the rule as published.
     pub fn published(options: Published) -> Self {
-        Self { published: Some(options), ..Self::plus() }
+        Self { rule: RuleName::Published(options), ..Self::plus() }
     }
 
     /// Sets [`seed`](Self::seed).

@@ -3,6 +3,7 @@
 use bilbo_model::{Failures, Posterior, View};
 use bilbo_space::{Error, EvaluatorId, Function, Player};
 
+/// What a [`Posterior`] holds for the leader, and what for the follower.
 pub trait Levels {
     /// Whether the follower is given wholly by known formulas.
     fn knows_follower(&self) -> bool;

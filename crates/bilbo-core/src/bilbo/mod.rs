@@ -252,7 +252,7 @@ impl Bilbo {
             posterior,
             tables: &self.tables,
             exhaustive: self.is_exhaustive(),
-            assisted: self.setup.tracks_incumbent,
+            has_incumbent: self.setup.tracks_incumbent,
             memory: &self.state.memory,
             seed: self.settings.seed,
             step: self.told + pending,

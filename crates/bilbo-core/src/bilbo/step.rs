@@ -1,8 +1,9 @@
-//! One step, from `ask` to a query. It tries these phases in turn, until one of them has a query:
+//! One step, from `ask` to a query. The first of these phases that has a query gives it:
 //!
 //! 1. The **initial design** fills the space before any model is fitted.
-//! 2. A **local search** refines the answer in a trust region, if there is no noise.
-//! 3. The **global search** asks the [`Rule`] where to evaluate. Most queries come from here.
+//! 2. A **local search** that is under way refines the answer in its trust region.
+//! 3. The **global search** asks the [`Rule`](crate::rule::Rule) where to evaluate. Most queries come
+//!    from here. Its proposal is set aside if a new local search is due, or if it is time to stop.
 //! 4. **Verification** checks a verdict before the run may stop.
 //!
 //! Only a step that yields a query changes the state. So a log of the queries and their states is

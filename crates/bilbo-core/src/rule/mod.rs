@@ -1,7 +1,7 @@
 //! Acquisition rules, which choose the next evaluation from the posterior.
 //!
 //! [`published`] is the paper's rule, and [`plus`] is the default. To add another, implement [`Rule`]
-//! in a new module here, and return it from [`of`].
+//! in a new module here, name it in [`RuleName`], and return it from [`of`].
 
 mod plus;
 mod published;
@@ -15,7 +15,7 @@ pub(crate) use plus::updated_incumbent;
 
 use crate::design::Plan;
 use crate::search::{SearchContext, SearchResult, Searcher};
-use crate::settings::Settings;
+use crate::settings::{RuleName, Settings};
 use crate::state::State;
 use crate::strategy::Recommendation;
 use crate::trusted::Responses;
@@ -30,10 +30,15 @@ pub(crate) trait Rule: Send + Sync {
     /// are tried in turn if the first leaves nothing to evaluate.
     fn sqrt_betas(&self, state: &State, description: &Description) -> Result<Vec<f64>, Error>;
 
-    /// The trusted set in one row: the z that may be the follower's response.
+    /// The z of one row that may be the follower's response, whatever the leader's constraints. This
+    /// serves [`Bilbo::trusted`](crate::Bilbo::trusted). A step does not call it.
     fn trusted(&self, row: &Row, sqrt_beta: f64) -> Result<Option<Responses>, Error>;
 
     /// The query point: the trusted point with the greatest u_F, or else the nearest miss.
+    ///
+    /// Its score must be an upper bound on F, since the gap and the stopping rule rest on it. A rule
+    /// that ranks by anything else, such as expected improvement, does so in `function_query`, whose
+    /// candidates may lie anywhere.
     fn query_point(&self, search: &dyn Searcher, sqrt_beta: f64) -> Result<SearchResult, Error>;
 
     /// The function query: the evaluations that would teach most about the query point.
@@ -62,7 +67,7 @@ pub(crate) struct Setup {
     pub modelling: Modelling,
     pub design: Plan,
     pub searches_locally: bool,
-    /// Whether the row that looks best is kept up to date at each step.
+    /// Whether the state keeps the row that looks best, as `bilbo-plus` judges rows.
     pub tracks_incumbent: bool,
     /// √β for the gap of an answer, if that is not the step's own.
     pub gap_sqrt_beta: Option<f64>,
@@ -81,11 +86,11 @@ pub(crate) struct Candidate {
     pub acquisition: f64,
 }
 
-/// The rule that the settings name. Nothing else asks which rule that is.
+/// The rule that the settings name. The other phases of a step know it only by its [`Setup`].
 pub(crate) fn of(settings: &Settings) -> Arc<dyn Rule> {
-    match settings.published {
-        Some(options) => Arc::new(published::PublishedRule { options }),
-        None => Arc::new(plus::Plus { without: settings.without.clone() }),
+    match settings.rule {
+        RuleName::Published(options) => Arc::new(published::PublishedRule { options }),
+        RuleName::Plus => Arc::new(plus::Plus { without: settings.without.clone() }),
     }
 }
 

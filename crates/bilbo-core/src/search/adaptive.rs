@@ -59,12 +59,12 @@ struct PoolRow {
 
 impl<'a> Adaptive<'a> {
     pub(crate) fn new(context: &SearchContext<'a>, effort: usize) -> Result<Self, Error> {
-        let SearchContext { posterior, memory, seed, step, assisted, .. } = *context;
+        let SearchContext { posterior, memory, seed, step, has_incumbent, .. } = *context;
         let space = posterior.description.space();
         let most = if posterior.description.is_game() { SHORT_GAME } else { LONG_ROW };
         let all_z = space.lower_size().filter(|size| *size <= most).map(|_| every_z(space));
         let follower = Follower::new(posterior, seed)?;
-        let light = assisted && follower.problem.free_z.len() == space.lower().len();
+        let light = has_incumbent && follower.problem.free_z.len() == space.lower().len();
         Ok(Self { posterior, follower, memory, seed, step, effort, light, all_z })
     }
 

@@ -90,8 +90,8 @@ pub(crate) struct SearchContext<'a> {
     pub posterior: &'a Posterior,
     pub tables: &'a Tables,
     pub exhaustive: bool,
-    /// Whether the incumbent is found by gradients, so that an adaptive search can do less.
-    pub assisted: bool,
+    /// Whether `memory` starts with an incumbent, so that an adaptive search can do less.
+    pub has_incumbent: bool,
     /// Where an adaptive search starts from.
     pub memory: &'a [RowSummary],
     pub seed: u64,

@@ -21,6 +21,7 @@ pub enum Source {
     Formula(Computed),
 }
 
+/// The posterior of one objective or constraint, whether it is an output or a formula.
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     source: &'a Source,

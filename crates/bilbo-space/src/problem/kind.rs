@@ -93,7 +93,8 @@ impl Description {
         Ok(Self { players, ..self })
     }
 
-    /// Refuses any follower but the paper's, in the name of a `method` that knows no other.
+    /// Refuses any follower but the paper's, who is alone and breaks ties kindly. It does so in
+    /// the name of a `method` that knows no other.
     pub fn require_kind_follower(&self, method: &str) -> Result<(), Error> {
         let kinds = [
             (self.is_game(), "several followers"),
