@@ -3,8 +3,6 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use crate::terminal::notice;
-
 pub enum Failure {
     BadInput(String),
     Unfinished(String),
@@ -18,7 +16,7 @@ impl Failure {
         move |error| Self::Unfinished(format!("cannot write {}: {error}", path.display()))
     }
 
-    pub fn report(self) -> ExitCode {
+    pub fn report(self, notice: impl FnOnce(&str)) -> ExitCode {
         let (status, message) = match self {
             Self::BadInput(message) => (2, format!("error: {message}")),
             Self::Unfinished(message) => (1, format!("error: {message}")),

@@ -21,7 +21,7 @@ use failure::Failure;
 fn main() -> ExitCode {
     match dispatch(Command::parse()) {
         Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report(),
+        Err(failure) => failure.report(terminal::notice),
     }
 }
 

@@ -9,7 +9,6 @@ mod gp;
 mod kernel;
 mod likelihood;
 mod posterior;
-mod predict;
 mod simd;
 mod stationary;
 mod summary;
@@ -23,8 +22,7 @@ pub use kernel::Kernel;
 pub use likelihood::Likelihood;
 /// The arrays in this crate's interface.
 pub use ndarray;
-pub use posterior::Posterior;
-pub use predict::Prediction;
+pub use posterior::{Posterior, Prediction};
 pub use stationary::{Expansion, Family, Stationary, Warped};
 pub use summary::Summary;
 pub use trended::Trended;

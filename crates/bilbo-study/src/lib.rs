@@ -1,9 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod definition;
 mod error;
 mod evaluator;
 mod file;
 mod journal;
+mod node;
 #[cfg(feature = "report")]
 mod report;
 mod sheet;

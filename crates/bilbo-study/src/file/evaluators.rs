@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use indexmap::IndexMap;
 
-use super::node::Node;
+use super::Command;
 use super::texts::{Names, checked_name};
-use super::{Command, Evaluator, OutputHints};
+use crate::definition::{Evaluator, OutputHints};
 use crate::error::{Error, excerpt, nearest};
+use crate::node::Node;
 
 pub(super) const MAX_OUTPUTS: usize = 1024;
 

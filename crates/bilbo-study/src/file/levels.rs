@@ -2,10 +2,10 @@
 
 use bilbo_core::{MAX_CONSTRAINTS, MAX_DIMENSIONS};
 
-use super::node::Node;
 use super::texts::{Names, checked_name};
-use super::{Level, Variable};
+use crate::definition::{Level, Variable};
 use crate::error::Error;
+use crate::node::Node;
 
 /// More followers than this would leave a draw too few points to tell their moves apart.
 const MAX_FOLLOWERS: usize = 32;

@@ -1,25 +1,18 @@
 //! The study file: what it holds once it has been checked.
 
-mod changes;
-mod constraint;
-mod definition;
 mod evaluators;
 mod levels;
-mod node;
 mod parse;
 mod source;
 mod texts;
-mod variable;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(crate) use constraint::{Bound, Constraint};
-pub(crate) use definition::{Definition, Evaluator, Level, Method, OtherFollower, OutputHints};
 pub(crate) use source::Portable;
 use source::Source;
-pub(crate) use variable::Variable;
 
+use crate::definition::{Bound, Definition, Level, Variable};
 use crate::error::Error;
 use crate::text;
 

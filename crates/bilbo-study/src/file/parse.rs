@@ -5,10 +5,11 @@ use indexmap::IndexMap;
 use toml::de::{DeTable, DeValue};
 
 use super::evaluators::{self, MAX_OUTPUTS};
-use super::node::{Node, line_at};
 use super::texts::{Names, Reading};
-use super::{Definition, Evaluator, MAX_BUDGET, Method, OtherFollower, Source, StudyFile, levels};
+use super::{MAX_BUDGET, Source, StudyFile, levels};
+use crate::definition::{Definition, Evaluator, Method, OtherFollower};
 use crate::error::{Error, excerpt};
+use crate::node::{Node, line_at};
 
 pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     let table = DeTable::parse(text).map_err(|error| {

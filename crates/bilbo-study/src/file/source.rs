@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::texts::Reading;
-use super::{Bound, Constraint, StudyFile, parse};
+use super::{StudyFile, parse};
+use crate::definition::{Bound, Constraint};
 use crate::error::Error;
 
 /// What a file was read from. Two files that mean the same are equal.

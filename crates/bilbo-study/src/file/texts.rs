@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use bilbo_formula::{Comparison, Formula};
 use indexmap::{IndexMap, IndexSet};
 
-use super::node::Node;
-use super::{Bound, Constraint, Evaluator};
+use crate::definition::{Bound, Constraint, Evaluator};
 use crate::error::{Error, excerpt, near_miss, nearest};
+use crate::node::Node;
 
 const MAX_FORMULAS: usize = 256;
 /// The most steps of all a study's formulas together, with the named ones written out.

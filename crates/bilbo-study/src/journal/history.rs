@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet, VecDeque};
 use indexmap::IndexSet;
 
 use super::record::{Record, VERSION};
-use crate::file::Definition;
+use crate::definition::Definition;
 use crate::state::State;
 use crate::value::{Observation, Point, Query};
 

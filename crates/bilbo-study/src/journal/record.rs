@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::file::Definition;
+use crate::definition::Definition;
 use crate::state::State;
 use crate::value::{Observation, Point, Values};
 

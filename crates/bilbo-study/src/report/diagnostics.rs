@@ -3,8 +3,8 @@
 use bilbo_report::{Axis, Chart, Marker, Page, significant};
 
 use super::shown;
+use crate::definition::Evaluator;
 use crate::error::Error;
-use crate::file::Evaluator;
 use crate::study::warnings::{ENOUGH_TO_JUDGE, complaint, covered};
 use crate::study::{Optimiser, Spending, Status, Study};
 

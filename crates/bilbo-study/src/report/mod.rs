@@ -7,8 +7,9 @@ mod words;
 
 use bilbo_report::{Chart, Page, significant, with_uncertainty};
 
+use crate::definition::Level;
 use crate::error::Error;
-use crate::file::{Level, MAX_BUDGET};
+use crate::file::MAX_BUDGET;
 use crate::state::State;
 use crate::study::{Optimiser, Status, Study};
 use crate::value::Value;

@@ -4,8 +4,8 @@ use bilbo_core::{Bilbo, Function, Point};
 use bilbo_report::{Axis, Chart, Grid, Marker, Page};
 
 use super::shown;
+use crate::definition::Variable;
 use crate::error::Error;
-use crate::file::Variable;
 use crate::study::{Optimiser, Recommendation, Study};
 use crate::units::Layout;
 

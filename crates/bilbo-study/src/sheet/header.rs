@@ -1,7 +1,7 @@
 //! Finding the delimiter, the header row and each column's meaning.
 
 use super::identify;
-use crate::file::Definition;
+use crate::definition::Definition;
 
 /// Title rows above the header that are looked through.
 const MAX_TITLE_ROWS: usize = 100;

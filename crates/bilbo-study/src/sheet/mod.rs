@@ -8,8 +8,8 @@ mod workbook;
 
 use unicode_normalization::UnicodeNormalization;
 
+use crate::definition::Definition;
 use crate::error::Error;
-use crate::file::Definition;
 use crate::value::{Observation, Value};
 
 pub(crate) struct Sheet {

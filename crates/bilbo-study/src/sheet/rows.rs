@@ -5,8 +5,8 @@ use csv::StringRecord;
 use super::header::{self, Header};
 use super::number::Readings;
 use super::{Sheet, identify};
+use crate::definition::{Definition, Variable};
 use crate::error::{Error, excerpt, near_miss};
-use crate::file::{Definition, Variable};
 use crate::value::{Observation, Point, Value, Values};
 
 const MAX_ROWS: usize = 100_000;

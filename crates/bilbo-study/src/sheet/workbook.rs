@@ -6,8 +6,8 @@ use std::io::Cursor;
 use calamine::{CellErrorType, DataRef, Reader, Xlsx};
 
 use super::{Sheet, header, rows};
+use crate::definition::Definition;
 use crate::error::{Error, excerpt};
-use crate::file::Definition;
 
 const MAX_MEGABYTES: u64 = 256;
 /// Cells of one sheet, the empty ones between them included.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use bilbo_core::{Bilbo, EvaluatorId, Strategy};
 
 use super::Study;
+use crate::definition::Definition;
 use crate::error::Error;
-use crate::file::Definition;
 use crate::journal::{Event, Receipt};
 use crate::units::Layout;
 use crate::value::Query;

@@ -4,8 +4,8 @@ use bilbo_core::{Beliefs, CrossCheck};
 use serde::Serialize;
 
 use super::{Recommendation, Study};
+use crate::definition::Variable;
 use crate::error::Error;
-use crate::file::Variable;
 use crate::units::Layout;
 
 /// With fewer measurements a leave-one-out check says little.

@@ -4,7 +4,7 @@ use bilbo_core::Quantity;
 use bilbo_formula::Formula;
 
 use super::Reading;
-use crate::file::Variable;
+use crate::definition::Variable;
 
 /// A search evaluates formulas so often that allocating would be most of its time.
 type Numbers = smallvec::SmallVec<[f64; 32]>;

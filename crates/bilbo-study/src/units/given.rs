@@ -1,7 +1,7 @@
 //! Points as users give them.
 
+use crate::definition::{Definition, Variable};
 use crate::error::{Error, excerpt, nearest};
-use crate::file::{Definition, Variable};
 use crate::value::{Point, Value};
 
 impl Definition {

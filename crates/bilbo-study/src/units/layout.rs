@@ -5,8 +5,8 @@ use bilbo_formula::{Comparison, Formula, Relation};
 use indexmap::IndexMap;
 
 use super::arithmetic::{Arithmetic, Input, Scale};
+use crate::definition::{Constraint, Definition, Level};
 use crate::error::{Error, in_formula};
-use crate::file::{Constraint, Definition, Level};
 use crate::value::Observation;
 
 /// A user's value as a quantity, which is `sign` × (the value - `offset`).

@@ -9,8 +9,8 @@ use bilbo_core::{Published, Settings, Space};
 pub(crate) use layout::{Layout, Reading};
 pub(crate) use vet::vet;
 
+use crate::definition::{Constraint, Definition, Method, Variable};
 use crate::error::{Error, excerpt};
-use crate::file::{Constraint, Definition, Method, Variable};
 use crate::value::Point;
 
 impl Definition {

@@ -4,8 +4,8 @@ use bilbo_core::{Axis, Domain, Formula, Quantity};
 
 use super::Layout;
 use super::arithmetic::Arithmetic;
+use crate::definition::Definition;
 use crate::error::{Error, excerpt, in_formula};
-use crate::file::Definition;
 
 const PROBES: usize = 256;
 

@@ -1,9 +1,14 @@
 //! Everything that queries depend on. The journal keeps a copy, so its JSON form is a format.
 
+mod changes;
+mod constraint;
+mod variable;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Constraint, Variable};
+pub(crate) use constraint::{Bound, Constraint};
+pub(crate) use variable::Variable;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Definition {

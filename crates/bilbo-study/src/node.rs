@@ -7,42 +7,42 @@ use crate::error::{Error, excerpt, nearest};
 use crate::value::Value;
 
 #[derive(Clone, Copy)]
-pub(super) struct Node<'a> {
+pub(crate) struct Node<'a> {
     source: &'a str,
     pub name: &'a str,
     offset: usize,
     value: &'a DeValue<'a>,
 }
 
-pub(super) fn line_at(source: &str, offset: usize) -> usize {
+pub(crate) fn line_at(source: &str, offset: usize) -> usize {
     1 + source.bytes().take(offset).filter(|byte| *byte == b'\n').count()
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn root(source: &'a str, value: &'a DeValue<'a>) -> Self {
+    pub(crate) fn root(source: &'a str, value: &'a DeValue<'a>) -> Self {
         Self { source, name: "the study", offset: 0, value }
     }
 
-    pub(super) fn error(&self, message: impl Into<String>) -> Error {
+    pub(crate) fn error(&self, message: impl Into<String>) -> Error {
         Error::at(self.line(), message)
     }
 
-    pub(super) fn line(&self) -> usize {
+    pub(crate) fn line(&self) -> usize {
         line_at(self.source, self.offset)
     }
 
     /// A finite number, a string or a boolean.
-    pub(super) fn listed_value(&self) -> Option<Value> {
+    pub(crate) fn listed_value(&self) -> Option<Value> {
         self.value.as_bool().map(Value::Bool).or_else(|| self.value())
     }
 
     /// "`name` must be …".
-    pub(super) fn must_be(&self, what: &str) -> Error {
+    pub(crate) fn must_be(&self, what: &str) -> Error {
         self.error(format!("`{}` must be {what}", excerpt(self.name)))
     }
 
     /// A table's entries, in the order written.
-    pub(super) fn entries(&self) -> Result<Vec<Self>, Error> {
+    pub(crate) fn entries(&self) -> Result<Vec<Self>, Error> {
         let table = self.value.as_table().ok_or_else(|| self.must_be("a table"))?;
         let entry = |(key, value): (&'a Spanned<_>, &'a Spanned<DeValue>)| {
             let name: &std::borrow::Cow<str> = key.get_ref();
@@ -54,7 +54,7 @@ impl<'a> Node<'a> {
     }
 
     /// The entries of a table that may have only these keys.
-    pub(super) fn fields<const N: usize>(
+    pub(crate) fn fields<const N: usize>(
         &self,
         keys: [&str; N],
     ) -> Result<[Option<Self>; N], Error> {
@@ -70,7 +70,7 @@ impl<'a> Node<'a> {
         Ok(keys.map(|key| entries.iter().find(|entry| entry.name == key).copied()))
     }
 
-    pub(super) fn needs(&self, field: Option<Self>, what: &str) -> Result<Self, Error> {
+    pub(crate) fn needs(&self, field: Option<Self>, what: &str) -> Result<Self, Error> {
         let owner = if self.offset == 0 && self.name == "the study" {
             self.name.into()
         } else {
@@ -79,7 +79,7 @@ impl<'a> Node<'a> {
         field.ok_or_else(|| self.error(format!("{owner} needs {what}")))
     }
 
-    pub(super) fn items(&self, what: &str) -> Result<Vec<Self>, Error> {
+    pub(crate) fn items(&self, what: &str) -> Result<Vec<Self>, Error> {
         let array = self.value.as_array().ok_or_else(|| self.must_be(what))?;
         Ok(array
             .iter()
@@ -88,7 +88,7 @@ impl<'a> Node<'a> {
     }
 
     /// A finite number or a string.
-    pub(super) fn value(&self) -> Option<Value> {
+    pub(crate) fn value(&self) -> Option<Value> {
         match self.value {
             DeValue::Integer(whole) => {
                 i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(Value::Integer)
@@ -101,30 +101,30 @@ impl<'a> Node<'a> {
         }
     }
 
-    pub(super) fn text(&self) -> Result<&'a str, Error> {
+    pub(crate) fn text(&self) -> Result<&'a str, Error> {
         self.value.as_str().ok_or_else(|| self.must_be("text in quotes"))
     }
 
-    pub(super) fn flag(&self) -> Result<bool, Error> {
+    pub(crate) fn flag(&self) -> Result<bool, Error> {
         self.value.as_bool().ok_or_else(|| self.must_be("true or false"))
     }
 
-    pub(super) fn number(&self, what: &str, allowed: impl Fn(f64) -> bool) -> Result<f64, Error> {
+    pub(crate) fn number(&self, what: &str, allowed: impl Fn(f64) -> bool) -> Result<f64, Error> {
         self.value()
             .and_then(|value| value.as_f64())
             .filter(|number| allowed(*number))
             .ok_or_else(|| self.must_be(what))
     }
 
-    pub(super) fn positive(&self) -> Result<f64, Error> {
+    pub(crate) fn positive(&self) -> Result<f64, Error> {
         self.number("a number above 0", |number| number.is_normal() && number > 0.0)
     }
 
-    pub(super) fn non_negative(&self) -> Result<f64, Error> {
+    pub(crate) fn non_negative(&self) -> Result<f64, Error> {
         self.number("a number, 0 or more", |number| number >= 0.0)
     }
 
-    pub(super) fn whole(&self, least: u64, most: u64) -> Result<u64, Error> {
+    pub(crate) fn whole(&self, least: u64, most: u64) -> Result<u64, Error> {
         let whole = match self.value() {
             Some(Value::Integer(whole)) => u64::try_from(whole).ok(),
             Some(Value::Real(real)) if real.fract() == 0.0 && real >= 0.0 => Some(real as u64),

@@ -3,8 +3,8 @@
 use bilbo_core::{Axis, MAX_LEVELS};
 use serde::{Deserialize, Serialize};
 
-use super::node::Node;
 use crate::error::{Error, excerpt};
+use crate::node::Node;
 use crate::value::Value;
 
 const MAX_LISTED: usize = 10_000;
@@ -33,7 +33,7 @@ pub(crate) enum Variable {
 }
 
 impl Variable {
-    pub(super) fn parse(node: Node) -> Result<Self, Error> {
+    pub(crate) fn parse(node: Node) -> Result<Self, Error> {
         const SHAPE: &str = "`min` and `max`, or `values`";
         node.entries().map_err(|_| node.must_be(&format!("a table with {SHAPE}")))?;
         let [min, max, log, integer, points, step, values] =

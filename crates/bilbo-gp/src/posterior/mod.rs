@@ -1,3 +1,7 @@
+mod predict;
+
+pub use predict::Prediction;
+
 use ndarray::{Array2, ArrayView2, Axis, aview1};
 
 use crate::backend;
@@ -7,7 +11,6 @@ use crate::factor::Factor;
 use crate::gp::{Gp, Gram};
 use crate::kernel::Kernel;
 use crate::likelihood::{gaussian_log_density, inner};
-use crate::predict::Prediction;
 use crate::stationary::Stationary;
 
 /// A [`Gp`] conditioned on observations.
