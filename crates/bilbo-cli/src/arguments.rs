@@ -49,6 +49,21 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Check the answer by measuring what the follower really does there, then print the status
+    Confirm {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// The most evaluations to spend, past the budget if need be
+        #[arg(long, value_name = "N", default_value_t = 20, value_parser = up_to(10_000))]
+        runs: usize,
+        /// Evaluations to run at once
+        #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
+        workers: usize,
+        /// Print JSON alone
+        #[arg(long)]
+        json: bool,
+    },
     /// Record and print the next queries, one JSON line each
     Ask {
         /// The study file, or the folder of a study.toml

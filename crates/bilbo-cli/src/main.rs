@@ -34,6 +34,9 @@ fn dispatch(command: Command) -> Result<(), Failure> {
                 time_limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
             study::run(&study, budget, seed, options, json)
         }
+        Command::Confirm { study, runs, workers, json } => {
+            study::confirm(&study, runs, workers, json)
+        }
         Command::Ask { study, count, pending, json: _ } => study::ask(&study, count, pending),
         Command::Tell { study, id, values, failed } => study::tell(&study, id, &values, failed),
         Command::Enqueue { study, point } => study::enqueue(&study, &point),

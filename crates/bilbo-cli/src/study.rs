@@ -1,6 +1,6 @@
 //! The commands that work on a study.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
@@ -48,9 +48,6 @@ pub fn run(
     let budget = budget.unwrap_or(file.budget());
     let file = seed.into_iter().fold(file.with_budget(budget)?, StudyFile::with_seed);
     with_study(path, file, |study| {
-        let interrupted = interruption()?;
-        let (mut commands, bar) =
-            (Commands::new(study.file(), interrupted.clone()), progress_bar(budget));
         let earlier = study.observations()?.len();
         if earlier > 0 {
             let journal = Study::journal_path(path);
@@ -59,26 +56,47 @@ pub fn run(
                 journal.display()
             ));
         }
-        pass_on_notices(study);
-        let earlier_failures = study.failures()?.len();
-        study.run_with(&mut commands, options, |progress| {
-            bar.set_position(progress.evaluations as u64);
-            bar.set_message(format!("{} running, {} failed", progress.running, progress.failed));
-            if interrupted.load(Ordering::SeqCst) {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        })?;
-        drop(bar);
-        if let Some(last) = study.failures()?[earlier_failures..].last() {
-            notice(&format!(
-                "note: the last evaluation to fail was query {}: {}",
-                last.query.id, last.error
-            ));
-        }
+        evaluate(study, options, 0..budget)?;
         print_status(study, json, false)
     })
+}
+
+pub fn confirm(path: &Path, runs: usize, workers: usize, json: bool) -> Result<(), Failure> {
+    with_study(path, StudyFile::read(path)?, |study| {
+        let earlier = study.results()?.len();
+        evaluate(study, RunOptions::new(workers).confirming(runs), earlier..earlier + runs)?;
+        print_status(study, json, false)
+    })
+}
+
+/// Runs the study's commands, with a progress bar over this range of `evaluations`.
+fn evaluate(
+    study: &mut Study,
+    options: RunOptions,
+    evaluations: Range<usize>,
+) -> Result<(), Failure> {
+    let interrupted = interruption()?;
+    pass_on_notices(study);
+    let (mut commands, bar) =
+        (Commands::new(study.file(), interrupted.clone()), progress_bar(evaluations.len()));
+    let earlier_failures = study.failures()?.len();
+    study.run_with(&mut commands, options, |progress| {
+        bar.set_position(progress.evaluations.saturating_sub(evaluations.start) as u64);
+        bar.set_message(format!("{} running, {} failed", progress.running, progress.failed));
+        if interrupted.load(Ordering::SeqCst) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    })?;
+    drop(bar);
+    if let Some(last) = study.failures()?[earlier_failures..].last() {
+        notice(&format!(
+            "note: the last evaluation to fail was query {}: {}",
+            last.query.id, last.error
+        ));
+    }
+    Ok(())
 }
 
 pub fn ask(path: &Path, count: usize, only_pending: bool) -> Result<(), Failure> {
@@ -100,6 +118,7 @@ pub fn ask(path: &Path, count: usize, only_pending: bool) -> Result<(), Failure>
                 let reason = match status.state {
                     State::Converged => "the study has converged",
                     State::Infeasible => "the problem is infeasible",
+                    _ if status.confirming > 0 => "the confirmation awaits its pending queries",
                     _ if status.evaluations + status.pending >= status.budget => {
                         "the budget is taken up; raise it in the study file to go on"
                     }

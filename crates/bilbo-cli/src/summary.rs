@@ -10,6 +10,7 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
         State::Budget => "Budget spent",
         State::Converged => "Converged",
         State::Infeasible => "Infeasible",
+        _ if status.confirming > 0 => "Confirming",
         _ => "Running",
     };
     let Status { evaluations, budget, failed, pending, .. } = status;
@@ -38,6 +39,9 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
         let heading = ["Evaluator of", "evaluations", "failed", "time"].map(String::from).to_vec();
         let rows: Vec<_> = [heading].into_iter().chain(status.evaluators.iter().map(row)).collect();
         text += &format!("\n{}", table(&rows));
+    }
+    if status.confirming > 0 {
+        text += &format!("\nConfirming evaluations still to make: {}\n", status.confirming);
     }
     if status.enqueued > 0 {
         text += &format!("\nEnqueued evaluations, not yet asked: {}\n", status.enqueued);

@@ -145,3 +145,21 @@ fn completions_work_in_bash() {
         .output();
     assert_eq!(texts(0, output.unwrap()).0, "retract\n");
 }
+
+#[test]
+fn a_confirmation_goes_past_the_budget_and_is_resumed_after_a_kill() {
+    let folder = started();
+    let before = folder.json("status .")["recommendation"].clone();
+    folder.write("armed", "");
+    assert_eq!(folder.command("confirm . --runs 6").output().unwrap().status.code(), None);
+    assert!(folder.expect(0, "status .").0.contains("Confirming evaluations still to make: 6"));
+    let status = folder.json("confirm . --runs 6 --workers 2");
+    let (after, results) = (&status["recommendation"], lines(&folder, "results ."));
+    assert_eq!([&status["evaluations"], &status["pending"], &status["confirming"]], [18, 0, 0]);
+    assert!(results[12..].iter().all(|result| result["point"]["x"] == before["point"]["x"]));
+    assert_eq!(after["point"]["x"], before["point"]["x"]);
+    let measured = format!("{} evaluations were made at this", after["outcome"]["measured"]);
+    assert!(folder.expect(0, "status .").0.contains(&measured));
+    folder.expect(0, "report .");
+    assert!(folder.read("study.report.html").contains(&measured));
+}

@@ -81,6 +81,14 @@ impl Belief<'_> {
         Ok(view.noise_sd() * view.scale())
     }
 
+    /// How far it has moved between its first measurement and its last, if it clearly depends on the
+    /// order in which they were told. A formula has no drift.
+    pub fn drift(&self) -> Result<Option<f64>, Error> {
+        let view = self.posterior.view(self.quantity)?;
+        let Some((model, link)) = view.model() else { return Ok(None) };
+        Ok(model.drift()?.map(|drift| link.sign * drift))
+    }
+
     /// A leave-one-out check of its model; empty for a formula, or if the surrogate offers none.
     pub fn leave_one_out(&self) -> Result<Vec<CrossCheck>, Error> {
         let view = self.posterior.view(self.quantity)?;

@@ -32,10 +32,9 @@ impl BetaSchedule {
         (SQRT_BETA * NOTCH.powf(self.notches.into())).min(MAX_SQRT_BETA)
     }
 
-    /// The factor on the incumbent's acquisition values. It grows while the incumbent waits, so
-    /// that the incumbent gets a steady share of the queries.
-    pub(crate) fn incumbents_weight(&self) -> f64 {
-        0.5 * f64::from(self.challenges)
+    /// Whether the last query went elsewhere, so that the next one is the incumbent's.
+    pub(crate) fn is_incumbents_turn(&self) -> bool {
+        self.challenges > 0
     }
 
     /// Records a query. `stalled` is `None` for one at the incumbent. For one at the query point,

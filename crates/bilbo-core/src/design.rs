@@ -82,6 +82,13 @@ impl Design<'_> {
         last_resort
     }
 
+    /// Whether `evaluator` has yet to be run at some of the first `count` points of a space-filling
+    /// design. A count of observations cannot say so, since a search crowds them together.
+    pub(crate) fn has_gaps(&self, evaluator: EvaluatorId, count: usize) -> bool {
+        let is_due = |query: Query| self.is_new(&query) && !self.was_passed_over(&query);
+        self.plan.space_filling && self.sequence(evaluator).take(count).any(is_due)
+    }
+
     /// The first of the [checks](Plan::checks) that `evaluator` has not been run at.
     pub(crate) fn unchecked(&self, evaluator: EvaluatorId, follower: &Follower) -> Option<Query> {
         let posterior = self.posterior;

@@ -21,6 +21,12 @@ pub(crate) fn recommendation(
     let view = posterior.view(Function::Upper)?;
     let [mean, low, high, floor, highest] = [mean, low, high, floor, highest]
         .map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
+    // A smooth model overshoots at a kink, so the interval reaches down to what has been measured.
+    let measured_best =
+        view.model().filter(|(model, _)| model.is_deterministic()).and_then(|(model, link)| {
+            model.values().iter().map(|value| link.function(*value)).reduce(f64::max)
+        });
+    let [low, floor] = [low, floor].map(|end| measured_best.map_or(end, |best| end.min(best)));
     let (gap, pessimistic) =
         ((highest - floor).clamp(0.0, f64::MAX), pessimistic.map(|own| view.original(own)));
     let warnings = [
@@ -28,6 +34,8 @@ pub(crate) fn recommendation(
         (risk > RISKY, Warning::Risky),
         (pessimistic.is_some(), Warning::Ties),
     ];
+    let evaluators = posterior.description.evaluators();
+    let measured = evaluators.map(|own| posterior.measured_at(&point.x, own).count()).sum();
     let coordinates = point.coordinates();
     let at = ndarray::aview1(&coordinates).insert_axis(ndarray::Axis(0));
     let estimate = |&f: &Function| Ok((f, posterior.estimates(f.into(), at.view())?[0]));
@@ -40,7 +48,7 @@ pub(crate) fn recommendation(
             .collect::<Result<_, Error>>()?,
         point,
         regret_bound,
-        outcome: Some(Outcome { mean, low, high, gap, risk, unkind: pessimistic }),
+        outcome: Some(Outcome { mean, low, high, gap, risk, unkind: pessimistic, measured }),
         warnings: warnings
             .into_iter()
             .filter_map(|(holds, warning)| holds.then_some(warning))

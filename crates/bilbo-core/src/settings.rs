@@ -88,10 +88,20 @@ pub enum Part {
     ConstraintChecks,
     /// A sparse polynomial in place of the Gaussian process, where one fits.
     Polynomials,
-    /// Spending some queries on the best answer so far.
+    /// Spending every second query on the best answer so far.
     Incumbent,
     /// Solving the problem again in ever smaller trust regions, where there is no noise.
     LocalSearch,
+    /// Warping outputs smoothly, where the evidence gains.
+    OutputWarping,
+    /// Learning how the noise varies over the space.
+    UnevenNoise,
+    /// Bounding a worst case by F at any z, when the follower is an adversary.
+    WorstCase,
+    /// Measuring f where it says most about the rival, which may be at a third z.
+    TransductiveDesign,
+    /// Filling the space once wide bounds have nothing to teach.
+    SpaceFilling,
 }
 
 #[cfg(feature = "unstable-ablation")]
@@ -110,6 +120,11 @@ impl Part {
         Self::Polynomials,
         Self::Incumbent,
         Self::LocalSearch,
+        Self::OutputWarping,
+        Self::UnevenNoise,
+        Self::WorstCase,
+        Self::TransductiveDesign,
+        Self::SpaceFilling,
     ];
 }
 

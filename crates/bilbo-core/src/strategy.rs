@@ -64,6 +64,8 @@ pub struct Outcome {
     pub risk: f64,
     /// With a warning of [ties](Warning::Ties), the value to expect if they go against the leader.
     pub unkind: Option<f64>,
+    /// The evaluations that were made at this very x. With none, the outcome is only predicted.
+    pub measured: usize,
 }
 
 /// A reason for caution about a recommendation.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bilbo_space::{
     Description, Domain, Entry, Error, EvaluatorId, Measurement, Origin, Point, Quantity, Query,
-    at_most, distance, require,
+    at_most, distance, is_same_place, require,
 };
 use ndarray::{ArrayView1, ArrayView2};
 use rayon::prelude::*;
@@ -47,6 +47,8 @@ impl Posterior {
                 constraint,
                 centred: !constraint && !fixed,
                 compress: !fixed && (raw || modelling.always_compress),
+                warp: !fixed && modelling.output_warping,
+                uneven_noise: !fixed && modelling.uneven_noise,
                 refit_growth,
             };
             Ok(Model::new(policy, space.dimensions(), surrogate(quantity)?))
@@ -194,6 +196,16 @@ impl Posterior {
         let is_far =
             |model: &Model| model.inputs().iter().all(|seen| distance(seen, &point) > 0.01);
         self.is_open(query, &[]) && self.models_from(query.evaluator).any(is_far)
+    }
+
+    /// Each z at which `evaluator` has given values with this very `x`.
+    pub fn measured_at<'a>(
+        &'a self,
+        x: &'a [f64],
+        evaluator: EvaluatorId,
+    ) -> impl Iterator<Item = &'a [f64]> {
+        let inputs = self.models_from(evaluator).take(1).flat_map(Model::inputs);
+        inputs.filter(|input| is_same_place(input, x)).map(|input| &input[x.len()..])
     }
 
     pub fn check(&self, query: &Query) -> Result<(), Error> {

@@ -226,6 +226,7 @@ impl NativeStudy {
         py.detach(|| self.0.report(title)).map_err(raised)
     }
 
+    #[expect(clippy::too_many_arguments, reason = "Python passes each option by position")]
     fn run(
         &mut self,
         py: Python,
@@ -234,11 +235,13 @@ impl NativeStudy {
         time_limit: Option<f64>,
         observe: Py<PyAny>,
         callback: Option<Py<PyAny>>,
+        confirming: Option<usize>,
     ) -> PyResult<()> {
         let limit = time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         py.detach(|| {
             let options =
                 limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
+            let options = confirming.into_iter().fold(options, RunOptions::confirming);
             driver::run(&mut self.0, evaluators, options, &observe, callback.as_ref())
         })
     }

@@ -179,3 +179,19 @@ study""",
     assert "no recommendation" in empty["text/html"] and "Seconds" in study["text/html"]
     assert "<span>$</span> &amp; co</td><td>0." in result["text/html"]
     assert chart["image/svg+xml"].startswith("<svg") and "&amp; co" in chart["image/svg+xml"]
+
+
+def test_confirm_measures_at_the_answer_and_reports_on_it():
+    study = bilbo.Study(
+        bilbo.Level({"x": bilbo.Real(0, 1)}, maximize="F"),
+        bilbo.Level({"z": bilbo.Real(0, 1)}, maximize="f"),
+    )
+    with pytest.raises(ValueError, match="no answer to confirm"):
+        study.confirm(FUNCTIONS)
+    before = study.optimize(FUNCTIONS, budget=20)
+    after = study.confirm(FUNCTIONS, runs=8, progress=False)
+    assert (after.state, after.evaluations, after.point["x"]) == ("budget", 28, before.point["x"])
+    assert after.outcome.measured == before.outcome.measured + 8
+    assert after.outcome.mean == pytest.approx(t(after.point["x"], after.point["x"])["F"], abs=0.01)
+    with pytest.raises(ValueError, match="runs must be"):
+        study.confirm(FUNCTIONS, runs=0)

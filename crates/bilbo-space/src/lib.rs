@@ -23,6 +23,7 @@ pub use quadratic::{Halfspace, dot, project};
 pub use query::{Measurement, Query};
 pub use random::{sobol, stream};
 pub use space::{
-    Axis, Key, MAX_DIMENSIONS, MAX_LEVELS, Point, Space, distance, every_z, key, nth, size,
+    Axis, Key, MAX_DIMENSIONS, MAX_LEVELS, Point, Space, distance, every_z, is_same_place, key,
+    nth, size,
 };
 pub use spread::{known_spread, spread};

@@ -263,6 +263,11 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
 }
 
+/// Whether two lists of coordinates agree as far as both go, apart from rounding in a change of units.
+pub fn is_same_place(a: &[f64], b: &[f64]) -> bool {
+    distance(a, b) < 1e-9
+}
+
 /// Every z of a finite space, one after another.
 pub fn every_z(space: &Space) -> Vec<f64> {
     (0..space.lower_size().unwrap_or(0)).flat_map(|index| space.lower_at(index)).collect()

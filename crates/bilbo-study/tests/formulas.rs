@@ -87,7 +87,8 @@ fn doubt_about_outputs_of_different_evaluators_is_carried_through_a_formula() {
         let [profit, cars, repairs, spend] =
             ["profit", "cars", "repairs", "spend"].map(|n| best.outputs[n]);
         assert_near([profit.sd / (toll * cars.sd).hypot(repairs.sd)], [1.0], 0.01);
-        assert_near([(outcome.high - outcome.low) / profit.sd], [3.92], 0.6);
+        // An outcome's interval is 1.3 times as wide as the posterior's.
+        assert_near([(outcome.high - outcome.low) / profit.sd / 1.3], [3.92], 0.6);
         assert_near([spend.mean, spend.sd], [0.5 * toll * toll, 0.0], 1e-9);
     }
 }

@@ -25,7 +25,7 @@ fn a_version_1_journal_opens_whole_and_goes_on() {
     );
     assert_eq!(study.export_csv().unwrap(), include_str!("data/v1/export.csv"));
     assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
-    let upgraded = format!("{FIXTURE}{{\"event\":\"upgrade\",\"version\":2}}\n");
+    let upgraded = format!("{FIXTURE}{{\"event\":\"upgrade\",\"version\":3}}\n");
     assert!(folder.journal().starts_with(upgraded.as_bytes()));
     assert_eq!(folder.open().pending().unwrap().len(), 2);
 }
@@ -45,10 +45,29 @@ fn a_version_2_journal_opens_whole_and_goes_on() {
     let status = study.status().unwrap();
     assert_eq!((status.evaluations, status.pending, status.enqueued), (13, 1, 1));
     study.tell(14, Outcome::Failed("no licence".into())).unwrap();
-    // Neither an upgrade nor another description of the study comes first.
-    assert!(folder.journal().starts_with(format!("{journal}{{\"event\":\"fail\"").as_bytes()));
+    // An upgrade comes first, but no other description of the study.
+    let expected =
+        format!("{journal}{{\"event\":\"upgrade\",\"version\":3}}\n{{\"event\":\"fail\"");
+    assert!(folder.journal().starts_with(expected.as_bytes()));
     assert_eq!(study.ask().unwrap().unwrap().point["tax"], Value::Real(2.0));
     assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
+}
+
+#[test]
+fn a_version_3_journal_opens_whole_and_goes_on_confirming() {
+    let folder = Folder::with(include_str!("data/v3/study.toml"));
+    let journal = include_str!("data/v3/study.journal.jsonl");
+    folder.set_journal(journal);
+    let mut study = folder.open();
+    assert_eq!(study.export_csv().unwrap(), include_str!("data/v3/export.csv"));
+    let status = study.status().unwrap();
+    assert_eq!((status.evaluations, status.pending, status.confirming), (14, 1, 3));
+    let x = &status.recommendation.unwrap().point["x"];
+    assert_eq!(
+        [&status.pending_queries[0].point["x"], &study.ask().unwrap().unwrap().point["x"]],
+        [x; 2]
+    );
+    assert!(folder.journal().starts_with(journal.as_bytes()) && study.take_notices().is_empty());
 }
 
 /// Release 0.1.1 wrote it in the middle of a local search, with a model of where f is a penalty.
@@ -183,7 +202,7 @@ fn a_damaged_line_is_named_and_the_file_untouched() {
     for (damaged, cause) in [
         (text.replace(fifth, "{\"event\":\"te"), "line 5"),
         (text.replace(&format!("{fifth}\n"), ""), "line 5"),
-        (text.replacen("\"version\":2", "\"version\":99", 1), "version 99"),
+        (text.replacen("\"version\":3", "\"version\":99", 1), "version 99"),
     ] {
         folder.set_journal(&damaged);
         assert!(folder.try_open().err().unwrap().to_string().contains(cause));

@@ -1,13 +1,16 @@
-//! What would come of choices other than the recommended one.
+//! What would come of a given choice of x, and the evaluations that would check that.
 
-use bilbo_response::{Assessment, Choice, Follower, Leader, Response, RowSummary, THOROUGH};
-use bilbo_space::{Error, Point, snapped};
+use bilbo_response::{
+    Assessment, Choice, Follower, Leader, Response, RowSummary, THOROUGH, Tables,
+};
+use bilbo_space::{Error, Point, Query, require, snapped};
 
 use super::Bilbo;
+use crate::beliefs::Beliefs;
 use crate::recommendation::recommendation;
-use crate::rule::upper_bound;
+use crate::rule::{confirming_query, upper_bound};
 use crate::search::SearchContext;
-use crate::strategy::Recommendation;
+use crate::strategy::{Recommendation, Step, Stop};
 
 impl Bilbo {
     /// The follower's likeliest answer to `x`, if it is expected to have one. The models are
@@ -54,6 +57,30 @@ impl Bilbo {
         others.retain(|own| outcome(own).1 < 0.5);
         others.sort_by(|a, b| outcome(b).0.total_cmp(&outcome(a).0));
         Ok([best].into_iter().chain(others).take(count).collect())
+    }
+
+    /// An evaluation that checks what the follower really does at the x of `answer`: at the expected
+    /// response, at a rival of it, or where nothing has been seen. The step is to stop, as
+    /// converged, once nothing is left to learn there. [`assess`](Self::assess) gives the result.
+    pub fn ask_to_confirm(&mut self, answer: &Point, pending: &[Query]) -> Result<Step, Error> {
+        self.description().space().check(answer)?;
+        pending.iter().try_for_each(|query| self.posterior().check(query))?;
+        require(
+            self.posterior().has_data(),
+            "nothing can be confirmed until every output has been measured",
+        )?;
+        let posterior = self.updated()?;
+        let (fantasised, tables) = (posterior.fantasise(pending)?, Tables::default());
+        let context = SearchContext { tables: &tables, ..self.context(&fantasised, pending.len()) };
+        let hints = std::slice::from_ref(&answer.z);
+        Ok(match confirming_query(&context, &answer.x, hints, pending)? {
+            Some(query) => {
+                (self.beliefs, self.decision) = (Beliefs(posterior), None);
+                Step::Evaluate(query)
+            }
+            None if pending.is_empty() => Step::Stop(Stop::Converged),
+            None => Step::Wait,
+        })
     }
 
     fn check_x(&self, x: &[f64]) -> Result<(), Error> {

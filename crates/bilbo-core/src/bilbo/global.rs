@@ -83,8 +83,14 @@ impl Round<'_> {
         let Proposal::Evaluate(chosen) = proposal else { return Step::Wait };
         let Chosen { query, found: SearchResult { best, memory, .. }, candidate, sqrt_beta } =
             *chosen;
+        let has_stalled =
+            self.bilbo.rule.has_stalled(&self.state, &best.summary.point(), &candidate);
         self.bilbo.rule.record(&mut self.state, &best.summary.point(), &candidate);
         self.state.memory = memory;
+        let design = self.bilbo.design(self.posterior, self.pending);
+        if has_stalled && let Some(query) = design.unseen(query.evaluator) {
+            return Step::Evaluate(query);
+        }
         self.decision = Some(Decision {
             query_point: best.summary.point(),
             upper_bound: best.score,

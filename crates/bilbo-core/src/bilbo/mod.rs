@@ -169,8 +169,8 @@ impl Bilbo {
     }
 
     /// As [`tell_quantities`](Strategy::tell_quantities), where a value may come with its own
-    /// standard error. One that has none counts as having the declared noise, or else the median of
-    /// the others' errors. Unless the noise is declared, any further scatter is learnt.
+    /// standard error. One that has none counts as having the declared noise, or else the median
+    /// error, where values with none count as 0. Unless the noise is declared, any further scatter is learnt.
     pub fn tell_measurements(
         &mut self,
         point: &Point,

@@ -56,13 +56,16 @@ impl Round<'_> {
         let (posterior, description) = (self.posterior, &self.posterior.description);
         let enough = 10 + 5 * description.space().dimensions();
         let models = evidence.iter().flat_map(|quantity| posterior.models_of(*quantity));
-        let mut due = Vec::from_iter(models.filter(|(model, _)| model.distinct_points() < enough));
+        let design = self.bilbo.design(posterior, self.pending);
+        let mut due = Vec::from_iter(models.filter(|(model, evaluator)| {
+            model.distinct_points() < enough || design.has_gaps(*evaluator, enough)
+        }));
         due.sort_by_key(|(model, _)| model.distinct_points());
         let fails = |evaluator: &EvaluatorId| {
             stop == Stop::Failing && posterior.failures[evaluator.0].any()
         };
         let mut due = due.into_iter().map(|(_, e)| e).chain(description.evaluators().filter(fails));
-        due.find_map(|evaluator| self.bilbo.design(posterior, self.pending).unseen(evaluator))
+        due.find_map(|evaluator| design.unseen(evaluator))
     }
 
     /// A random z cannot show a small error where the follower really goes. So the leader's objective

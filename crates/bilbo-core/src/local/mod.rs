@@ -8,7 +8,6 @@ use bilbo_space::{Error, Point, Query, Space, distance};
 use search::LocalSearch;
 pub(crate) use search::{LocalContext, LocalResult};
 use serde::{Deserialize, Serialize};
-use trust_region::TrustRegion;
 
 mod search;
 mod trust_region;

@@ -9,7 +9,7 @@ use bilbo_response::{Assessment, Follower, Leader, RowSummary};
 use bilbo_space::{Axis, Error, EvaluatorId, Function, Point, Query, Space, require, sobol};
 use serde::{Deserialize, Serialize};
 
-use crate::local::TrustRegion;
+use super::trust_region::{TrustRegion, are_alike};
 
 /// A local search ends when a radius leaves this range.
 const RADII: (f64, f64) = (1e-8, 0.25);
@@ -162,13 +162,17 @@ impl LocalSearch {
         let follower = Follower::new(&local, context.seed)?;
         let start = region.to_region(&self.centre.coordinates()).unwrap_or_default();
         let start = local.description.space().split(&start);
-        let response = Leader::new(&follower, context.seed).decide(&[RowSummary::at(&start)])?;
+        let response = Leader::new(&follower, context.seed)
+            .taking_no_risk()
+            .decide(&[RowSummary::at(&start)])?;
         let (best, assessment) =
             (Point::new(&response.x, &response.choice.z), Assessment::of(&follower, &response)?);
         let on_boundary = region.on_boundary(&best.x, &best.z);
         self.centre = region.in_space(space, &best);
-        let has_converged = self.has_stopped_moving(context.posterior, &local, [start, best])?
-            && !on_boundary.contains(&true);
+        // On a plateau the answer drifts from side to side, and gains nothing by that.
+        let is_flat = local.models.iter().all(|model| are_alike(model.values()));
+        let has_stopped = self.has_stopped_moving(context.posterior, &local, [start, best])?;
+        let has_converged = is_flat || (has_stopped && !on_boundary.contains(&true));
         // A z on the region's boundary is not yet the follower's own choice.
         let is_response =
             !on_boundary[response.x.len()..].contains(&true) && response.choice.is_feasible();

@@ -18,6 +18,13 @@ const MARGIN: f64 = 0.2;
 /// A region's models take at most this many observations, the latest ones.
 const MAX_OBSERVATIONS: usize = 200;
 
+/// Values that differ by less than this share of their size differ only by rounding.
+const ROUNDING: f64 = 1e3 * f64::EPSILON;
+
+pub(super) fn are_alike(values: &[f64]) -> bool {
+    values.iter().all(|value| (value - values[0]).abs() <= ROUNDING * values[0].abs())
+}
+
 /// The ends of each axis. A discrete axis is held at one value.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TrustRegion(Vec<(f64, f64)>);
@@ -109,15 +116,17 @@ impl TrustRegion {
             if let Origin::Formula(Shared(inner)) = &mut entry.origin {
                 *inner = Arc::new(Rescaled { inner: inner.clone(), region: self.clone() });
             }
-            // A constraint is not centred, so one that is far from its limit needs a scale to
-            // match.
-            if let Some((model, _)) =
-                global.view(entry.quantity)?.model().filter(|_| entry.quantity.is_constraint())
-            {
-                let most =
-                    self.observations(model).map(|(_, value)| value.abs()).fold(0.0, f64::max);
-                entry.units.scale = Some(0.5 * most).filter(|scale| scale.is_normal());
-            }
+            let Some((model, _)) = global.view(entry.quantity)?.model() else { continue };
+            let values = Vec::from_iter(self.observations(model).map(|(_, value)| value));
+            let most = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+            let scale = match entry.quantity.is_constraint() {
+                // It is not centred, so one that is far from its limit needs a scale to match.
+                true => 0.5 * most,
+                // Values that are all alike would take their own size for a scale.
+                false if are_alike(&values) => ROUNDING * most,
+                false => continue,
+            };
+            entry.units.scale = Some(scale).filter(|scale| scale.is_normal());
         }
         let settings = Settings::plus();
         let built_in = BuiltIn::new(settings.gp, modelling, description.space())?;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use bilbo_model::Modelling;
 use bilbo_response::{Row, RowSummary};
 use bilbo_space::{Description, Error, EvaluatorId, Function, Point};
-pub(crate) use plus::updated_incumbent;
+pub(crate) use plus::{confirming_query, updated_incumbent};
 
 use crate::design::Plan;
 use crate::search::{SearchContext, SearchResult, Searcher};
@@ -52,6 +52,12 @@ pub(crate) trait Rule: Send + Sync {
 
     /// Updates `state` once `candidate` has become a query.
     fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate);
+
+    /// Whether the rule has stalled: `candidate` would teach so little that a space-filling point is
+    /// worth more. A model that is sure and wrong never asks where it errs.
+    fn has_stalled(&self, _state: &State, _query_point: &Point, _candidate: &Candidate) -> bool {
+        false
+    }
 
     /// The estimator: the best answer so far, if any point is trusted.
     fn estimator(

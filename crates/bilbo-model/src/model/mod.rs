@@ -1,6 +1,7 @@
 //! One output's observations, their standardisation, and when its surrogate is refitted.
 
 mod built_in;
+mod drift;
 mod fit;
 mod gp;
 mod polynomial;
@@ -10,6 +11,7 @@ mod scaling;
 mod stepwise;
 mod surrogate;
 mod trend;
+mod uneven_noise;
 
 use std::sync::Arc;
 
@@ -21,6 +23,7 @@ use record::Record;
 use scaling::Scaling;
 use serde::{Deserialize, Serialize};
 pub use surrogate::Surrogate;
+use uneven_noise::UnevenNoise;
 
 use crate::settings::GpSettings;
 
@@ -61,6 +64,8 @@ pub struct Modelling {
     /// Whether outputs whose scale was not given may be compressed.
     pub compress_raw: bool,
     pub warping: bool,
+    pub output_warping: bool,
+    pub uneven_noise: bool,
     pub kernel_choice: bool,
     pub polynomials: bool,
     /// Whether many observations are summarised, and refitted in fewer steps.
@@ -75,6 +80,8 @@ impl Modelling {
         always_compress: false,
         compress_raw: true,
         warping: false,
+        output_warping: false,
+        uneven_noise: false,
         kernel_choice: false,
         polynomials: false,
         large_data: false,
@@ -89,6 +96,8 @@ pub struct Policy {
     pub constraint: bool,
     pub centred: bool,
     pub compress: bool,
+    pub warp: bool,
+    pub uneven_noise: bool,
     pub refit_growth: f64,
 }
 
@@ -104,6 +113,8 @@ pub struct ModelState {
     /// How often observations have been taken back.
     #[serde(default, skip_serializing_if = "is_zero")]
     revision: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    uneven_noise: Option<UnevenNoise>,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -114,6 +125,13 @@ impl ModelState {
     pub fn same_fit(&self, other: &Self) -> bool {
         (self.fitted, self.scaling, &self.parameters)
             == (other.fitted, other.scaling, &other.parameters)
+    }
+
+    /// The variance of a value at `input` with this `error`, beyond what all values share.
+    fn error_variance(&self, input: Option<&[f64]>, error: Option<f64>) -> f64 {
+        let uneven = self.uneven_noise.as_ref();
+        self.scaling.error_variance(error)
+            + uneven.map_or(0.0, |noise| noise.variance(input, self.scaling.scale()))
     }
 }
 
@@ -138,6 +156,7 @@ impl Model {
             scaling: Scaling::IDENTITY,
             parameters: Vec::new(),
             revision: 0,
+            uneven_noise: None,
         };
         Self {
             policy,
@@ -156,6 +175,8 @@ impl Model {
             constraint: true,
             centred: false,
             compress: false,
+            warp: false,
+            uneven_noise: false,
             refit_growth: 0.05,
         };
         // The plain Matérn kernel suits it, since the step from one label to the other is not
@@ -205,7 +226,7 @@ impl Model {
 
     /// The noise of a usual observation, in standard units.
     pub fn noise_sd(&self) -> f64 {
-        self.surrogate.noise_sd().hypot(self.state.scaling.error_variance(None).sqrt())
+        self.surrogate.noise_sd().hypot(self.state.error_variance(None, None).sqrt())
     }
 
     pub fn surrogate(&self) -> &dyn Surrogate {
@@ -278,7 +299,7 @@ impl Model {
         Arc::make_mut(&mut self.surrogate).observe(
             input,
             mean,
-            self.state.scaling.error_variance(None),
+            self.state.error_variance(Some(input), None),
         )
     }
 
@@ -289,12 +310,13 @@ impl Model {
         }
         let counts_fit = state.fitted <= state.seen && state.seen <= self.values().len();
         require(
-            counts_fit && state.scaling.is_valid(),
+            counts_fit
+                && state.scaling.is_valid()
+                && state.uneven_noise.as_ref().is_none_or(|own| own.fits(self.dimensions)),
             "the saved state does not fit the observations",
         )?;
         if state.fitted > 0 {
-            let (data, noise) =
-                (self.data(&state.scaling, state.fitted)?, self.noise(&state.scaling));
+            let (data, noise) = (self.data(state, state.fitted)?, self.noise(&state.scaling));
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
             self.state = ModelState { seen: state.fitted, ..state.clone() };
             (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
@@ -310,14 +332,14 @@ impl Model {
 
     fn next_is_surprising(&self) -> Result<bool, Error> {
         let (mean, variance) = self.predict_one(&self.inputs()[self.state.seen])?;
-        let (observed, extra_variance) = self.observed(&self.state.scaling, self.state.seen);
+        let (observed, extra_variance) = self.observed(&self.state, self.state.seen);
         let variance = variance + self.surrogate.noise_sd().powi(2) + extra_variance;
         Ok((observed - mean).abs() > SURPRISE * variance.sqrt() + 0.01)
     }
 
     fn absorb_next(&mut self) -> Result<(), Error> {
         let (record, next) = (&self.record, self.state.seen);
-        let (observed, extra_variance) = self.observed(&self.state.scaling, next);
+        let (observed, extra_variance) = self.observed(&self.state, next);
         Arc::make_mut(&mut self.surrogate).observe(
             &record.inputs[next],
             observed,
@@ -328,14 +350,16 @@ impl Model {
     }
 
     /// What the surrogate is told of one observation: a standard value, and its extra variance.
-    fn observed(&self, scaling: &Scaling, number: usize) -> (f64, f64) {
-        scaling.observed(self.values()[number], self.record.errors[number])
+    fn observed(&self, state: &ModelState, number: usize) -> (f64, f64) {
+        let (input, value) = (&self.inputs()[number], self.values()[number]);
+        let error_variance = state.error_variance(Some(input), self.record.errors[number]);
+        (state.scaling.standard(value), state.scaling.extra_variance(value) + error_variance)
     }
 
-    fn data(&self, scaling: &Scaling, count: usize) -> Result<Data, Error> {
+    fn data(&self, state: &ModelState, count: usize) -> Result<Data, Error> {
         let mut data = Data::empty(self.dimensions);
         for (number, input) in self.inputs().iter().enumerate().take(count) {
-            let (observed, extra_variance) = self.observed(scaling, number);
+            let (observed, extra_variance) = self.observed(state, number);
             data.push(input, observed, extra_variance)?;
         }
         Ok(data)

@@ -5,10 +5,14 @@ use std::sync::Arc;
 use bilbo_space::{Error, distance};
 
 use super::scaling::{Fences, Scaling};
-use super::{Model, ModelState, Surrogate, has_grown_by_a_third};
+use super::uneven_noise::{Residual, UnevenNoise};
+use super::{Model, ModelState, QUIET, Surrogate, has_grown_by_a_third};
+
+/// This much log evidence for each observation means an exact fit, which no warp could better.
+const EXACT_FIT: f64 = 9.0;
 
 impl Model {
-    /// Fits the plain outputs and each compression of them, and keeps the likeliest.
+    /// Fits the plain outputs and each compression or warp of them, and keeps the likeliest.
     pub(super) fn refit(&mut self, surprised: bool) -> Result<(), Error> {
         let (policy, count) = (self.policy, self.values().len());
         let (inputs, values) = (self.inputs(), self.values());
@@ -18,50 +22,74 @@ impl Model {
         let due = surprised
             || self.state.scaling.compresses()
             || has_grown_by_a_third(self.state.fitted, count);
+        let focus = if policy.constraint { 0.0 } else { recent_median(values) };
         let mut fences = Vec::new();
         if policy.compress && due {
-            let focus = if policy.constraint { 0.0 } else { recent_median(values) };
             fences = Fences::candidates(&spread_out(inputs, values), focus);
-            fences.retain(|fences| {
-                fences.stand_clear_of(policy.units.noise.or(usual_error).unwrap_or(0.0))
-            });
         }
-        let mut best: Option<(f64, Scaling, Box<dyn Surrogate>)> = None;
+        if policy.warp && due {
+            fences.extend(Fences::smooth(&spread_out(inputs, values), focus));
+        }
+        fences.retain(|fences| {
+            fences.stand_clear_of(policy.units.noise.or(usual_error).unwrap_or(0.0))
+        });
+        let uneven_noise = self.uneven_noise();
+        // Until then, a warp that is in use stands in for the plain outputs.
+        let kept = self.state.scaling.smooth_fences().filter(|_| !due);
+        let mut best: Option<(f64, ModelState, Box<dyn Surrogate>)> = None;
         let (mut plain_scale, informative) = (1.0, self.record.informative_values());
-        for fences in [None].into_iter().chain(fences.into_iter().map(Some)) {
+        for fences in [kept].into_iter().chain(fences.into_iter().map(Some)) {
             let mut scaling =
                 Scaling::fit(&informative, fences, policy.centred, policy.units.scale);
             scaling.usual_error = usual_error;
             let mut surrogate = (*self.surrogate).clone();
-            let evidence = surrogate.fit(&self.data(&scaling, count)?, self.noise(&scaling))?;
+            let state =
+                ModelState { scaling, uneven_noise: uneven_noise.clone(), ..self.state.clone() };
+            let evidence = surrogate.fit(&self.data(&state, count)?, self.noise(&scaling))?;
             if fences.is_none() {
                 plain_scale = scaling.scale();
             }
             // The Jacobian turns each evidence into a density of the same, plain values.
             let jacobian = |v: &f64| (scaling.slope(*v) * (plain_scale / scaling.scale())).ln();
             // Compression can flatter a fit by giving up on poor regions, so it must win clearly.
-            let handicap = fences.map_or(0.0, |_| 3.0 + 0.5 * values.len() as f64);
+            let for_each = if scaling.compresses() { 0.5 } else { 0.0 };
+            let handicap = fences.map_or(0.0, |_| 3.0 + for_each * count as f64);
             let score =
                 evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - handicap;
             if best.as_ref().is_none_or(|(best, ..)| score > *best) {
-                best = Some((score, scaling, surrogate));
+                best = Some((score, state, surrogate));
             }
-            if evidence.is_none() {
+            if evidence.is_none_or(|own| policy.warp && own > EXACT_FIT * count as f64) {
                 break;
             }
         }
-        if let Some((_, scaling, surrogate)) = best {
+        if let Some((_, state, surrogate)) = best {
             let parameters = surrogate.parameters();
-            self.state = ModelState {
-                fitted: count,
-                seen: count,
-                scaling,
-                parameters,
-                ..self.state.clone()
-            };
+            self.state = ModelState { fitted: count, seen: count, parameters, ..state };
             self.surrogate = Arc::new(surrogate);
         }
         Ok(())
+    }
+
+    /// How the noise varies, by the errors of the present fit. It is learnt only where it was not
+    /// given.
+    fn uneven_noise(&self) -> Option<UnevenNoise> {
+        let is_unknown =
+            self.noise(&self.state.scaling).is_none() && self.record.median_error().is_none();
+        if !self.policy.uneven_noise || !is_unknown || self.noise_sd() < 3.0 * QUIET {
+            return None;
+        }
+        let others = self.surrogate.leave_one_out()?;
+        let residual = |(number, (mean, variance)): (usize, (f64, f64))| {
+            let input = &self.inputs()[number];
+            let noise =
+                self.surrogate.noise_sd().powi(2) + self.state.error_variance(Some(input), None);
+            let error = self.standard(self.values()[number]) - mean;
+            Residual { input, error, variance: (variance - noise).max(0.0) }
+        };
+        let pairs = others.mean.into_iter().zip(others.variance).take(self.state.seen);
+        let residuals: Vec<_> = pairs.enumerate().map(residual).collect();
+        UnevenNoise::fit(&residuals, self.noise_sd(), self.scale())
     }
 }
 

@@ -1,7 +1,8 @@
 //! From a function's own units to standard ones, and back.
 //!
 //! The map is linear between two fences. Beyond them it may compress, so that a penalty value
-//! thousands of times the rest neither sets the scale nor wrecks a smooth model.
+//! thousands of times the rest neither sets the scale nor wrecks a smooth model. Or it may warp
+//! smoothly, by an inverse hyperbolic sine, as in a warped GP (Snelson et al., NeurIPS 2003).
 
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,9 @@ pub(crate) struct Fences {
     high: f64,
     /// The distance beyond a fence over which compression sets in.
     reach: f64,
+    /// Whether values beyond are warped and modelled in full, or compressed and given up on.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_smooth: bool,
 }
 
 impl Fences {
@@ -48,9 +52,33 @@ impl Fences {
                 if has_tail { focus + side * 1.5 * reach } else { side * f64::MAX }
             });
             let sound = reach.is_normal() && low.is_finite() && high.is_finite();
-            (sound && (low, high) != (f64::MIN, f64::MAX)).then_some(Self { low, high, reach })
+            (sound && (low, high) != (f64::MIN, f64::MAX)).then_some(Self {
+                low,
+                high,
+                reach,
+                is_smooth: false,
+            })
         };
         reaches.into_iter().filter_map(around).collect()
+    }
+
+    /// The smooth warps that are worth trying. Each is nearly linear around `focus`, and logarithmic
+    /// on any side that has values far from it.
+    pub(crate) fn smooth(values: &[f64], focus: f64) -> Vec<Self> {
+        let mut distances: Vec<f64> = values.iter().map(|value| (value - focus).abs()).collect();
+        distances.sort_by(f64::total_cmp);
+        let median = distances.get(distances.len() / 2).copied().unwrap_or(0.0);
+        if distances.len() < 8 || distances[distances.len() - 1] <= 3.0 * median {
+            return Vec::new();
+        }
+        let warp = |reach: f64| {
+            let [low, high] = [-1.0, 1.0].map(|side: f64| {
+                let has_tail = values.iter().any(|value| side * (value - focus) > reach);
+                if has_tail { focus } else { side * f64::MAX }
+            });
+            reach.is_normal().then_some(Self { low, high, reach, is_smooth: true })
+        };
+        [median, 0.2 * median].into_iter().filter_map(warp).collect()
     }
 
     /// Whether the fences are well apart beside the noise. Narrower ones would squeeze all values
@@ -107,7 +135,11 @@ impl Scaling {
     }
 
     pub(crate) fn compresses(&self) -> bool {
-        self.fences.is_some()
+        self.fences.is_some_and(|own| !own.is_smooth)
+    }
+
+    pub(crate) fn smooth_fences(&self) -> Option<Fences> {
+        self.fences.filter(|own| own.is_smooth)
     }
 
     pub fn scale(&self) -> f64 {
@@ -121,13 +153,8 @@ impl Scaling {
     fn compressed(&self, value: f64) -> f64 {
         self.fences.map_or(value, |fences| {
             let (inside, excess) = fences.split(value);
-            inside + fences.reach * squeeze(excess)
+            inside + fences.reach * if fences.is_smooth { excess.asinh() } else { squeeze(excess) }
         })
-    }
-
-    /// What a surrogate is told of `value`: a standard value, and its extra variance.
-    pub(crate) fn observed(&self, value: f64, error: Option<f64>) -> (f64, f64) {
-        (self.standard(value), self.extra_variance(value) + self.error_variance(error))
     }
 
     /// The variance of a value with this `error`, in standard units. It is above 0 for every value,
@@ -145,13 +172,19 @@ impl Scaling {
 
     /// A compressed value says "far out" and little more, so the model need not pass through it.
     pub(crate) fn extra_variance(&self, value: f64) -> f64 {
-        let reach = self.fences.map_or(0.0, |fences| fences.reach / self.scale);
+        let reach = self
+            .fences
+            .filter(|own| !own.is_smooth)
+            .map_or(0.0, |fences| fences.reach / self.scale);
         (0.2 * reach * squeeze(self.excess(value))).powi(2).min(1e100)
     }
 
     /// The slope of the compression at `value`.
     pub(crate) fn slope(&self, value: f64) -> f64 {
         let excess = self.excess(value).abs();
+        if self.smooth_fences().is_some() {
+            return excess.hypot(1.0).recip();
+        }
         ((1.0 + excess) * (1.0 + excess.ln_1p())).recip()
     }
 
@@ -159,7 +192,13 @@ impl Scaling {
         let compressed = self.centre + self.scale * standard;
         self.fences.map_or(compressed, |fences| {
             let (inside, excess) = fences.split(compressed);
-            inside + fences.reach * excess.abs().min(5.0).exp_m1().exp_m1().copysign(excess)
+            inside
+                + fences.reach
+                    * if fences.is_smooth {
+                        excess.clamp(-100.0, 100.0).sinh()
+                    } else {
+                        excess.abs().min(5.0).exp_m1().exp_m1().copysign(excess)
+                    }
         })
     }
 }

@@ -25,10 +25,16 @@ def _table(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
 
 def answer(point: Mapping[str, Any], outputs: Mapping[str, "Estimate"], outcome: "Outcome") -> str:
     estimates = ((name, own.mean, f"{own.sd:.2g}") for name, own in outputs.items())
+    evidence = (
+        f"Evaluations made at this very choice: {outcome.measured}."
+        if outcome.measured
+        else "This is only predicted, as nothing was measured at this very choice."
+    )
     return (
         f"<p>The leader can expect <b>{outcome.mean:.6g}</b> (95% interval: {outcome.low:.6g} to "
         f"{outcome.high:.6g}). The best choice is unlikely to beat this one by more than "
-        f"{outcome.gap:.2g}. The chance that it proves infeasible is {outcome.risk:.0%}.</p>"
+        f"{outcome.gap:.2g}. The chance that it proves infeasible is {outcome.risk:.0%}. "
+        f"{evidence}</p>"
         + _table(["Variable", "Value"], point.items())
         + _table(["Output", "Expected there", "sd"], estimates)
     )

@@ -38,6 +38,7 @@ class Outcome:
     `low` to `high` is a 95% interval. `gap` is the most, at 95%, by which the best choice beats
     this one. `risk` is the chance of no feasible response, or of a broken leader's constraint.
     With a warning of ties, `unkind` is the value to expect if they go against the leader.
+    `measured` counts the evaluations at this very choice. With none, the rest is only predicted.
     """
 
     mean: float
@@ -46,6 +47,7 @@ class Outcome:
     gap: float
     risk: float
     unkind: float | None = None
+    measured: int = 0
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -151,6 +151,43 @@ class Study:
         """
         if budget is None and not self._has_budget:
             raise ValueError("give a budget: the number of evaluations that the study may hold")
+        return self._evaluate(functions, budget, executor, workers, progress, time_limit, callback)
+
+    def confirm(
+        self,
+        functions: Mapping[Any, Function] | None = None,
+        runs: int = 20,
+        *,
+        executor: Executor | None = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Checks the answer by measuring what the follower really does there.
+
+        The leader's variables are held at the recommendation for at most `runs` evaluations, past
+        the budget if need be. The result is for that same choice, with the warning `refuted` if
+        the models were wrong about it. A confirmation that was stopped is resumed.
+
+        The other arguments are those of `optimize`. With neither functions nor commands, the
+        queries are left for `ask`.
+        """
+        if not isinstance(runs, Integral) or not 1 <= runs <= MAX_BUDGET:
+            raise ValueError(f"runs must be a whole number from 1 to {MAX_BUDGET}, not {runs!r}")
+        # With no budget of its own, a study has spent all that it was given.
+        budget = None if self._has_budget else len(self.results())
+        return self._evaluate(functions, budget, executor, workers, progress, confirming=int(runs))
+
+    def _evaluate(
+        self,
+        functions: Mapping[Any, Function] | None,
+        budget: int | None,
+        executor: Executor | None,
+        workers: int | None,
+        progress: bool | None,
+        time_limit: float | None = None,
+        callback: "Callable[[Study], object] | None" = None,
+        confirming: int | None = None,
+    ) -> Result:
         if functions is None and executor is not None:
             raise ValueError("an executor runs functions; for commands, give workers alone")
         workers = (1 if executor is None else EXECUTOR_WORKERS) if workers is None else workers
@@ -167,8 +204,9 @@ class Study:
         try:
             with Shutdown() as shutdown:
                 self._update_file()
-                bar = ProgressBar(self._native.budget(), progress)
-                self._run(named, executor, workers, time_limit, called, bar, shutdown)
+                last = len(self.results()) + confirming if confirming else self._native.budget()
+                bar = ProgressBar(last, progress)
+                self._run(named, executor, workers, time_limit, called, bar, shutdown, confirming)
                 if called is not None and called.error is not None:
                     raise called.error
                 return self.status()
@@ -184,6 +222,7 @@ class Study:
         callback: Callback | None,
         bar: ProgressBar,
         shutdown: Shutdown,
+        confirming: int | None,
     ) -> None:
         def observe(evaluations: int, failed: int) -> None:
             shutdown.check()
@@ -192,7 +231,7 @@ class Study:
         threads = ThreadPoolExecutor(workers) if named and not executor and workers > 1 else None
         own = Evaluations(named, executor or threads, self._jobs, shutdown) if named else None
         try:
-            self._native.run(own, workers, time_limit, observe, callback)
+            self._native.run(own, workers, time_limit, observe, callback, confirming)
         finally:
             self._collect()
             for job in self._jobs.values() if self._has_journal else ():

@@ -33,11 +33,11 @@ pub struct Response {
     /// constraints, each is the least over the z where it must hold.
     pub leader: Vec<f64>,
     /// The follower's own best local solutions, best first.
-    pub(super) modes: Vec<Choice>,
+    pub(crate) modes: Vec<Choice>,
     /// Other z that may yet be the response, by falling upper bound on f.
     pub(super) contenders: Vec<Choice>,
     /// The tie that was broken in favour of this z, if there was one.
-    pub(super) tie: Option<Tie>,
+    pub(crate) tie: Option<Tie>,
     /// The other tied z at which a pessimistic follower would hurt the leader.
     pub(super) worst_responses: Vec<WorstResponse>,
     /// What each adversary would do.

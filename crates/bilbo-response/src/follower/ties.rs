@@ -7,8 +7,7 @@
 //!
 //! Tied z are looked for by *tilting*: the follower's objective gets a small share of the leader's.
 
-use bilbo_space::{Error, Function, Ties, distance, extend};
-use ndarray::{Axis, aview1};
+use bilbo_space::{Error, Ties, distance, extend};
 
 use super::{Follower, Response};
 use crate::row::{Column, Row};
@@ -29,7 +28,7 @@ const REFUTING_SDS: f64 = 4.0;
 pub const FLATNESS: f64 = 0.1;
 
 #[derive(Clone, Copy)]
-pub(super) struct Tie {
+pub(crate) struct Tie {
     /// The share of the leader's objective that was added to the follower's.
     pub tilt: f64,
     /// How far the tied z's f may fall short in a sample, and still count as tied.
@@ -244,11 +243,7 @@ impl Follower<'_> {
             return Ok(None);
         }
         let [here, there] = [best, rival].map(|choice| [x, &choice.z].concat());
-        let (f, view) = (&self.problem.lower[0], self.problem.posterior.view(Function::Lower)?);
-        let covariance = view.covariance_with(aview1(&here).insert_axis(Axis(0)), &there)?;
-        let variance =
-            f.sd(&here)?.powi(2) + f.sd(&there)?.powi(2) - 2.0 * covariance.first().unwrap_or(&0.0);
-        let mut variance = variance.max(0.0);
+        let mut variance = self.problem.difference_sd(x, [&best.z, &rival.z])?.powi(2);
         // An active constraint that may lie a little further out or in moves f with it.
         for (choice, point) in [(best, &here), (rival, &there)] {
             let weighted = self.problem.lower[1..].iter().zip(&choice.multipliers);

@@ -5,15 +5,17 @@
 //! over posterior samples. That is on the safe side, by a margin that shrinks with the uncertainty.
 
 mod ascent;
+mod basins;
 mod outcome;
 
 use std::collections::HashSet;
 
-pub use ascent::ascend;
+pub use ascent::{Margins, ascend};
+use bilbo_model::SLACK;
 use bilbo_space::{
     Axis, Error, Point, distance, extend, key, nth, scatter, size, snapped, sobol, step, stream,
 };
-pub use outcome::{Assessment, IMPRECISION};
+pub use outcome::{Assessment, JUMP};
 use rand::RngExt;
 use rayon::prelude::*;
 
@@ -29,6 +31,10 @@ const STEPS: usize = 25;
 const OPTIMA: usize = 3;
 /// What it costs if the follower has no response, in output scales.
 const NO_RESPONSE: f64 = 3.0;
+/// What it costs to break a constraint of the leader's by a hair, and by each further output scale.
+/// A margin that costs more than the risk which it removes is not kept.
+const RISK_COST: f64 = 0.7;
+const VIOLATION_COST: f64 = 3.0;
 /// An x is scored by its mean outcome less this many sds, since the best-looking x is often where
 /// the models err in its favour.
 const CAUTION: f64 = 0.5;
@@ -46,6 +52,7 @@ pub struct Leader<'a> {
     follower: &'a Follower<'a>,
     sampler: Sampler,
     seed: u64,
+    risk_cost: f64,
 }
 
 /// An x with its response and its score.
@@ -82,7 +89,12 @@ impl<'a> Leader<'a> {
             true => follower.sampler(32, 1.25),
             false => follower.sampler(128, 1.0),
         };
-        Self { follower, sampler, seed }
+        Self { follower, sampler, seed, risk_cost: RISK_COST }
+    }
+
+    /// A leader who keeps its margins whatever they cost, as suits a small trust region.
+    pub fn taking_no_risk(self) -> Self {
+        Self { risk_cost: f64::MAX, ..self }
     }
 
     fn axes(&self) -> &'a [Axis] {
@@ -177,7 +189,7 @@ impl<'a> Leader<'a> {
         let climb = |start: Scored| {
             let start =
                 self.follower.respond(&start.response.x, &start.response.hints(), THOROUGH)?;
-            let top = ascend(self.follower, &start, None, STEPS)?;
+            let top = ascend(self.follower, &start, &Margins::default(), STEPS)?;
             Ok(scored_by_mean(if top.merit() >= start.merit() { top } else { start }))
         };
         let tops = starts.into_par_iter().map(climb).collect::<Result<_, Error>>()?;
@@ -199,7 +211,7 @@ impl<'a> Leader<'a> {
 
     fn score_by_samples(&self, response: Response) -> Result<Scored, Error> {
         let sampled = self.follower.sampled(&response, &self.sampler)?;
-        Ok(Scored { score: score(&response, &sampled), response })
+        Ok(Scored { score: score(&response, &sampled, self.risk_cost), response })
     }
 
     /// The better of `optimum` and the nearest optimum that keeps a margin from each constraint.
@@ -218,10 +230,19 @@ impl<'a> Leader<'a> {
             let sds = if constraint.band() > 0.0 { 0.0 } else { FOLLOWERS_MARGIN };
             margins.push(sds * constraint.sd(&point)?);
         }
-        let inside =
-            self.score_by_samples(ascend(self.follower, &optimum, Some(&margins), STEPS)?)?;
-        let optimum = self.score_by_samples(optimum)?;
-        Ok(if inside.score > optimum.score { inside } else { optimum })
+        let (mut margins, mut best) = (
+            Margins { constraints: margins, jump_sds: 0.0 },
+            self.score_by_samples(optimum.clone())?,
+        );
+        // How wide a margin from a jump pays depends on how much the jump costs.
+        let widths = if optimum.modes.len() > 1 { &[1.0, 2.0, 3.5][..] } else { &[0.0] };
+        for &jump_sds in widths {
+            margins.jump_sds = jump_sds;
+            let inside =
+                self.score_by_samples(ascend(self.follower, &optimum, &margins, STEPS)?)?;
+            best = if inside.score > best.score { inside } else { best };
+        }
+        Ok(best)
     }
 
     /// Random steps from `best`, each kept if it scores better. They need no smoothness, so they
@@ -254,7 +275,7 @@ impl<'a> Leader<'a> {
 
 /// The mean outcome, less penalties for its spread, for likely violations and for the chance of no
 /// response.
-fn score(response: &Response, sampled: &SampledOutcomes) -> f64 {
+fn score(response: &Response, sampled: &SampledOutcomes, risk_cost: f64) -> f64 {
     if !response.choice.is_feasible() {
         return response.merit();
     }
@@ -263,6 +284,13 @@ fn score(response: &Response, sampled: &SampledOutcomes) -> f64 {
         let (mean, sd) = sampled.moments(index);
         (mean - LEADERS_MARGIN * sd).min(0.0)
     });
-    mean - CAUTION * sd + PRICE * inside.sum::<f64>()
-        - NO_RESPONSE * sampled.share(|outcome| !outcome.responds)
+    let mut penalty = -PRICE * inside.sum::<f64>();
+    if response.leader[1..].iter().all(|value| *value >= -SLACK) {
+        let constraints = sampled.0.iter().flat_map(|outcome| &outcome.leader[1..]);
+        let violation =
+            constraints.map(|value| -value.min(0.0)).sum::<f64>() / sampled.0.len() as f64;
+        // A few samples cannot show that there is no risk at all.
+        penalty = penalty.min(risk_cost * (sampled.risk() + 1e-3) + VIOLATION_COST * violation);
+    }
+    mean - CAUTION * sd - penalty - NO_RESPONSE * sampled.share(|outcome| !outcome.responds)
 }

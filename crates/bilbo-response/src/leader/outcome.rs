@@ -6,9 +6,16 @@ use crate::follower::{Follower, Response, THOROUGH};
 
 /// Enough samples to place the ends of a 95% interval.
 const SAMPLES: usize = 400;
+/// Each sample lies this many times as far from the mean as the posterior says. That allows for the
+/// error in the fitted hyperparameters, and for the answer having been chosen for looking good.
+const INFLATION: f64 = 1.3;
 
 /// What a model of the whole space may be off by, even where it has many observations.
-pub const IMPRECISION: f64 = 1e-3;
+const IMPRECISION: f64 = 1e-3;
+
+/// A model of the whole space cannot tell which side of a boundary a local result is on. But a
+/// violation this large comes from a jump in the response, which a trust region cannot see.
+pub const JUMP: f64 = 0.1;
 
 /// The distribution of the outcome at one x, in standard units.
 pub struct Assessment {
@@ -46,7 +53,7 @@ fn warning_threshold(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
 
 impl Assessment {
     pub fn of(follower: &Follower, response: &Response) -> Result<Self, Error> {
-        let mut sampled = follower.sampled(response, &follower.sampler(SAMPLES, 1.0))?;
+        let mut sampled = follower.sampled(response, &follower.sampler(SAMPLES, INFLATION))?;
         let (risk, no_response) = (sampled.risk(), sampled.share(|outcome| !outcome.responds));
         if no_response < 0.9 {
             sampled.0.retain(|outcome| outcome.responds);
@@ -104,7 +111,7 @@ impl Assessment {
         let is_fine = |own: f64| (own - mean).abs() < IMPRECISION;
         let below = |own: f64| if is_fine(own) { low } else { own.min(low) };
         let high = if is_fine(self.high) { high } else { self.high.max(high) };
-        let risk = if self.violation < IMPRECISION { risk } else { self.risk.max(risk) };
+        let risk = if self.violation < JUMP { risk } else { self.risk.max(risk) };
         Self { mean, low: below(self.low), high, floor: below(self.floor), risk, ..self }
     }
 }

@@ -213,6 +213,16 @@ impl<'a> SurrogateProblem<'a> {
         })
     }
 
+    /// The sd of the difference in the follower's objective between two z.
+    pub fn difference_sd(&self, x: &[f64], zs: [&[f64]; 2]) -> Result<f64, Error> {
+        let (f, [here, there]) = (&self.lower[0], zs.map(|z| [x, z].concat()));
+        let covariance =
+            f.view().map(|view| view.covariance_with(aview1(&here).insert_axis(Axis(0)), &there));
+        let covariance =
+            covariance.transpose()?.and_then(|all| all.first().copied()).unwrap_or(0.0);
+        Ok((f.sd(&here)?.powi(2) + f.sd(&there)?.powi(2) - 2.0 * covariance).max(0.0).sqrt())
+    }
+
     /// The least f that the follower will settle for, when its best is `best`.
     pub(crate) fn least_acceptable(&self, best: f64) -> f64 {
         self.lower[0].view().map_or(best, |f| f.lowered(best, self.epsilon))

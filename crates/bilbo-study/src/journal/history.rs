@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use indexmap::IndexSet;
 
-use super::record::{Record, VERSION};
+use super::record::{Confirmation, Record, VERSION};
 use crate::definition::Definition;
 use crate::state::State;
 use crate::value::{Observation, Point, Query};
@@ -56,6 +56,10 @@ pub(crate) struct History {
     /// The optimiser's latest states that still apply, each with the number of events that it had seen.
     states: VecDeque<(usize, serde_json::Value)>,
     pub verdict: Option<State>,
+    /// It stands until the search goes on, or other data come in.
+    pub confirmation: Option<Confirmation>,
+    /// The verdict that stood when the confirmation began.
+    pub verdict_to_confirm: Option<State>,
 }
 
 impl History {
@@ -73,6 +77,16 @@ impl History {
             (Record::Study { .. }, ..) | (_, _, Some(_)) => {}
             _ => return Err("this record comes before any study is described".into()),
         }
+        match &record {
+            Record::Confirm(_) if self.confirmation.is_none() => {
+                self.verdict_to_confirm = self.verdict
+            }
+            Record::Import { observations, answers } if answers.len() >= observations.len() => {}
+            Record::Study { .. }
+            | Record::Ask { confirming: false, .. }
+            | Record::Import { .. } => self.confirmation = None,
+            _ => {}
+        }
         self.verdict = self.verdict.filter(|_| matches!(record, Record::Upgrade { .. }));
         match record {
             Record::Journal { version } | Record::Upgrade { version } => {
@@ -82,7 +96,7 @@ impl History {
                 self.study = Some((*definition, seed));
                 self.states.clear();
             }
-            Record::Ask { id, outputs, point, state, enqueued } => {
+            Record::Ask { id, outputs, point, state, enqueued, .. } => {
                 self.ask(Query { id, outputs, point }, state, enqueued)?
             }
             Record::Tell { id, values, sds, point } => {
@@ -122,6 +136,10 @@ impl History {
                         point: point.clone(),
                     });
                 }
+            }
+            Record::Confirm(confirmation) => {
+                self.check(&confirmation.point)?;
+                self.confirmation = Some(confirmation);
             }
             Record::Cancel { id } => {
                 self.cancelled.insert(id, (self.awaited(id)?, self.receipts.len()));

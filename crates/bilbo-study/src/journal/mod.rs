@@ -13,6 +13,7 @@ pub(crate) use history::{Event, History, Receipt, STATES_KEPT};
 use lock::{Claim, Writer};
 pub(crate) use record::Record;
 use record::VERSION;
+pub(crate) use record::{Confirmation, Expected};
 pub(crate) use times::Times;
 
 use crate::error::Error;

@@ -6,7 +6,7 @@ use crate::definition::Definition;
 use crate::state::State;
 use crate::value::{Observation, Point, Values};
 
-pub(crate) const VERSION: u64 = 2;
+pub(crate) const VERSION: u64 = 3;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
@@ -35,6 +35,9 @@ pub(crate) enum Record {
         /// The number of its `enqueue` record, if the user chose it.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         enqueued: Option<u64>,
+        /// It belongs to the latest `confirm` record.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        confirming: bool,
     },
     Tell {
         id: u64,
@@ -53,6 +56,8 @@ pub(crate) enum Record {
     Enqueue {
         point: Point,
     },
+    /// A confirmation starts, or the number of its runs changes.
+    Confirm(Confirmation),
     /// A pending query is called off.
     Cancel {
         id: u64,
@@ -76,4 +81,22 @@ pub(crate) enum Record {
     Stop {
         state: State,
     },
+}
+
+/// A check of one answer. The leader's choice is held at `point` for up to `runs` queries, whose ids
+/// start at `first_id`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Confirmation {
+    pub point: Point,
+    pub expected: Expected,
+    pub first_id: u64,
+    pub runs: usize,
+}
+
+/// What the models said of the outcome before it was measured, in the user's units.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Expected {
+    pub low: f64,
+    pub high: f64,
+    pub risk: f64,
 }

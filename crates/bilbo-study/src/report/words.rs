@@ -31,7 +31,7 @@ impl StudyFile {
 
     /// Sentences for a person: what to expect, how much better another choice may be, and any risk.
     pub fn describe_outcome(&self, outcome: &RealOutcome) -> Vec<String> {
-        let RealOutcome { mean, low, high, gap, risk, .. } = *outcome;
+        let RealOutcome { mean, low, high, gap, risk, measured, .. } = *outcome;
         let (objective, size) = (&self.definition.upper.objective, low.abs().max(high.abs()));
         // Enough digits to tell the ends of the interval apart.
         let digits = (size.log10().floor() - (high - low).log10().floor() + 2.0).clamp(3.0, 9.0);
@@ -57,6 +57,11 @@ impl StudyFile {
             (risk >= 0.005)
                 .then(|| format!("The chance that it proves infeasible is {:.0}%.", 100.0 * risk)),
         );
+        sentences.push(match measured {
+            0 => "This is only predicted, as nothing was measured at this very choice. To check it, confirm the study.".into(),
+            1 => "One evaluation was made at this very choice.".into(),
+            _ => format!("This was measured: {measured} evaluations were made at this very choice."),
+        });
         sentences
     }
 }

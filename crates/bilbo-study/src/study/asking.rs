@@ -17,12 +17,20 @@ impl Study {
     /// Records and returns a new query.
     ///
     /// There is none when the budget is taken up, when the study has reached a verdict, or when
-    /// nothing more is worth asking until a pending query is answered.
+    /// nothing more is worth asking until a pending query is answered. The queries of a
+    /// [confirmation](super::RunOptions::confirming) come first, and may go past the budget.
     pub fn ask(&mut self) -> Result<Option<Query>, Error> {
         compute(|| self.transaction(Self::next_query))
     }
 
     fn next_query(&mut self) -> Result<Option<Query>, Error> {
+        if let Some(own) = self.confirmation().filter(|_| self.confirmations_to_ask() > 0) {
+            return self.next_confirming_query(own.clone());
+        }
+        // An ordinary query would end the confirmation before its last results are in.
+        if self.confirmations_left() > 0 {
+            return Ok(None);
+        }
         let (pending, id) = (self.standing_queries(), self.history.last_id + 1);
         if self.verdict().is_some() || self.history.evaluations + pending.len() >= self.file.budget
         {
@@ -35,7 +43,14 @@ impl Study {
             let outputs = definition
                 .evaluator_of(&outputs)
                 .map_or(outputs, |own| definition.evaluators[own].outputs.clone());
-            self.record(Record::Ask { id, outputs, point, state: None, enqueued: Some(number) })?;
+            self.record(Record::Ask {
+                id,
+                outputs,
+                point,
+                state: None,
+                enqueued: Some(number),
+                confirming: false,
+            })?;
             return Ok(self.history.pending.get(&id).cloned());
         }
         // Taken out, so that an ask which cannot be recorded leaves no trace in it.
@@ -46,7 +61,14 @@ impl Study {
                 let outputs = definition.evaluators[query.evaluator.0].outputs.clone();
                 let point = definition.to_user(optimiser.bilbo.description().space(), &query.point);
                 let state = serde_json::to_value(optimiser.bilbo.snapshot()).ok();
-                self.record(Record::Ask { id, outputs, point, state, enqueued: None })?;
+                self.record(Record::Ask {
+                    id,
+                    outputs,
+                    point,
+                    state,
+                    enqueued: None,
+                    confirming: false,
+                })?;
             }
             Step::Stop(Stop::Failing) => {
                 let ids = self.history.failures().map(|(query, _)| query.id).collect();

@@ -1,6 +1,7 @@
 //! A study: a study file, its history, and the optimiser that follows from both.
 
 mod asking;
+mod confirming;
 mod estimates;
 mod exchange;
 mod ledger;

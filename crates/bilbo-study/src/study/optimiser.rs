@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bilbo_core::{Bilbo, EvaluatorId, Strategy};
 
 use super::Study;
-use crate::definition::Definition;
+use crate::definition::{Definition, Variable};
 use crate::error::Error;
 use crate::journal::{Event, Receipt};
 use crate::units::Layout;
@@ -17,6 +17,8 @@ pub(crate) struct Optimiser {
     pub layout: Arc<Layout>,
     /// How many of the history's events it has been told.
     told: usize,
+    /// What each coordinate of an observation is divided by.
+    spans: Vec<f64>,
 }
 
 /// `None` if an edit of the study file has left the query with no meaning.
@@ -31,7 +33,7 @@ impl Study {
     /// The optimiser, told everything so far. Put it back to spare the next call a rebuild.
     pub(super) fn take_optimiser(&mut self) -> Result<Optimiser, Error> {
         let count = self.history.receipts.len();
-        if let Some(mut optimiser) = self.optimiser.take() {
+        if let Some(mut optimiser) = self.optimiser.take().filter(|own| own.spans == self.spans()) {
             return self.inform(&mut optimiser, count).map(|()| optimiser);
         }
         let mut optimiser = self.fresh_optimiser(count)?;
@@ -65,8 +67,28 @@ impl Study {
         let mut cancelled =
             self.history.cancelled.values().filter_map(|(query, _)| core_query(definition, query));
         cancelled.try_for_each(|query| bilbo.pass_over(&query))?;
-        let mut optimiser = Optimiser { bilbo, layout, told: 0 };
+        let mut optimiser = Optimiser { bilbo, layout, told: 0, spans: self.spans() };
         self.inform(&mut optimiser, count).map(|()| optimiser)
+    }
+
+    /// A variable with only one value has no range to measure distances by. So data at other values
+    /// are placed by how far the farthest of them lies.
+    fn spans(&self) -> Vec<f64> {
+        let span = |(name, variable): (&String, &Variable)| {
+            let (value, _) = variable.ends().filter(|(min, max)| min == max)?;
+            let offsets = self
+                .history
+                .observations()
+                .filter_map(|seen| variable.coordinate(seen.point.get(name)?));
+            // A value that a sheet has only rounded is no other value.
+            Some(offsets.fold(0.0, |most: f64, own| most.max(own.abs())))
+                .filter(|most| *most > 1e-6 * value.abs())
+        };
+        self.file
+            .definition
+            .variables()
+            .map(|(name, variable)| span((name, variable)).unwrap_or(1.0))
+            .collect()
     }
 
     /// Points always go by way of the user's values, as they must after a resume.
@@ -76,10 +98,10 @@ impl Study {
         for Receipt { event, queries, .. } in &self.history.receipts[optimiser.told..count] {
             match event {
                 Event::Observed(seen) => {
-                    bilbo.tell_measurements(
-                        &definition.to_unit(&seen.point)?,
-                        &optimiser.layout.measurements(seen),
-                    )?;
+                    let mut point = definition.to_unit(&seen.point)?;
+                    let coordinates = point.x.iter_mut().chain(&mut point.z);
+                    coordinates.zip(&optimiser.spans).for_each(|(own, span)| *own /= span);
+                    bilbo.tell_measurements(&point, &optimiser.layout.measurements(seen))?;
                     let elsewhere = queries.iter().filter(|query| query.point != seen.point);
                     elsewhere.filter_map(core).try_for_each(|query| bilbo.pass_over(&query))?;
                 }

@@ -38,12 +38,23 @@ pub struct RunOptions<'a> {
     workers: usize,
     time_limit: Option<Duration>,
     callback: Option<Callback<'a>>,
+    confirming: Option<usize>,
 }
 
 impl<'a> RunOptions<'a> {
     /// Up to `workers` evaluations at once.
     pub fn new(workers: usize) -> Self {
-        Self { workers, time_limit: None, callback: None }
+        Self { workers, time_limit: None, callback: None, confirming: None }
+    }
+
+    /// Checks the answer instead of searching for a better one. The leader's choice is held, and at
+    /// most `runs` evaluations go on finding what the follower really does there, past the budget if
+    /// need be. [`Study::status`] then reports on that same choice, until the search goes on.
+    ///
+    /// A confirmation that was stopped is resumed, up to `runs` in all. If no evaluator can be run,
+    /// its queries are left for [`Study::ask`].
+    pub fn confirming(self, runs: usize) -> Self {
+        Self { confirming: Some(runs), ..self }
     }
 
     /// After this long the run starts nothing, and waits for what is running.
@@ -69,6 +80,8 @@ struct Run<'a> {
     deadline: Option<Instant>,
     callback: Option<Callback<'a>>,
     called_off: bool,
+    /// It ends with the confirmation, whatever budget is left.
+    only_confirms: bool,
 }
 
 impl Run<'_> {
@@ -101,7 +114,7 @@ impl Study {
     pub fn run_with(
         &mut self,
         evaluators: &mut dyn Evaluators,
-        RunOptions { workers, time_limit, callback }: RunOptions,
+        RunOptions { workers, time_limit, callback, confirming }: RunOptions,
         mut observe: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<(), Error> {
         let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
@@ -112,18 +125,28 @@ impl Study {
         }
         self.catch_up()?;
         let listed = self.file.evaluators();
-        if !listed.is_empty() && !listed.iter().any(|outputs| evaluators.can_run(outputs)) {
+        let is_by_hand =
+            !listed.is_empty() && !listed.iter().any(|outputs| evaluators.can_run(outputs));
+        if is_by_hand && confirming.is_none() {
             return Err(Error::Invalid(
                 "no evaluator has a `command`; answer by hand with ask and tell".into(),
             ));
         }
         let _claim = self.journal.as_ref().map(|journal| journal.claim_run()).transpose()?;
-        self.transaction(|_| Ok(()))?;
+        self.transaction(|study| confirming.map_or(Ok(()), |runs| study.start_confirming(runs)))?;
+        if is_by_hand {
+            self.notices.push(
+                "no evaluator has a `command`, so the confirming queries come from ask".into(),
+            );
+            return Ok(());
+        }
         let (wanted, workers) = (workers, evaluators.room_for(workers).clamp(1, workers));
         self.notices.extend((workers < wanted).then(|| {
             format!("the limit on open files allows only {workers} of the {wanted} workers; raise it with `ulimit -n`")
         }));
-        let (mut run, mut interrupted) = (Run { deadline, callback, ..Run::default() }, false);
+        let only_confirms = confirming.is_some();
+        let (mut run, mut interrupted) =
+            (Run { deadline, callback, only_confirms, ..Run::default() }, false);
         let ending = loop {
             let (evaluations, failed) = (self.history.evaluations, self.history.failures().count());
             let progress = Progress { evaluations, failed, running: run.running.len() };
@@ -170,7 +193,9 @@ impl Study {
             return Err(error);
         }
         self.halt_if_broken()?;
-        self.awaited_by_hand(evaluators).filter(|_| !was_cut_short).map_or(Ok(()), Err)
+        self.awaited_by_hand(evaluators, only_confirms)
+            .filter(|_| !was_cut_short)
+            .map_or(Ok(()), Err)
     }
 
     /// Returns whether there was anything to start.
@@ -180,10 +205,11 @@ impl Study {
         run: &mut Run,
         workers: usize,
     ) -> Result<bool, Error> {
-        while self.history.evaluations + run.running.len() < self.file.budget
-            && !run.is_winding_down()
-        {
-            let pending = self.standing_queries();
+        while !run.is_winding_down() {
+            let searches = !run.only_confirms
+                && self.history.evaluations + run.running.len() < self.file.budget;
+            let mut pending = self.standing_queries();
+            pending.retain(|query| searches || self.is_confirming(query));
             let is_due = |query: &&Query| {
                 !run.running.contains_key(&query.id) && evaluators.can_run(&query.outputs)
             };
@@ -193,7 +219,12 @@ impl Study {
                 run.running.insert(query.id, (query.clone(), start));
                 return Ok(true);
             }
-            if pending.len() >= workers || self.ask()?.is_none() {
+            let was_confirming = self.confirmations_to_ask() > 0;
+            if pending.len() >= workers || !(searches || was_confirming) {
+                break;
+            }
+            // A confirmation that ends early leaves the search to go on.
+            if self.ask()?.is_none() && was_confirming == (self.confirmations_to_ask() > 0) {
                 break;
             }
         }
@@ -289,16 +320,14 @@ impl Study {
         Err(Error::Evaluator(message))
     }
 
-    fn awaited_by_hand(&self, evaluators: &dyn Evaluators) -> Option<Error> {
-        let query = self
-            .standing_queries()
-            .into_iter()
-            .find(|query| !evaluators.can_run(&query.outputs))?;
+    fn awaited_by_hand(&self, evaluators: &dyn Evaluators, only_confirms: bool) -> Option<Error> {
+        let searches = !only_confirms && self.history.evaluations < self.file.budget;
+        let query = self.standing_queries().into_iter().find(|query| {
+            !evaluators.can_run(&query.outputs) && (searches || self.is_confirming(query))
+        })?;
         let (id, json) = (query.id, serde_json::to_string(&query).unwrap_or_default());
-        (self.history.evaluations < self.file.budget).then(|| {
-            Error::Evaluator(format!(
-                "query {id} needs an answer by hand; tell it, then run again: {json}"
-            ))
-        })
+        Some(Error::Evaluator(format!(
+            "query {id} needs an answer by hand; tell it, then run again: {json}"
+        )))
     }
 }

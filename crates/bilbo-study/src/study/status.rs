@@ -4,7 +4,7 @@ use bilbo_core::Strategy;
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::{Optimiser, Spending, Study, Warning, WarningKind};
+use super::{Spending, Study, Warning, WarningKind};
 use crate::error::Error;
 use crate::state::State;
 use crate::threads::compute;
@@ -35,6 +35,8 @@ pub struct Status {
     pub enqueued: usize,
     /// What has gone on each evaluator.
     pub evaluators: Vec<Spending>,
+    /// The evaluations that a confirmation still needs, pending ones included.
+    pub confirming: usize,
 }
 
 impl Status {
@@ -80,6 +82,8 @@ pub struct RealOutcome {
     /// With a warning of ties, the value to expect if they go against the leader.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unkind: Option<f64>,
+    /// The evaluations that were made at this very choice of the leader's.
+    pub measured: usize,
 }
 
 /// What is believed of one output, in its own units.
@@ -123,6 +127,13 @@ impl Study {
             _ => compute(|| self.answer())?
                 .map_or((None, Vec::new()), |(answer, warnings)| (Some(answer), warnings)),
         };
+        let confirming = self.confirmations_left();
+        let is_refuted = warnings.iter().any(|warning| warning.kind == WarningKind::Refuted);
+        let state = match self.confirmation() {
+            Some(_) if confirming > 0 => State::Running,
+            Some(_) if !is_refuted => self.history.verdict_to_confirm.unwrap_or(state),
+            _ => state,
+        };
         let (failed, pending) = (self.history.failures().count(), pending_queries.len());
         Ok(Status {
             state,
@@ -135,6 +146,7 @@ impl Study {
             warnings,
             enqueued: self.enqueued().count(),
             evaluators: self.spending(),
+            confirming,
         })
     }
 
@@ -149,11 +161,22 @@ impl Study {
     }
 
     fn answer(&mut self) -> Result<Option<(Recommendation, Vec<Warning>)>, Error> {
-        let Optimiser { mut bilbo, layout, .. } = self.spare_optimiser()?;
-        let beliefs = bilbo.beliefs()?.clone();
-        let Some(found) = bilbo.recommend()? else { return Ok(None) };
-        let answer = self.in_users_terms(&beliefs, &layout, &found)?;
-        let warnings = self.warnings(&beliefs, &layout, &answer, &found.warnings)?;
+        let mut optimiser = self.spare_optimiser()?;
+        let (beliefs, layout) = (optimiser.bilbo.beliefs()?.clone(), optimiser.layout.clone());
+        let held = self.confirmation().map(|own| self.leaders_part(&own.point));
+        let found = match &held {
+            Some(choice) => optimiser.bilbo.assess(&self.file.definition.choice(choice)?.1)?,
+            None => optimiser.bilbo.recommend()?,
+        };
+        let Some(found) = found else { return Ok(None) };
+        let mut answer = self.in_users_terms(&beliefs, &layout, &found)?;
+        answer.point.extend(held.unwrap_or_default());
+        let mut warnings = self.warnings(&beliefs, &layout, &answer, &found.warnings)?;
+        if let Some(outcome) = &answer.outcome
+            && let Some(expected) = self.refuted(&mut optimiser, outcome)?
+        {
+            warnings.insert(0, self.refutation(expected, outcome));
+        }
         Ok(Some((answer, warnings)))
     }
 }
@@ -171,6 +194,7 @@ impl RealOutcome {
             gap: outcome.gap,
             risk: outcome.risk,
             unkind: outcome.unkind.map(|value| objective.to_user(value)),
+            measured: outcome.measured,
         }
     }
 }

@@ -3,9 +3,10 @@
 use bilbo_core::{Beliefs, CrossCheck};
 use serde::Serialize;
 
-use super::{Recommendation, Study};
+use super::{RealOutcome, Recommendation, Study};
 use crate::definition::Variable;
 use crate::error::Error;
+use crate::journal::Expected;
 use crate::units::Layout;
 
 /// With fewer measurements a leave-one-out check says little.
@@ -40,6 +41,10 @@ pub enum WarningKind {
     AtBound,
     /// The followers seem to have no equilibrium in pure strategies.
     NoEquilibrium,
+    /// A confirmation contradicts what the models said of the answer.
+    Refuted,
+    /// An output depends on when it was measured.
+    Drift,
 }
 
 impl Warning {
@@ -68,6 +73,20 @@ impl Study {
             } else {
                 beliefs.about(reading.quantity).leave_one_out()?
             };
+            let drift = match checks.len() {
+                ..ENOUGH_TO_JUDGE => None,
+                _ => beliefs.about(reading.quantity).drift()?,
+            };
+            warnings.extend(drift.map(|drift| {
+                let change = reading.to_user(drift) - reading.to_user(0.0);
+                let message = format!(
+                    "Results of {output} depend on when they were measured: they have {} by about {} since the first. \
+                     The answer may no longer hold. Find the cause, and retract the results that are out of date.",
+                    if change < 0.0 { "fallen" } else { "risen" },
+                    rounded(change.abs())
+                );
+                Warning::new(WarningKind::Drift, message)
+            }));
             warnings.extend(complaint(&checks).map(|complaint| {
                 let message = format!(
                     "The model of {output} fits badly: {complaint}. Treat the answer with caution."
@@ -88,6 +107,25 @@ impl Study {
             }));
         }
         Ok(warnings)
+    }
+
+    pub(super) fn refutation(&self, expected: Expected, outcome: &RealOutcome) -> Warning {
+        let finding = match outcome.risk > expected.risk + 0.5 {
+            true => {
+                "The models expected this choice to be feasible, and the measurements say otherwise"
+                    .into()
+            }
+            false => format!(
+                "The models expected {} from {} to {} at this choice, and the measurements put it at about {}",
+                self.file.definition.upper.objective,
+                rounded(expected.low),
+                rounded(expected.high),
+                rounded(outcome.mean)
+            ),
+        };
+        let advice =
+            "Run on, with a greater budget if it is spent, so that the search can use them.";
+        Warning::new(WarningKind::Refuted, format!("{finding}. {advice}"))
     }
 
     /// With no answer to weigh them against, any failures that still stand may matter.

@@ -106,3 +106,20 @@ pub fn corrupted(valid: &[u8], edits: &[(usize, u8)]) -> Vec<u8> {
     edits.iter().for_each(|(at, byte)| bytes[at % valid.len()] = *byte);
     bytes
 }
+
+/// A number between 0 and 1 that depends on `keys` alone, by SplitMix64.
+pub fn uniform(keys: [u64; 3]) -> f64 {
+    let mix = |state: u64, key: u64| {
+        let mixed = state.wrapping_add(key).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ (mixed >> 31)
+    };
+    ((keys.into_iter().fold(0, mix) >> 11) as f64 + 0.5) / (1_u64 << 53) as f64
+}
+
+/// Standard normal noise for one query.
+pub fn normal(seed: u64, query: &Query) -> f64 {
+    let [radius, turn] = [0, 1].map(|part| uniform([seed, query.id, part]));
+    (-2.0 * radius.ln()).sqrt() * (std::f64::consts::TAU * turn).cos()
+}

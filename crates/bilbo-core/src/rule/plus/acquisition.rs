@@ -4,6 +4,7 @@ use bilbo_model::{Posterior, Uncertainty, View};
 use bilbo_response::{Column, Follower, KeyChoices, Levels, Row, RowSummary};
 use bilbo_space::{Error, Function, Point, Ties};
 
+use super::transductive::deciding_z;
 use super::{Plus, eta, is_certified};
 use crate::beta::SQRT_BETA;
 use crate::rule::Candidate;
@@ -54,7 +55,13 @@ impl Plus {
                 .try_for_each(|&(function, view)| add(function, view, &summary.key_choices.pick))?;
             for (number, player) in description.players().iter().enumerate() {
                 let zs = self.contested(game.as_ref(), search, summary, number, sqrt_beta)?;
-                add(Function::Lower, posterior.view(player.objective)?, &zs)?;
+                let objective = posterior.view(player.objective)?;
+                add(Function::Lower, objective, &zs)?;
+                // Wider bounds are there to explore, and a worst case needs no precise z.
+                let refines = sqrt_beta == SQRT_BETA && !posterior.is_zero_sum();
+                if refines && self.has(Part::TransductiveDesign) {
+                    add(Function::Lower, objective, &deciding_z(posterior, objective, x, &zs)?)?;
+                }
                 let constraints =
                     sides_of(posterior, player.constraints.clone().map(Function::LowerConstraint))?;
                 constraints
@@ -131,6 +138,9 @@ impl Plus {
                 let rival = rival_among(&row, player, pick, sqrt_beta)?.key_choices.pick;
                 let anchor = self.replies(&row, player, sqrt_beta)?.map_or(0, |own| own.anchor);
                 [pick, row.z(rival), row.z(anchor)].concat()
+            }
+            None if self.is_worst_case(posterior) => {
+                [&pick[..], &rival(search, summary, sqrt_beta)?.summary.key_choices.z_bar].concat()
             }
             None if self.has(Part::Rival) => {
                 [&pick[..], &rival(search, summary, sqrt_beta)?.summary.key_choices.pick, anchor]

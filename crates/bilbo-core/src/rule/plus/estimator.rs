@@ -1,6 +1,6 @@
 //! The recommendation: the x with the best real outcome, and how much better any other may be.
 
-use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, Row, RowSummary, THOROUGH};
+use bilbo_response::{Assessment, Choice, Follower, JUMP, Leader, Row, RowSummary, THOROUGH};
 use bilbo_space::{Error, Function, Point, distance, snapped};
 
 use super::super::{ANSWER_EFFORT, first_trusted, upper_bound};
@@ -15,17 +15,14 @@ use crate::state::State;
 use crate::strategy::Recommendation;
 use crate::trusted::{followers_regret, with_violations};
 
-/// A local result stands closer to its constraints, so the global models may see this much more
-/// violation in it than in their own answer.
-const ADDED_VIOLATION: f64 = 0.02;
-/// The global models may also put its 5% quantile lower by this much.
-const ADDED_UNCERTAINTY: f64 = 0.005;
-/// How far apart two x lie if they are in different basins.
+/// A local result is refuted if another z is better for the follower by this many sds.
+const REFUTING_SDS: f64 = 2.0;
+/// How far apart two x or two z lie if they are in different basins.
 const ELSEWHERE: f64 = 0.03;
 
 impl Plus {
-    /// The best result of a local search that the global models do not contradict. `own` is their
-    /// own answer.
+    /// The best result of a local search that the global models do not surely contradict. It rests on
+    /// measurements close by, so it outranks whatever they only suppose. `own` is their own answer.
     fn local_answer(
         &self,
         state: &State,
@@ -35,22 +32,19 @@ impl Plus {
         let (posterior, mut results) =
             (follower.problem.posterior, Vec::from_iter(state.local.results()));
         results.sort_by(|a, b| b.values[1].total_cmp(&a.values[1]));
-        for LocalResult { point, values, risk, .. } in results {
+        for LocalResult { point, values, risk, has_converged } in results {
             let response = follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
             let seen = Assessment::of(follower, &response)?;
             let view = posterior.view(Function::Upper)?;
             let values = values.map(|value| view.standard(value));
             // If the global models predicted this result well, they can be believed about a better
-            // basin.
+            // one.
             let error = (seen.mean - values[0]).abs() + seen.spread() + own.spread();
-            let is_beaten = distance(x, &point.x) > ELSEWHERE && own.floor > values[0] + error;
-            if seen.allows(values[0])
-                && !is_beaten
-                && values[0] >= own.floor - IMPRECISION
-                && (seen.mean >= own.floor - IMPRECISION
-                    || seen.floor >= own.floor - ADDED_UNCERTAINTY)
-                && seen.violation <= own.violation + ADDED_VIOLATION
-            {
+            let may_be_bettered = distance(x, &point.x) > ELSEWHERE || !has_converged;
+            let is_beaten = may_be_bettered && own.floor > values[0] + error;
+            let is_refuted =
+                !seen.allows(values[0]) && surely_leaves(follower, point, &response.choice)?;
+            if !is_beaten && !is_refuted && seen.violation <= own.violation + JUMP {
                 return Ok(Some((point.clone(), seen.with_local_result(values, *risk))));
             }
         }
@@ -97,7 +91,8 @@ impl Plus {
         let (point, assessment) = self
             .local_answer(state, &follower, (&point.x, &assessment))?
             .unwrap_or((point, assessment));
-        let memory = [&[RowSummary::at(&point)], context.memory].concat();
+        let memory =
+            [&[RowSummary::at(&point)], state.incumbent.as_slice(), context.memory].concat();
         let search = &*SearchContext { memory: &memory, ..*context }.with_effort(1)?;
         let highest = upper_bound(self, search, GAP_SQRT_BETA)?.unwrap_or(assessment.floor);
         let bound = (highest - assessment.floor).max(0.0)
@@ -111,4 +106,15 @@ impl Plus {
         let point = posterior.domain.nearest_allowed(&point).unwrap_or(point);
         recommendation(posterior, point, &assessment, highest, Some(bound)).map(Some)
     }
+}
+
+/// Whether the follower would surely leave `point` for `choice`, in another basin.
+fn surely_leaves(follower: &Follower, point: &Point, choice: &Choice) -> Result<bool, Error> {
+    let (Point { x, z }, problem) = (point, &follower.problem);
+    let gain =
+        choice.objective - Row::new(problem.posterior, x, z).column(Function::Lower, &[0])?.mean[0];
+    // In a game, no one objective says which equilibrium the followers prefer.
+    Ok(distance(&choice.z, z) > ELSEWHERE
+        && (follower.is_game()
+            || gain > REFUTING_SDS * problem.difference_sd(x, [&choice.z, z])?))
 }

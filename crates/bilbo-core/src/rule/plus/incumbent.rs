@@ -1,9 +1,9 @@
 //! The incumbent: the row that looks best so far, kept up to date from step to step.
 //!
-//! Optimism alone would leave the answer resting on a row that was never challenged. So some queries
-//! go to the incumbent, to confirm its response and to shrink the margin that it needs.
+//! Optimism alone would leave the answer resting on a row that was never challenged. So every second
+//! query goes to the incumbent, to confirm its response and to shrink the margin that it needs.
 
-use bilbo_response::{Breadth, Follower, KeyChoices, Row, RowSummary, ascend};
+use bilbo_response::{Breadth, Follower, KeyChoices, Margins, Row, RowSummary, ascend};
 use bilbo_space::{Error, snapped};
 
 use super::Plus;
@@ -44,7 +44,7 @@ pub(crate) fn updated_incumbent(
         )?;
         // The two take turns to move, which halves the work.
         if last.is_none() || context.step % 2 == number {
-            let top = ascend(&follower, &response, None, 6)?;
+            let top = ascend(&follower, &response, &Margins::default(), 6)?;
             response = if top.merit() > response.merit() { top } else { response };
         }
         let (z, zs) = (snapped(axes, &response.choice.z), response.key_choices(axes));

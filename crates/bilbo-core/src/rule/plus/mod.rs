@@ -8,16 +8,20 @@
 //! - The [estimator] aims at what the leader gets when the follower really responds.
 
 mod acquisition;
+mod confirmation;
 mod estimator;
 mod game;
 mod incumbent;
 mod pessimistic;
 mod robust;
+mod transductive;
+mod worst_case;
 
-use bilbo_model::Modelling;
-use bilbo_response::{Column, Follower, Row, RowSummary, bounds, epsilon};
+use bilbo_model::{Modelling, Posterior};
+use bilbo_response::{Column, Follower, Levels, Row, RowSummary, bounds, epsilon};
 use bilbo_sets::feasible;
 use bilbo_space::{Description, Error, Function, Player, Point, Ties};
+pub(crate) use confirmation::confirming_query;
 pub(crate) use incumbent::updated_incumbent;
 
 use super::{Candidate, Rule, Setup};
@@ -28,6 +32,9 @@ use crate::settings::Part;
 use crate::state::State;
 use crate::strategy::Recommendation;
 use crate::trusted::{Responses, leader_choice};
+
+/// The incumbent takes its turn unless the query point has this many times more to teach.
+const INCUMBENTS_WEIGHT: f64 = 1e3;
 
 #[derive(Default)]
 pub(super) struct Plus {
@@ -53,6 +60,8 @@ impl Rule for Plus {
             always_compress: self.has(Part::Compression),
             compress_raw: false,
             warping: self.has(Part::Warping),
+            output_warping: self.has(Part::OutputWarping),
+            uneven_noise: self.has(Part::UnevenNoise),
             kernel_choice: self.has(Part::KernelChoice),
             polynomials: self.has(Part::Polynomials),
             large_data: true,
@@ -98,20 +107,21 @@ impl Rule for Plus {
     ) -> Result<Vec<Candidate>, Error> {
         let mut candidates = self.candidates(search, summary, sqrt_beta)?;
         if let Some(incumbent) = &state.incumbent {
-            let (own, weight) =
-                (self.candidates(search, incumbent, SQRT_BETA)?, state.beta.incumbents_weight());
-            candidates.extend(
-                own.into_iter()
-                    .map(|own| Candidate { acquisition: weight * own.acquisition, ..own }),
-            );
+            // Out of turn its candidates come last, and serve only if the query point has none.
+            let weight = if state.beta.is_incumbents_turn() { INCUMBENTS_WEIGHT } else { 0.0 };
+            let own = self.candidates(search, incumbent, SQRT_BETA)?.into_iter();
+            candidates.extend(own.map(|c| Candidate { acquisition: weight * c.acquisition, ..c }));
         }
         Ok(candidates)
     }
 
     fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate) {
-        // Even the best candidate may already be known well within its noise.
-        let stalled = candidate.sd < 0.5 * candidate.noise_sd + 1e-4 && self.has(Part::Widening);
-        state.beta.record((candidate.point.x == query_point.x).then_some(stalled));
+        state.beta.record((candidate.point.x == query_point.x).then(|| self.is_known(candidate)));
+    }
+
+    fn has_stalled(&self, state: &State, query_point: &Point, candidate: &Candidate) -> bool {
+        let is_wide = state.beta.sqrt_beta() >= 2.0 * SQRT_BETA && self.has(Part::SpaceFilling);
+        is_wide && candidate.point.x == query_point.x && self.is_known(candidate)
     }
 
     fn estimator(
@@ -126,6 +136,15 @@ impl Rule for Plus {
 impl Plus {
     fn has(&self, part: Part) -> bool {
         !self.without.contains(&part)
+    }
+
+    fn is_worst_case(&self, posterior: &Posterior) -> bool {
+        self.has(Part::WorstCase) && posterior.is_zero_sum()
+    }
+
+    /// Even the best candidate may already be known well within its noise.
+    fn is_known(&self, candidate: &Candidate) -> bool {
+        candidate.sd < 0.5 * candidate.noise_sd + 1e-4 && self.has(Part::Widening)
     }
 
     fn possible(
@@ -149,6 +168,9 @@ impl Plus {
         optimism: f64,
     ) -> Result<RowScore, Error> {
         let score = match (self.possible(game, row, sqrt_beta)?, row.posterior.description.ties()) {
+            (Some(responses), _) if self.is_worst_case(row.posterior) => {
+                worst_case::score(row, responses, sqrt_beta, optimism)?
+            }
             (Some(responses), Ties::Worst) => pessimistic::score(game, row, responses, sqrt_beta)?,
             (responses, _) => leader_choice(row, responses, sqrt_beta, optimism)?,
         };
