@@ -106,7 +106,10 @@ impl Round<'_> {
         if !self.bilbo.setup.searches_locally {
             return Ok(None);
         }
-        let exhausted = self.is_exhausted(proposal) && self.space_filling(proposal).is_none();
+        // The space is filled first, since that may show a better place to search.
+        let exhausted = self.is_exhausted(proposal)
+            && self.space_filling(proposal).is_none()
+            && self.more_data(Stop::Converged, &self.evidence(proposal)?).is_none();
         let context = self.bilbo.local_context(self.posterior, self.pending);
         self.state.local.count_global_query();
         if self.state.local.may_start(self.posterior, exhausted)

@@ -52,7 +52,7 @@ impl Round<'_> {
 
     /// Each model that the verdict rests on must have data from across the space. And no point is
     /// known to fail until it has been tried.
-    fn more_data(&self, stop: Stop, evidence: &[Quantity]) -> Option<Query> {
+    pub(super) fn more_data(&self, stop: Stop, evidence: &[Quantity]) -> Option<Query> {
         let (posterior, description) = (self.posterior, &self.posterior.description);
         let enough = 10 + 5 * description.space().dimensions();
         let models = evidence.iter().flat_map(|quantity| posterior.models_of(*quantity));
