@@ -196,7 +196,7 @@ impl Space {
         self.upper_size()?.checked_mul(self.lower_size()?)
     }
 
-    /// ln(|X| |Z|) for [`Beta::theoretical`](crate::Beta::theoretical). A continuous axis counts
+    /// ln(|X| |Z|) for `Beta::theoretical`. A continuous axis counts
     /// as 100 values.
     pub fn log_size(&self) -> f64 {
         self.axes().map(|axis| (axis.levels().unwrap_or(100) as f64).ln()).sum()

@@ -60,7 +60,7 @@ impl LocalSearches {
                     .global_queries
                     .is_multiple_of(INTERVAL * posterior.description.space().dimensions()))
             && posterior.description.allows_local_search()
-            && posterior.models.iter().next().is_some()
+            && !posterior.models.is_empty()
             && posterior.models.iter().all(is_quiet)
     }
 

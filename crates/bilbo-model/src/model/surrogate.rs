@@ -84,7 +84,7 @@ pub trait Surrogate: DynClone + Send + Sync {
         Ok(())
     }
 
-    /// What [`fit`](Self::fit) learnt, for a [`Snapshot`](crate::Snapshot).
+    /// What [`fit`](Self::fit) learnt, for a `Snapshot`.
     fn parameters(&self) -> Vec<f64> {
         Vec::new()
     }
