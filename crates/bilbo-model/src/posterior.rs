@@ -49,6 +49,8 @@ impl Posterior {
                 compress: !fixed && (raw || modelling.always_compress),
                 warp: !fixed && modelling.output_warping,
                 uneven_noise: !fixed && modelling.uneven_noise,
+                // On a grid, every value can come to be known exactly.
+                nugget: modelling.nugget && space.size().is_none(),
                 refit_growth,
             };
             Ok(Model::new(policy, space.dimensions(), surrogate(quantity)?))

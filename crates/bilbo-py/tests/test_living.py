@@ -89,7 +89,8 @@ def test_cancel(start, resumed):
     study = start()
     query = study.ask()
     study.cancel(query.id)
-    assert all(result["point"] != query.point for result in resumed().results())
+    # The query may have been a replicate of one of the first twelve.
+    assert all(result["point"] != query.point for result in resumed().results()[12:])
 
 
 def test_retract(start, resumed):

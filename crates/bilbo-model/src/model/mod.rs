@@ -66,6 +66,8 @@ pub struct Modelling {
     pub warping: bool,
     pub output_warping: bool,
     pub uneven_noise: bool,
+    /// Whether an output that repeats exactly, but is rough, keeps the noise that was learnt for it.
+    pub nugget: bool,
     pub kernel_choice: bool,
     pub polynomials: bool,
     /// Whether many observations are summarised, and refitted in fewer steps.
@@ -82,6 +84,7 @@ impl Modelling {
         warping: false,
         output_warping: false,
         uneven_noise: false,
+        nugget: false,
         kernel_choice: false,
         polynomials: false,
         large_data: false,
@@ -98,6 +101,7 @@ pub struct Policy {
     pub compress: bool,
     pub warp: bool,
     pub uneven_noise: bool,
+    pub nugget: bool,
     pub refit_growth: f64,
 }
 
@@ -177,6 +181,7 @@ impl Model {
             compress: false,
             warp: false,
             uneven_noise: false,
+            nugget: false,
             refit_growth: 0.05,
         };
         // The plain Matérn kernel suits it, since the step from one label to the other is not
@@ -368,7 +373,11 @@ impl Model {
     /// The noise that all observations share, unless it is to be learnt. Where some have errors of
     /// their own, a declared noise is only the error of the others.
     fn noise(&self, scaling: &Scaling) -> Option<f64> {
-        let sd = if self.is_deterministic() { Some(0.0) } else { self.policy.units.noise };
+        // A simulator's own rounding repeats exactly, and is still best modelled as noise (Gramacy and
+        // Lee, Statistics and Computing, 2012).
+        let is_rough = self.policy.nugget && self.surrogate.noise_sd() > QUIET;
+        let sd =
+            if self.is_deterministic() && !is_rough { Some(0.0) } else { self.policy.units.noise };
         sd.map(
             |sd| if scaling.usual_error.is_some() { 0.0 } else { (sd / scaling.scale()).min(1e50) },
         )

@@ -15,7 +15,7 @@ use bilbo_model::SLACK;
 use bilbo_space::{
     Axis, Error, Point, distance, extend, key, nth, scatter, size, snapped, sobol, step, stream,
 };
-pub use outcome::{Assessment, JUMP};
+pub use outcome::{Assessment, IMPRECISION, JUMP};
 use rand::RngExt;
 use rayon::prelude::*;
 

@@ -11,7 +11,7 @@ const SAMPLES: usize = 400;
 const INFLATION: f64 = 1.3;
 
 /// What a model of the whole space may be off by, even where it has many observations.
-const IMPRECISION: f64 = 1e-3;
+pub const IMPRECISION: f64 = 1e-3;
 
 /// A model of the whole space cannot tell which side of a boundary a local result is on. But a
 /// violation this large comes from a jump in the response, which a trust region cannot see.

@@ -62,6 +62,7 @@ impl Rule for Plus {
             warping: self.has(Part::Warping),
             output_warping: self.has(Part::OutputWarping),
             uneven_noise: self.has(Part::UnevenNoise),
+            nugget: true,
             kernel_choice: self.has(Part::KernelChoice),
             polynomials: self.has(Part::Polynomials),
             large_data: true,
