@@ -6,7 +6,9 @@ use ndarray::{Array2, ArrayView2};
 
 /// What a [`Bilbo`](crate::Bilbo) has learnt about every function: its posterior.
 #[derive(Clone)]
-pub struct Beliefs(pub(crate) Posterior);
+pub struct Beliefs {
+    pub(crate) posterior: Posterior,
+}
 
 /// One observation beside what all the others predict for it.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,7 +32,7 @@ pub struct Belief<'a> {
 impl Beliefs {
     /// What is believed of any quantity. The other methods are short for this, given a function.
     pub fn about(&self, quantity: Quantity) -> Belief<'_> {
-        Belief { posterior: &self.0, quantity }
+        Belief { posterior: &self.posterior, quantity }
     }
 
     /// The mean and sd of `function` at each of `points`, in the problem's units.
@@ -44,12 +46,12 @@ impl Beliefs {
         function: Function,
         points: ArrayView2<f64>,
     ) -> Result<Vec<Estimate>, Error> {
-        self.0.estimates(function.into(), points)
+        self.posterior.estimates(function.into(), points)
     }
 
     /// The spread that counts as one output scale of `function`, given or estimated.
     pub fn scale(&self, function: Function) -> Result<f64, Error> {
-        Ok(self.0.view(function)?.scale())
+        Ok(self.posterior.view(function)?.scale())
     }
 
     /// The sd of the noise in `function`, given or learnt.

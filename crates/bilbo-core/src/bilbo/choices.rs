@@ -75,7 +75,7 @@ impl Bilbo {
         let hints = std::slice::from_ref(&answer.z);
         Ok(match confirming_query(&context, &answer.x, hints, pending)? {
             Some(query) => {
-                (self.beliefs, self.decision) = (Beliefs(posterior), None);
+                (self.beliefs, self.decision) = (Beliefs { posterior }, None);
                 Step::Evaluate(query)
             }
             None if pending.is_empty() => Step::Stop(Stop::Converged),

@@ -133,7 +133,7 @@ impl Bilbo {
             settings,
             rule,
             setup,
-            beliefs: Beliefs(posterior),
+            beliefs: Beliefs { posterior },
             state: State::default(),
             told: 0,
             passed_over: HashSet::new(),
@@ -144,12 +144,12 @@ impl Bilbo {
 
     /// The problem's shape.
     pub fn description(&self) -> &Description {
-        &self.beliefs.0.description
+        &self.beliefs.posterior.description
     }
 
     /// Brings the models up to date, as the next ask would, and returns them.
     pub fn beliefs(&mut self) -> Result<&Beliefs, Error> {
-        self.beliefs.0 = self.updated()?;
+        self.beliefs.posterior = self.updated()?;
         Ok(&self.beliefs)
     }
 
@@ -157,7 +157,7 @@ impl Bilbo {
     /// those: its possible responses that may also be feasible.
     pub fn trusted(&mut self, x: &[f64], choices: &[Vec<f64>]) -> Result<Vec<usize>, Error> {
         choices.iter().try_for_each(|z| self.description().space().check(&Point::new(x, z)))?;
-        self.beliefs.0 = self.updated()?;
+        self.beliefs.posterior = self.updated()?;
         let (zs, sqrt_beta) = (choices.concat(), self.sqrt_beta()?);
         let row = Row::new(self.posterior(), x, &zs);
         let responses = self.rule.trusted(&row, sqrt_beta)?;
@@ -176,7 +176,7 @@ impl Bilbo {
         point: &Point,
         values: &[Measurement],
     ) -> Result<(), Error> {
-        self.beliefs.0.record(point, values)?;
+        self.beliefs.posterior.record(point, values)?;
         self.told += 1;
         Ok(())
     }
@@ -208,12 +208,12 @@ impl Bilbo {
         snapshot.progress.check(self.description().space())?;
         let mut posterior = self.posterior().clone();
         posterior.restore(&snapshot.models, &snapshot.failures)?;
-        (self.beliefs, self.state) = (Beliefs(posterior), snapshot.progress.clone());
+        (self.beliefs, self.state) = (Beliefs { posterior }, snapshot.progress.clone());
         Ok(())
     }
 
     fn posterior(&self) -> &Posterior {
-        &self.beliefs.0
+        &self.beliefs.posterior
     }
 
     fn sqrt_beta(&self) -> Result<f64, Error> {
@@ -297,7 +297,7 @@ impl Strategy for Bilbo {
     }
 
     fn tell_failure(&mut self, query: &Query) -> Result<(), Error> {
-        self.beliefs.0.record_failure(query)?;
+        self.beliefs.posterior.record_failure(query)?;
         self.told += 1;
         Ok(())
     }

@@ -68,7 +68,7 @@ impl Bilbo {
         let step = round.run_phases()?;
         if matches!(step, Step::Evaluate(_)) {
             (self.state, self.decision) = (round.state, round.decision);
-            self.beliefs = Beliefs(posterior);
+            self.beliefs = Beliefs { posterior };
         }
         Ok(step)
     }
