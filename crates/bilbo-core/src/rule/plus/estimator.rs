@@ -1,7 +1,7 @@
 //! The recommendation: the x with the best real outcome, and how much better any other may be.
 
 use bilbo_response::{
-    Assessment, Choice, Follower, IMPRECISION, JUMP, Leader, Row, RowSummary, THOROUGH,
+    Assessment, Choice, Follower, IMPRECISION, JUMP, Leader, Levels, Row, RowSummary, THOROUGH,
 };
 use bilbo_space::{Error, Function, Point, distance, snapped};
 
@@ -46,8 +46,9 @@ impl Plus {
             let is_beaten = may_be_bettered && own.floor > values[0] + error;
             let is_refuted =
                 !seen.allows(values[0]) && surely_leaves(follower, point, &response.choice)?;
-            // A trust region sees one basin, and the others may yet be far worse for the leader.
-            let is_unchecked = seen.floor < own.floor - own.spread() - IMPRECISION;
+            // A trust region sees one basin, and an adversary can only make the others worse.
+            let is_unchecked =
+                posterior.is_zero_sum() && seen.floor < own.floor - own.spread() - IMPRECISION;
             if !is_beaten && !is_refuted && !is_unchecked && seen.violation <= own.violation + JUMP
             {
                 return Ok(Some((point.clone(), seen.with_local_result(values, *risk))));
