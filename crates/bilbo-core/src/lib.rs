@@ -3,6 +3,7 @@
 mod beliefs;
 mod beta;
 mod bilbo;
+mod checks;
 mod cross_check;
 mod design;
 mod local;

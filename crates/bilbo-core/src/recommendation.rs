@@ -49,6 +49,7 @@ pub(crate) fn recommendation(
             .collect::<Result<_, Error>>()?,
         point,
         regret_bound,
+        best_measured: None,
         outcome: Some(Outcome { mean, low, high, gap, risk, unkind: pessimistic, measured }),
         warnings: warnings
             .into_iter()

@@ -93,6 +93,8 @@ pub enum Part {
     ForcedExploration,
     /// A sparse polynomial in place of the Gaussian process, where one fits.
     Polynomials,
+    /// Modelling an output as a sum of terms in a few variables each, where the evidence gains.
+    AdditiveKernel,
     /// Spending every second query on the best answer so far.
     Incumbent,
     /// Solving the problem again in ever smaller trust regions, where there is no noise.
@@ -126,6 +128,7 @@ impl Part {
         Self::Warping,
         Self::KernelChoice,
         Self::Polynomials,
+        Self::AdditiveKernel,
         Self::Incumbent,
         Self::LocalSearch,
         Self::OutputWarping,

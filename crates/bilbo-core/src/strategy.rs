@@ -45,6 +45,9 @@ pub struct Recommendation {
     pub outcome: Option<Outcome>,
     /// Reasons for caution.
     pub warnings: Vec<Warning>,
+    /// The best feasible choice whose response has been measured, with the F that was measured there. There is
+    /// none if an output is noisy.
+    pub best_measured: Option<(Point, f64)>,
 }
 
 /// What F comes to when the leader commits to an x and the follower really responds, in F's units.
@@ -80,14 +83,21 @@ pub enum Warning {
     Failures,
     /// Several followers seem to have no equilibrium in pure strategies there.
     NoEquilibrium,
-    /// Its interval is wider than the outcome's own spread over the leader's choices.
+    /// Its interval is wider than the outcome's own spread over the leader's choices, or two models contradict each other.
     Unsure,
 }
 
 impl Recommendation {
     /// A recommendation with no regret bound and no outcome.
     pub fn new(point: Point, estimates: Vec<(Function, Estimate)>) -> Self {
-        Self { point, estimates, regret_bound: None, outcome: None, warnings: Vec::new() }
+        Self {
+            point,
+            estimates,
+            regret_bound: None,
+            outcome: None,
+            warnings: Vec::new(),
+            best_measured: None,
+        }
     }
 }
 

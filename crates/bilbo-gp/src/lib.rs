@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod additive;
 mod backend;
 mod data;
 mod error;
@@ -14,6 +15,7 @@ mod stationary;
 mod summary;
 mod trended;
 
+pub use additive::Additive;
 pub use data::{Data, MAX_OBSERVATIONS};
 pub use error::Error;
 pub use fit::{Fit, Hyperprior};

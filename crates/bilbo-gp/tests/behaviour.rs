@@ -260,3 +260,29 @@ fn bad_input_is_a_typed_error_and_changes_nothing() {
     let many = Array2::zeros((MAX_OBSERVATIONS + 1, 3));
     assert!(matches!(posterior.covariance(many.view()), Err(Error::TooManyPoints(_))));
 }
+
+#[test]
+fn a_sum_of_kernels_has_the_slopes_of_its_likelihood_and_refuses_a_stray_axis() {
+    let kernel = |scales: &[f64]| Stationary::per_axis(Family::Matern52, 0.7, scales).unwrap();
+    let whole = bilbo_gp::Additive::new(kernel(&[0.3, 0.5, 0.8]));
+    assert!(whole.clone().with_term(kernel(&[1.0]), &[3], &[1]).is_err());
+    let sum = whole.with_term(kernel(&[1.0, 1.0]), &[0, 2], &[1, 3]).unwrap();
+    let sum = sum.with_term(kernel(&[1.0]), &[1], &[2]).unwrap();
+    let mut data = Data::empty(3);
+    for index in 0..40 {
+        let point = [0.618, 0.414, 0.732].map(|step| (f64::from(index) * step).fract());
+        data.push(&point, (4.0 * point[0] * point[2]).sin() + point[1], 0.0).unwrap();
+    }
+    let likelihood = |place: usize, step: f64| {
+        let (mut moved, mut parameters) = (sum.clone(), sum.parameters());
+        parameters[place] += step;
+        moved.set_parameters(&parameters);
+        Gp::new(moved).with_noise_sd(0.1).unwrap().likelihood(&data).unwrap()
+    };
+    let slopes = likelihood(0, 0.0).kernel_gradient;
+    assert_eq!(slopes.len(), 6);
+    for (place, slope) in slopes.into_iter().enumerate() {
+        let expected = (likelihood(place, 1e-5).value - likelihood(place, -1e-5).value) / 2e-5;
+        assert!((slope - expected).abs() < 1e-4, "{place}: {slope} against {expected}");
+    }
+}

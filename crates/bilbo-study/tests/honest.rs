@@ -57,6 +57,31 @@ fn a_lesser_peak_is_found_once_the_answer_has_made_it_the_worst() {
 }
 
 #[test]
+fn an_interval_allows_for_a_response_where_the_followers_cost_bends_sharply() {
+    let cost = |[p, q, u, v]: [f64; 4]| p * u + q * v - 1.2 * (6.0 * u).ln_1p() - (4.0 * v).ln_1p();
+    let gain =
+        |[p, q, u, v]: [f64; 4]| p * u + q * v + 2.0 / (1.0 + 0.3 * u) + 1.5 / (1.0 + 0.5 * v);
+    let (upper, lower) = (variables(&["p", "q"], 0.1, 3.0), variables(&["u", "v"], 0.0, 6.0));
+    let levels = format!(
+        "[upper]\nmaximize = 'F'\n{upper}[lower]\nminimize = 'f'\nconstraints = ['u + v <= 4']\n{lower}"
+    );
+    let (_, status) = solved(&levels, "['F', 'f']", 160, |query, output| {
+        let at = ["p", "q", "u", "v"].map(|name| number(query, name));
+        if output == "F" {
+            gain(at) + 0.005 * normal(0, query)
+        } else {
+            cost(at) + 0.05 * normal(1, query)
+        }
+    });
+    let [p, q] = chosen(&status, ["p", "q"]);
+    let (u, v) = (1.2 / p - 1.0 / 6.0, 1.0 / q - 0.25);
+    assert!(
+        u + v < 4.0 && (miss(&status, gain([p, q, u, v])) == 0.0 || is_unsure(&status)),
+        "{status:?}"
+    );
+}
+
+#[test]
 fn a_response_that_is_lost_in_the_noise_is_said_to_be_unsure() {
     // A ridge fit of two nearly alike features, which the leader judges by their difference.
     let (upper, lower) = (variables(&["r"], -3.0, -1.0), variables(&["u", "v"], -5.0, 5.0));

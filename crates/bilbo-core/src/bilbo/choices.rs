@@ -3,12 +3,12 @@
 use bilbo_response::{
     Assessment, Choice, Follower, Leader, Response, RowSummary, Sensitivity, THOROUGH, Tables,
 };
-use bilbo_space::{Error, Function, Point, Query, require, snapped};
+use bilbo_space::{Error, Point, Query, require, snapped};
 
 use super::Bilbo;
 use crate::beliefs::Beliefs;
 use crate::recommendation::recommendation;
-use crate::rule::{Plus, best_measured, gap_sqrt_beta, upper_bound};
+use crate::rule::{Plus, gap_sqrt_beta, upper_bound};
 use crate::search::SearchContext;
 use crate::strategy::{Recommendation, Step, Stop};
 
@@ -59,20 +59,6 @@ impl Bilbo {
         others.sort_by(|a, b| outcome(b).0.total_cmp(&outcome(a).0));
         let mut all = Vec::from_iter([best].into_iter().chain(others).take(count));
         self.add_doubt(self.posterior(), &mut all).map(|()| all)
-    }
-
-    /// The best feasible choice whose response has been measured, with the F that was measured there. There
-    /// is none if an output is noisy. The models are brought up to date first.
-    pub fn best_measured(&mut self) -> Result<Option<(Point, f64)>, Error> {
-        if !self.posterior().has_data() {
-            return Ok(None);
-        }
-        self.beliefs()?;
-        let (follower, view) = (
-            Follower::new(self.posterior(), self.settings.seed)?,
-            self.posterior().view(Function::Upper)?,
-        );
-        Ok(best_measured(&follower)?.map(|(point, own)| (point, view.original(own.mean))))
     }
 
     /// An evaluation that checks what the follower really does at the x of `answer`: at the expected
@@ -141,13 +127,12 @@ impl Bilbo {
         let assessed = |response: Response| {
             let own = Assessment::of(follower, &response)?;
             let z = snapped(self.description().space().lower(), &response.choice.z);
-            recommendation(
-                self.posterior(),
-                Point::new(&response.x, &z),
-                &own,
-                highest.unwrap_or(own.floor),
-                None,
-            )
+            let (point, highest) = (Point::new(&response.x, &z), highest.unwrap_or(own.floor));
+            let best_measured = best.and_then(|best| best.best_measured.clone());
+            Ok(Recommendation {
+                best_measured,
+                ..recommendation(self.posterior(), point, &own, highest, None)?
+            })
         };
         responses.into_iter().map(assessed).collect()
     }

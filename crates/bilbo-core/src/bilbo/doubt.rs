@@ -5,15 +5,18 @@
 //! Statistical Science, 1999).
 
 use bilbo_model::Posterior;
-use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, Row, THOROUGH};
+use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, THOROUGH};
 use bilbo_space::{Error, Function, Point};
 
 use super::Bilbo;
-use crate::beta::SQRT_BETA;
+
 use crate::strategy::{Outcome, Recommendation, Warning};
 
-/// Each end of an interval moves this share of the way to the rougher model's, and at most half its width.
+/// Each end of an interval moves this share of the way to the rougher model's, and at most half its width,
+/// unless the two contradict each other.
 const ROUGHER_SHARE: f64 = 0.15;
+/// Two models that contradict each other deserve a warning if that comes to this share of the spread.
+const NOTABLE: f64 = 0.1;
 /// An interval reaches at most this many times the outcome's spread, or its own shorter side, from its mean.
 const MOST_SPREADS: f64 = 5.0;
 
@@ -32,11 +35,9 @@ impl Bilbo {
         for Recommendation { point, outcome, warnings, .. } in answers {
             let Some(outcome) = outcome else { continue };
             // A local result rests on models of its own, and an exact measurement on none.
-            if outcome.low < outcome.high
+            let is_contradicted = outcome.low < outcome.high
                 && self.state.local.results().all(|own| own.point.x != point.x)
-            {
-                widen(outcome, point, &follower, rougher.as_ref())?;
-            }
+                && widen(outcome, point, &follower, rougher.as_ref())?;
             let Outcome { mean, low, high, .. } = *outcome;
             // A tie has a warning of its own, and more evaluations would not narrow it.
             if high - low <= IMPRECISION * view.scale()
@@ -49,7 +50,7 @@ impl Bilbo {
                 others = Leader::new(&follower, seed).outcomes()?;
             }
             let spread = spread(others.iter().map(|own| view.original(*own)).chain([mean]));
-            if high - low > spread {
+            if high - low > spread || (is_contradicted && high - low > NOTABLE * spread) {
                 warnings.push(Warning::Unsure);
                 // A few wild samples would otherwise stretch it over hundreds of scales.
                 let reach = MOST_SPREADS * spread.max((high - mean).min(mean - low));
@@ -60,21 +61,20 @@ impl Bilbo {
     }
 }
 
+/// Returns whether the rougher model expects a value outside the interval.
 fn widen(
     outcome: &mut Outcome,
     Point { x, z }: &Point,
     follower: &Follower,
     rougher: Option<&Follower>,
-) -> Result<(), Error> {
+) -> Result<bool, Error> {
+    let mut is_contradicted = false;
     let (posterior, Outcome { low, high, .. }) = (follower.problem.posterior, *outcome);
     let (view, hints, mut held) =
         (posterior.view(Function::Upper)?, std::slice::from_ref(z), Vec::new());
     // A worst case is worse in most samples than it is on the mean, though the mean may be right.
     let response = follower.respond(x, hints, THOROUGH)?;
-    if response.choice.is_feasible() {
-        let there = Row::new(posterior, x, &response.choice.z).column(Function::Upper, &[0])?;
-        held.extend([-SQRT_BETA, SQRT_BETA].map(|sds| view.original(there.at(0, sds))));
-    }
+    held.extend(response.choice.is_feasible().then(|| view.original(response.leader[0])));
     if let Some(rougher) = rougher {
         let response = rougher.respond(x, hints, THOROUGH)?;
         if response.choice.is_feasible() {
@@ -82,14 +82,19 @@ fn widen(
                 (Assessment::of(rougher, &response)?.values(rougher)?, 0.5 * (high - low));
             let moved =
                 |own: f64, other: f64| own + (ROUGHER_SHARE * (other - own)).max(-room).min(room);
-            held.extend([moved(low, least), moved(high, most), view.original(response.leader[0])]);
+            is_contradicted = !(low..=high).contains(&view.original(response.leader[0]));
+            held.extend(if is_contradicted {
+                [least, most]
+            } else {
+                [moved(low, least), moved(high, most)]
+            });
         }
     }
     for value in held.into_iter().filter(|own| own.is_finite()) {
         (outcome.low, outcome.high) = (outcome.low.min(value), outcome.high.max(value));
     }
     outcome.gap = (outcome.gap + (low - outcome.low)).min(f64::MAX);
-    Ok(())
+    Ok(is_contradicted)
 }
 
 /// How far the median of `values` lies from the best, or their quartiles from each other if that is more.

@@ -1,13 +1,18 @@
 //! The global search: the rule chooses a query point, and then what to evaluate for it.
 
-use bilbo_space::{Error, Point, Query, stream};
+use bilbo_space::{Error, Point, Query, stream, varying};
 use rand::RngExt;
 
 use super::Decision;
 use super::round::Round;
+use crate::checks::Checks;
 use crate::rule::{Candidate, Plus};
-use crate::search::{ScoredRow, SearchContext, SearchResult, Searcher};
+use crate::search::{Remembered, ScoredRow, SearchContext, SearchResult, Searcher};
 use crate::strategy::Step;
+
+/// One query in this many checks the incumbent, once there are this many for each variable.
+const CHECK_PERIOD: usize = 4;
+const FIRST_CHECK: usize = 10;
 
 /// What the rule makes of the posterior.
 pub(super) enum Proposal {
@@ -37,7 +42,30 @@ impl Round<'_> {
             self.starts.splice(0..0, self.state.incumbent.clone());
         }
         let search = SearchContext { posterior: &fantasised, ..self.context() }.with_effort(1)?;
-        self.propose(&*search, &self.sqrt_betas()?)
+        let sqrt_betas = self.sqrt_betas()?;
+        // The search takes most of a step's time, and is wasted if the query then goes to the incumbent.
+        if let Some((incumbent, last)) =
+            self.state.incumbent.as_ref().zip(self.state.memory.first())
+            && (self.state.beta.is_incumbents_turn() || self.is_check_due())
+            && !self.bilbo.is_exhaustive()
+        {
+            let search = Remembered { search: &*search, best: last, memory: &self.state.memory };
+            if let Proposal::Evaluate(chosen) = self.propose(&search, &sqrt_betas[..1])?
+                && (chosen.candidate.point.x == incumbent.x || self.is_check_due())
+            {
+                return Ok(Proposal::Evaluate(chosen));
+            }
+        }
+        self.propose(&*search, &sqrt_betas)
+    }
+
+    /// The schedule ignores the budget, so a run may be stopped or lengthened at any time.
+    fn is_check_due(&self) -> bool {
+        let (step, axes) = (self.context().step, self.posterior.description.space().axes());
+        self.bilbo.setup.checks_incumbent
+            && self.posterior.description.space().lower_size() != Some(1)
+            && step > FIRST_CHECK * varying(axes).count()
+            && step.is_multiple_of(CHECK_PERIOD)
     }
 
     /// Whether the rule has nothing left to ask for, and no result is on its way.
@@ -86,12 +114,13 @@ impl Round<'_> {
     }
 
     pub(super) fn scheduled_check(&self) -> Result<Option<Query>, Error> {
-        let Some(best) =
-            self.state.incumbent.as_ref().filter(|_| self.bilbo.setup.checks_incumbent)
-        else {
+        let Some(best) = self.state.incumbent.as_ref().filter(|_| self.is_check_due()) else {
             return Ok(None);
         };
-        let query = Plus::scheduled_check(&self.context(), &best.point(), self.pending)?;
+        let (context, checks) =
+            (self.context(), Checks::new(self.posterior, &best.x, self.pending));
+        let query =
+            checks.unseen(&best.estimates.selected, context.seed, context.step / CHECK_PERIOD)?;
         let query =
             query.map(|own| Query::new(self.with_random_idle_axes(own.point), own.evaluator));
         Ok(query.filter(|own| self.whole.is_open(own, self.pending)))

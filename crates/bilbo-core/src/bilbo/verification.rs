@@ -7,6 +7,7 @@ use bilbo_space::{Error, EvaluatorId, Function, Point, Quantity, Query};
 
 use super::global::Proposal;
 use super::round::Round;
+use crate::checks::Checks;
 use crate::search::{Exhaustive, SearchContext};
 use crate::strategy::{Recommendation, Step, Stop};
 
@@ -95,8 +96,13 @@ impl Round<'_> {
             }
             _ => answer.outcome.is_some_and(|outcome| outcome.risk < 1.0),
         };
-        let there =
-            self.unmeasured_at(&answer.point).filter(|_| disagrees || stop == Stop::Converged);
+        let (Point { x, z }, seed) = (&answer.point, self.bilbo.settings.seed);
+        let there = match (stop, Checks::new(self.posterior, x, &[])) {
+            (Stop::Converged, checks) if self.bilbo.setup.checks_incumbent => {
+                checks.before_verdict(z, seed)?
+            }
+            (_, checks) => checks.first_at(z).filter(|_| disagrees || stop == Stop::Converged),
+        };
         if there.is_some() || !disagrees {
             return Ok(there);
         }
@@ -150,21 +156,14 @@ impl Round<'_> {
                 if best.score - expected <= 10.0 * NEGLIGIBLE_REGRET {
                     return Ok(None);
                 }
-                let query = self
-                    .unmeasured_at(&best.summary.point())
+                let query = Checks::new(self.posterior, &best.summary.x, &[])
+                    .first_at(&best.summary.estimates.selected)
                     .or_else(|| self.unmeasured_anywhere());
                 self.state.memory = vec![best.summary];
                 Ok(query.map(Step::Evaluate))
             }
             _ => Ok(None),
         }
-    }
-
-    /// An evaluation at `point` that has not been made at much the same place.
-    fn unmeasured_at(&self, point: &Point) -> Option<Query> {
-        let point = self.posterior.domain.nearest_allowed(point)?;
-        let mut all = self.posterior.description.evaluators().map(|e| Query::new(point.clone(), e));
-        all.find(|query| self.posterior.is_new_near(query))
     }
 
     /// A new space-filling point, for the evaluator that has been run least.

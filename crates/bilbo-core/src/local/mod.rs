@@ -6,13 +6,14 @@
 use bilbo_model::{Model, Posterior};
 use bilbo_response::{Follower, THOROUGH};
 use bilbo_space::{Error, Point, Query, Space, distance, varying};
-pub(crate) use rivals::{Check, ELSEWHERE, check};
+
 use search::LocalSearch;
 pub(crate) use search::{LocalContext, LocalResult};
 use serde::{Deserialize, Serialize};
 use trust_region::design_size;
 
-mod rivals;
+use crate::checks::{Check, Checks};
+
 mod search;
 mod trust_region;
 
@@ -135,7 +136,9 @@ impl LocalSearches {
         let best = |all: &Self| all.results().max_by(|a, b| a.order(b)).cloned();
         let latest = self.search.as_ref().and_then(|search| search.found.clone());
         for result in latest.into_iter().chain(best(self)) {
-            match check(&Follower::new(context.searched, context.seed)?, &result.point)? {
+            let (follower, Point { x, z }) =
+                (Follower::new(context.searched, context.seed)?, &result.point);
+            match Checks::new(context.searched, x, &[]).basins(&follower, z)? {
                 Check::Needs(query) if context.posterior.is_open(&query, context.pending) => {
                     return Ok(Some(query));
                 }

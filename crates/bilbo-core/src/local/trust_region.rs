@@ -144,7 +144,12 @@ impl TrustRegion {
         let mut settings = settings.clone();
         // A function is smoother the closer one looks, by an amount that is not known beforehand.
         settings.gp.length_scale = 1.0;
-        let modelling = Modelling { length_scale_sd: 1.25, variable_selection: false, ..modelling };
+        let modelling = Modelling {
+            length_scale_sd: 1.25,
+            variable_selection: false,
+            additive: false,
+            ..modelling
+        };
         let built_in = BuiltIn::new(settings.gp, modelling, description.space())?;
         let surrogate = |quantity| {
             Ok(surrogates.get(&quantity).cloned().unwrap_or_else(|| Box::new(built_in.clone())))

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use bilbo_model::Modelling;
 use bilbo_response::{Row, RowSummary};
 use bilbo_space::{Description, Error, EvaluatorId, Function, Point};
-pub(crate) use plus::{Plus, best_measured, evidence_of_no_response, gap_sqrt_beta};
+pub(crate) use plus::{Plus, evidence_of_no_response, gap_sqrt_beta};
 
 use crate::design::Plan;
 use crate::search::{SearchContext, SearchResult, Searcher};
@@ -77,7 +77,7 @@ pub(crate) struct Setup {
     pub tracks_incumbent: bool,
     /// Whether the gap of an answer has a [√β](gap_sqrt_beta) of its own, and not the step's.
     pub has_own_gap: bool,
-    /// Whether some queries [check](Plus::scheduled_check) the incumbent.
+    /// Whether some queries [check](crate::checks) the incumbent.
     pub checks_incumbent: bool,
 }
 

@@ -84,6 +84,28 @@ pub(crate) trait Searcher {
     fn row(&self, summary: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error>;
 }
 
+/// A search that only scores the `best` row of an earlier one again.
+pub(crate) struct Remembered<'a> {
+    pub search: &'a dyn Searcher,
+    pub best: &'a RowSummary,
+    pub memory: &'a [RowSummary],
+}
+
+impl Searcher for Remembered<'_> {
+    fn posterior(&self) -> &Posterior {
+        self.search.posterior()
+    }
+
+    fn best(&self, scorer: Scorer) -> Result<SearchResult, Error> {
+        let best = self.row(self.best, scorer)?;
+        Ok(SearchResult { best, memory: self.memory.to_vec(), runners_up: Vec::new() })
+    }
+
+    fn row(&self, summary: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
+        self.search.row(summary, scorer)
+    }
+}
+
 /// What it takes to search the space at one step.
 #[derive(Clone, Copy)]
 pub(crate) struct SearchContext<'a> {

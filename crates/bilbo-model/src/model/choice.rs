@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::fit::{FAMILIES, Fitter, INITIAL_NOISE_SD, STEPS, Start};
 use super::hyperparameters::{Hyperparameters, LEAST_NOISE_SD, Shape};
 use super::stepwise::EXACT;
-use super::{gp, has_grown_by_a_third, selection};
+use super::{additive, gp, has_grown_by_a_third, selection};
 use crate::settings::Fitting;
 
 /// Hyperparameters are fitted on at most this many observations. Predictions use all of them.
@@ -55,6 +55,8 @@ impl Fitter {
         let fits: Vec<_> = starts.into_par_iter().map(fit).collect();
         // A start that fails leaves the others, and at worst the initial values.
         let best = fits.into_iter().flatten().max_by(|a, b| a.score.total_cmp(&b.score));
+        let best = best
+            .map(|own| if afresh { additive::select(self, own, &sample, noise_sd) } else { own });
         Ok(best.map_or((fallback(first), 0.0), |own| (own.values, own.log_prior)))
     }
 
@@ -86,7 +88,7 @@ impl Fitter {
             let (noise_sd, shape) =
                 (own.residual_sd.max(LEAST_NOISE_SD), Shape::Polynomial(own.trend));
             Start {
-                values: Hyperparameters { noise_sd, shape },
+                values: Hyperparameters { noise_sd, shape, terms: Vec::new() },
                 log_prior: own.log_prior,
                 steps: 0,
             }

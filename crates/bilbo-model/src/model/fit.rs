@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
-use bilbo_gp::{Data, Family, Fit, Gp, Hyperprior, Kernel, Stationary, Warped};
+use bilbo_gp::{Additive, Data, Family, Fit, Gp, Hyperprior, Kernel, Stationary, Warped};
 use bilbo_space::{Axis, Error, Space, require, varying};
 
 use super::gp::Process;
-use super::hyperparameters::{FEW, Hyperparameters, LEAST_NOISE_SD, Shape, length_scale_prior};
+use super::hyperparameters::{
+    FEW, Hyperparameters, LEAST_NOISE_SD, Shape, decode_terms, length_scale_prior,
+};
 use super::polynomial::Polynomial;
 use super::projected::{Projected, projected};
 use super::stepwise::Candidates;
 use super::trend::Trend;
-use super::{Modelling, Surrogate};
+use super::{Modelling, Surrogate, additive};
 use crate::settings::{Fitting, GpSettings};
 
 /// The most evaluations of the likelihood from one start.
@@ -50,6 +52,9 @@ pub(super) struct Fitter {
     initial: Vec<f64>,
     pub monomials: Option<Arc<Candidates>>,
     pub dimensions: usize,
+    /// How many of the axes are the leader's.
+    pub upper: usize,
+
     /// Whether a model may ignore some axes.
     pub selects: bool,
 }
@@ -73,6 +78,8 @@ impl Fitter {
             initial: Vec::new(),
             monomials: modelling.polynomials.then(|| Arc::new(Candidates::new(space))),
             dimensions: axes.len(),
+            upper: space.upper().len(),
+
             selects: modelling.variable_selection
                 && gp.per_axis
                 && gp.fitting == Fitting::Priors
@@ -128,30 +135,46 @@ impl Fitter {
         Hyperparameters {
             noise_sd: INITIAL_NOISE_SD,
             shape: Shape::Process { family, mean, kernel },
+            terms: Vec::new(),
         }
     }
 
     /// `None` if the `numbers` describe no model that this fitter makes.
     pub(super) fn decode(&self, numbers: &[f64]) -> Option<Hyperparameters> {
         let [family, mean, noise_sd, ref rest @ ..] = *numbers else { return None };
-        let shape = match family >= 0.0 {
-            true if family as usize >= self.families() || self.initial.len() != rest.len() => {
-                return None;
-            }
-            true => Shape::Process { family: family as usize, mean, kernel: rest.to_vec() },
-            false => Shape::Polynomial(Trend::decode(rest, self.dimensions)?),
-        };
-        Some(Hyperparameters { noise_sd, shape })
+        if family < 0.0 {
+            let shape = Shape::Polynomial(Trend(decode_terms(rest, self.dimensions)?));
+            return Some(Hyperparameters { noise_sd, shape, terms: Vec::new() });
+        }
+        let (kernel, terms) = rest.split_at_checked(self.initial.len())?;
+        let shape = Shape::Process { family: family as usize, mean, kernel: kernel.to_vec() };
+        let terms = decode_terms(terms, self.dimensions)?;
+        let is_sound = (family as usize) < self.families()
+            && terms.iter().all(|(axes, size)| !axes.is_empty() && size.is_finite());
+        is_sound.then_some(Hyperparameters { noise_sd, shape, terms })
     }
 
     /// The Gaussian process that `values` describe, on its [active](Self::active) axes.
-    pub(super) fn prior(&self, values: &Hyperparameters) -> Result<Gp<Warped>, Error> {
+    pub(super) fn prior(&self, values: &Hyperparameters) -> Result<Gp<Additive<Warped>>, Error> {
         let Shape::Process { family, mean, kernel: all } = &values.shape else {
             return Err(Error::Model("a polynomial has no kernel".into()));
         };
         let axes = self.active(values);
-        let mut kernel = self.kernel(*family, &axes)?;
-        kernel.set_parameters(&Vec::from_iter(self.places(&axes).into_iter().map(|own| all[own])));
+        let (places, mut whole) = (self.places(&axes), self.kernel(*family, &axes)?);
+        whole.set_parameters(&Vec::from_iter(places.iter().map(|own| all[*own])));
+        let mut kernel = Additive::new(whole);
+        let among = |own: &[usize], all: &[usize]| -> Option<Vec<usize>> {
+            own.iter().map(|own| all.iter().position(|other| other == own)).collect()
+        };
+        for (own, log_variance) in &values.terms {
+            if let Some((within, shared)) =
+                among(own, &axes).zip(among(&self.places(own)[1..], &places))
+            {
+                let mut term = self.kernel(*family, own)?;
+                term.set_parameters(&[*log_variance]);
+                kernel = kernel.with_term(term, &within, &shared)?;
+            }
+        }
         Ok(Gp::new(kernel).with_mean(*mean)?.with_noise_sd(values.noise_sd)?)
     }
 
@@ -233,9 +256,11 @@ impl Fitter {
             Hyperprior::normal(INITIAL_NOISE_SD.max(least).ln(), sd)
                 .within(least.ln(), least.max(10.0).ln())
         });
+        values.terms.retain(|(own, _)| own.iter().all(|axis| axes.contains(axis)));
         let start = self.prior(&values);
         if let Shape::Process { mean, kernel, .. } = &mut values.shape {
-            let priors = self.kernel_priors(&axes);
+            let priors = additive::priors(self.kernel_priors(&axes), values.terms.len());
+            log_prior += additive::log_prior(values.terms.len());
             let fit = Fit::new().with_kernel_priors(priors.clone()).with_max_evaluations(steps);
             let fit = noise_prior.into_iter().fold(fit, Fit::with_learnt_noise);
             let gp = fit.run(&start?, &projected(sample, &axes)?)?;
@@ -245,6 +270,12 @@ impl Fitter {
                 .into_iter()
                 .zip(&found)
                 .for_each(|(place, own)| kernel[place] = *own);
+            values
+                .terms
+                .iter_mut()
+                .rev()
+                .zip(found.iter().rev())
+                .for_each(|(term, own)| term.1 = *own);
             log_prior += priors.iter().zip(found).map(|(p, at)| p.log_density(at)).sum::<f64>();
         }
         log_prior += noise_prior.map_or(0.0, |prior| prior.log_density(values.noise_sd.ln()));

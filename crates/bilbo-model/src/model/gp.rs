@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use bilbo_gp::{Data, Expansion, Gp, Posterior, Prediction, Stationary, Warped};
+use bilbo_gp::{Additive, Data, Expansion, Gp, Posterior, Prediction, Stationary, Warped};
 use bilbo_space::Error;
 use ndarray::{Array2, ArrayView2, Axis, aview1};
 use smallvec::SmallVec;
@@ -17,9 +17,9 @@ const SUMMARY: usize = 800;
 pub(super) struct Process {
     kernel: Warped,
     /// On warped inputs, so that they are warped once and not at every prediction.
-    posterior: Posterior<Stationary>,
-    /// The posterior mean, in a form that is quick to evaluate at one point.
-    mean: OnceLock<Result<Expansion, Error>>,
+    posterior: Posterior<Additive<Stationary>>,
+    /// The posterior mean, in a form that is quick to evaluate at one point. Any further terms follow.
+    mean: OnceLock<Result<Vec<Expansion>, Error>>,
     /// The observations at the fit, and the numbers of those that the posterior then held.
     fitted: Arc<Data>,
     held: Arc<[usize]>,
@@ -28,16 +28,28 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn new(
-        prior: &Gp<Warped>,
+        prior: &Gp<Additive<Warped>>,
         dimensions: usize,
         may_summarise: bool,
     ) -> Result<Self, Error> {
-        let (kernel, none) = (prior.kernel().clone(), Data::empty(dimensions));
-        let gp = Gp::new(kernel.inner().clone())
+        let (kernel, none) = (prior.kernel().whole().clone(), Data::empty(dimensions));
+        let gp = Gp::new(prior.kernel().map(|own| own.inner().clone()))
             .with_mean(prior.mean())?
             .with_noise_sd(prior.noise_sd())?;
         let (posterior, mean, held) = (gp.condition(&none)?, OnceLock::new(), Arc::default());
         Ok(Self { kernel, posterior, mean, fitted: Arc::new(none), held, may_summarise })
+    }
+
+    fn expansions(&self) -> Result<Vec<Expansion>, Error> {
+        let (kernel, inputs) = (self.posterior.gp().kernel(), self.posterior.data().inputs());
+        let weights = self.posterior.weights();
+        let terms = kernel
+            .terms()
+            .map(|(own, axes)| Expansion::new(own, inputs.select(Axis(1), axes).view(), &weights));
+        Ok([Expansion::new(kernel.whole(), inputs, &weights)]
+            .into_iter()
+            .chain(terms)
+            .collect::<Result<_, _>>()?)
     }
 
     fn warp_one(&self, point: &[f64]) -> Vec<f64> {
@@ -79,13 +91,18 @@ impl Surrogate for Process {
     }
 
     fn mean_and_gradient(&self, point: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
-        let (inner, inputs) = (self.kernel.inner(), self.posterior.data().inputs());
-        let expand = || Ok(Expansion::new(inner, inputs, &self.posterior.weights())?);
-        let expansion = self.mean.get_or_init(expand).as_ref().map_err(Error::clone)?;
+        let expansions =
+            self.mean.get_or_init(|| self.expansions()).as_ref().map_err(Error::clone)?;
         let mut warped = SmallVec::<[f64; 16]>::from_slice(point);
         let mut stretches = warped.clone();
         self.kernel.warp_with_slopes(&mut warped, &mut stretches);
-        let rest = expansion.at(&warped, gradient)?;
+        let mut rest = expansions[0].at(&warped, gradient)?;
+        for ((_, axes), expansion) in self.posterior.gp().kernel().terms().zip(&expansions[1..]) {
+            let own = SmallVec::<[f64; 8]>::from_iter(axes.iter().map(|axis| warped[*axis]));
+            let mut slopes = own.clone();
+            rest += expansion.at(&own, &mut slopes)?;
+            axes.iter().zip(slopes).for_each(|(axis, slope)| gradient[*axis] += slope);
+        }
         gradient.iter_mut().zip(stretches).for_each(|(slope, stretch)| *slope *= stretch);
         Ok(self.posterior.gp().mean() + rest)
     }

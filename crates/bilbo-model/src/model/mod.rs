@@ -1,5 +1,6 @@
 //! One output's observations, their standardisation, and when its surrogate is refitted.
 
+mod additive;
 mod built_in;
 mod choice;
 mod conditional;
@@ -76,6 +77,8 @@ pub struct Modelling {
     pub nugget: bool,
     pub kernel_choice: bool,
     pub polynomials: bool,
+    /// Whether a kernel may have further terms, on a few axes each.
+    pub additive: bool,
     /// Whether many observations are summarised, and refitted in fewer steps.
     pub large_data: bool,
     /// Whether, among many variables, a model may ignore some.
@@ -95,6 +98,7 @@ impl Modelling {
         nugget: false,
         kernel_choice: false,
         polynomials: false,
+        additive: false,
         large_data: false,
         variable_selection: false,
         length_scale_sd: 1.0,

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use bilbo_space::{Error, distance};
 
-use super::hyperparameters::FEW;
 use super::scaling::{Scaling, Warp};
 use super::uneven_noise::{Residual, UnevenNoise};
 use super::{Model, ModelState, QUIET, Surrogate, has_grown_by_a_third};
@@ -49,8 +48,8 @@ impl Model {
             }
             let mut scaling = Scaling::fit(&informative, warp, policy.centred, policy.units.scale);
             scaling.usual_error = usual_error;
-            // In many variables, a fit from scratch for each warp would cost too much.
-            let best_yet = best.as_ref().filter(|_| policy.warp && self.dimensions > FEW);
+            // A fit from scratch for each warp would cost too much.
+            let best_yet = best.as_ref().filter(|_| policy.warp);
             let mut surrogate = best_yet.map_or(&*self.surrogate, |(.., own)| own).clone();
             let state =
                 ModelState { scaling, uneven_noise: uneven_noise.clone(), ..self.state.clone() };

@@ -4,7 +4,6 @@
 //! output is then known everywhere from a handful of points, and its noise averages out over the
 //! whole space.
 
-use bilbo_space::MAX_DIMENSIONS;
 use ndarray::{Array2, ArrayView2};
 
 pub(super) const MAX_DEGREE: usize = 6;
@@ -54,25 +53,5 @@ impl Trend {
             }
         }
         sum
-    }
-
-    /// Two numbers a term: its axes as the digits of a whole number, and its sd.
-    pub(super) fn encode(&self) -> impl Iterator<Item = f64> {
-        let digit =
-            |code: f64, axis: &usize| code * (MAX_DIMENSIONS + 1) as f64 + (axis + 1) as f64;
-        self.0.iter().flat_map(move |(monomial, sd)| [monomial.iter().rev().fold(0.0, digit), *sd])
-    }
-
-    pub(super) fn decode(numbers: &[f64], dimensions: usize) -> Option<Self> {
-        let base = MAX_DIMENSIONS as u64 + 1;
-        let term = |&[code, sd]: &[f64; 2]| {
-            let rests = std::iter::successors(Some(code as u64), |rest| Some(rest / base));
-            let axes = rests.take_while(|rest| *rest > 0).map(|rest| (rest % base) as usize);
-            let monomial: Monomial = axes.map(|digit| digit.wrapping_sub(1)).collect();
-            let sound = monomial.len() <= MAX_DEGREE && monomial.iter().all(|a| *a < dimensions);
-            sound.then_some((monomial, sd))
-        };
-        let (pairs, []) = numbers.as_chunks() else { return None };
-        pairs.iter().map(term).collect::<Option<_>>().map(Self)
     }
 }

@@ -125,9 +125,11 @@ pub struct Failure {
     pub error: String,
 }
 
-/// What a status gives beside its answer.
+/// The part of a status that comes from the models.
 #[derive(Default)]
-pub(super) struct Beside {
+pub(super) struct Answer {
+    recommendation: Option<Recommendation>,
+    pub warnings: Vec<Warning>,
     front: Vec<Member>,
     best_measured: Option<Measured>,
 }
@@ -150,11 +152,11 @@ impl Study {
         } else {
             State::Running
         });
-        let mut beside = Beside::default();
-        let (mut recommendation, mut warnings) = match state {
-            State::Infeasible => (None, self.warnings_without_answer(&imposed)?),
-            _ => compute(|| self.answer(&imposed, &mut beside))?
-                .map_or((None, Vec::new()), |(answer, warnings)| (Some(answer), warnings)),
+        let Answer { mut recommendation, mut warnings, front, best_measured } = match state {
+            State::Infeasible => {
+                Answer { warnings: self.warnings_without_answer(&imposed)?, ..Answer::default() }
+            }
+            _ => compute(|| self.answer(&imposed))?,
         };
         let changes = self.change_warnings();
         if let Some(outcome) = recommendation
@@ -186,8 +188,8 @@ impl Study {
             evaluators: self.spending(),
             confirming,
             imposed: imposed.values,
-            front: beside.front,
-            best_measured: beside.best_measured,
+            front,
+            best_measured,
         })
     }
 
@@ -201,11 +203,7 @@ impl Study {
             .collect())
     }
 
-    pub(super) fn answer(
-        &mut self,
-        imposed: &Imposed,
-        Beside { front, best_measured }: &mut Beside,
-    ) -> Result<Option<(Recommendation, Vec<Warning>)>, Error> {
+    pub(super) fn answer(&mut self, imposed: &Imposed) -> Result<Answer, Error> {
         let mut optimiser = self.spare_optimiser()?;
         let (beliefs, layout) = (optimiser.bilbo.beliefs()?.clone(), optimiser.layout.clone());
         if !imposed.values.is_empty() {
@@ -218,25 +216,24 @@ impl Study {
             .confirmation()
             .filter(|own| imposed.allows(&own.point))
             .map(|own| self.leaders_part(&own.point));
-        let balanced;
-        (*front, balanced) = self.front(&mut optimiser)?;
+        let (mut front, balanced) = self.front(&mut optimiser)?;
         for member in front.iter_mut() {
             member.point.extend(imposed.values.clone());
         }
-        *best_measured =
-            optimiser.bilbo.best_measured()?.filter(|_| front.is_empty()).map(|(point, value)| {
-                Measured {
-                    point: self.file.definition.to_user(layout.description.space(), &point),
-                    value: layout.objectives[0].1.to_user(value),
-                }
-            });
         let is_confirmed = held.is_some();
         let held = held.or_else(|| front.get(balanced).map(|own| self.leaders_part(&own.point)));
         let found = match &held {
             Some(choice) => optimiser.bilbo.assess(&self.file.definition.choice(choice)?.1)?,
             None => optimiser.bilbo.recommend()?,
         };
-        let Some(found) = found else { return Ok(None) };
+        let Some(found) = found else { return Ok(Answer { front, ..Answer::default() }) };
+        let best_measured =
+            found.best_measured.as_ref().filter(|_| front.is_empty()).map(|(point, value)| {
+                Measured {
+                    point: self.file.definition.to_user(layout.description.space(), point),
+                    value: layout.objectives[0].1.to_user(*value),
+                }
+            });
         let mut answer = self.in_users_terms(&beliefs, &layout, &found)?;
         answer.point.extend(
             held.iter()
@@ -252,7 +249,7 @@ impl Study {
         {
             warnings.insert(0, self.refutation(expected, outcome));
         }
-        Ok(Some((answer, warnings)))
+        Ok(Answer { recommendation: Some(answer), warnings, front, best_measured })
     }
 }
 

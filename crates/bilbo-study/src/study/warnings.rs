@@ -50,7 +50,7 @@ pub enum WarningKind {
     Imposed,
     /// An evaluator may no longer give the results that the study holds.
     Changed,
-    /// The interval is wider than the outcome's own spread over the leader's choices.
+    /// The interval is wider than the outcome's own spread over the leader's choices, or two models contradict each other.
     Unsure,
 }
 
@@ -156,12 +156,8 @@ impl Study {
         &mut self,
         imposed: &Imposed,
     ) -> Result<Vec<Warning>, Error> {
-        let nearest = self
-            .file
-            .definition
-            .is_game()
-            .then(|| compute(|| self.answer(imposed, &mut Default::default())));
-        let mut warnings = nearest.transpose()?.flatten().map_or(Vec::new(), |own| own.1);
+        let nearest = self.file.definition.is_game().then(|| compute(|| self.answer(imposed)));
+        let mut warnings = nearest.transpose()?.map_or(Vec::new(), |own| own.warnings);
         warnings.retain(|warning| warning.kind == WarningKind::NoEquilibrium);
         let mut failures = self.history.failures().map(|(query, _)| query);
         let stands = failures.any(|query| {
@@ -228,7 +224,7 @@ impl Study {
             }
             bilbo_core::Warning::Unsure => {
                 let message = format!(
-                    "The results cannot yet tell good choices from poor ones: the interval is wider than the spread of {} over the choices. Raise the budget and run on, or reduce the noise, before you act on this answer.",
+                    "The results cannot yet tell what {} will be: the doubt is large beside its spread over the choices. Raise the budget and run on, or reduce the noise, before you act on this answer.",
                     upper.objective
                 );
                 Warning::new(WarningKind::Unsure, message)

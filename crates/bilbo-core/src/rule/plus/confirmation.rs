@@ -1,51 +1,15 @@
-//! The evaluations that check one x, by finding out what the follower really does there.
-//!
-//! A confirmation goes in turn to the expected response, to its strongest rival, to where nothing has been
-//! seen, and to the rival again. The search does the rest by itself, so its own checks take only the third
-//! turn. That one does not rest on the models' doubt, which may be too small.
+//! A confirmation goes in turn to the expected response, to its strongest rival, far from what has been
+//! seen, to the rival again, and to where a better z could hide.
 
-use bilbo_model::Posterior;
-use bilbo_response::{Follower, ResponseEstimates, Row, RowSummary, THOROUGH, scatter};
-use bilbo_space::{
-    Error, EvaluatorId, Point, Query, distance, is_same_place, snapped, sobol, stream, varying,
-};
+use bilbo_response::{Follower, ResponseEstimates, RowSummary, THOROUGH};
+use bilbo_space::{Error, Point, Query, snapped};
 
 use super::Plus;
 use crate::beta::{GAP_SQRT_BETA, SQRT_BETA};
+use crate::checks::Checks;
 use crate::search::SearchContext;
 
-/// Without noise, a z this near to one that was measured is not worth measuring.
-const SAME_Z: f64 = 1e-4;
-/// The unseen z is chosen among this many.
-const SCANNED: usize = 128;
-/// So many of those tend to lie on the faces of the box.
-const ON_FACES: usize = 48;
-/// The slopes of f that are allowed for in turn, in output scales over a whole range. The first looks far
-/// from the response, and the second beside it.
-const SLOPES: [f64; 2] = [15.0, 4.0];
-/// One query in this many is a check, once there are this many for each variable.
-const PERIOD: usize = 4;
-const FIRST_CHECK: usize = 10;
-
 impl Plus {
-    /// The check of the `best` point that is due at this step, if any is. The schedule ignores the budget, so
-    /// a run may be stopped or lengthened at any time.
-    pub(crate) fn scheduled_check(
-        context: &SearchContext,
-        best: &Point,
-        pending: &[Query],
-    ) -> Result<Option<Query>, Error> {
-        let first = FIRST_CHECK * varying(context.posterior.description.space().axes()).count();
-        if context.step <= first || !context.step.is_multiple_of(PERIOD) {
-            return Ok(None);
-        }
-        Measured::new(context.posterior, &best.x, pending).unseen(
-            &best.z,
-            context.seed,
-            context.step / PERIOD,
-        )
-    }
-
     /// The next evaluation at the x of `answer`, if any is left that could teach something. The context's posterior
     /// counts the `pending` queries as observed.
     pub(crate) fn confirming_query(
@@ -57,15 +21,10 @@ impl Plus {
         let (posterior, x, hints) = (context.posterior, &answer.x, std::slice::from_ref(&answer.z));
         let axes = posterior.description.space().lower();
         let response = Follower::new(posterior, context.seed)?.respond(x, hints, THOROUGH)?;
-        let row = Measured::new(posterior, x, pending);
+        let row = Checks::new(posterior, x, pending);
         let at_response = || Ok(row.farthest(response.cases(axes).chunks_exact(axes.len())));
-        let unseen =
-            || row.unseen(&snapped(axes, &response.choice.z), context.seed, context.step / PERIOD);
-        // This one trusts no model, which may fall steeply where it has no data.
-        let far_away = || {
-            let zs = Vec::from_iter((0..SCANNED).map(|i| sobol(axes, i, context.seed as u32)));
-            Ok(row.farthest(zs.iter().map(Vec::as_slice)))
-        };
+        let unseen = || row.unseen(&snapped(axes, &response.choice.z), context.seed, context.step);
+        let far_away = || Ok(row.far_away(context.seed));
         let at_rival = || {
             let estimates = ResponseEstimates::all(snapped(axes, &response.choice.z));
             let (search, summary) =
@@ -82,100 +41,9 @@ impl Plus {
         let turns: [&dyn Fn() -> Result<Option<Query>, Error>; 5] =
             [&at_response, &at_rival, &far_away, &at_rival, &unseen];
         // Every evaluator runs at the response before anything else is tried.
-        let first = match row.zs.iter().any(Vec::is_empty) {
-            true => 0,
-            false => row.zs.iter().map(Vec::len).sum::<usize>(),
-        };
+        let first = if row.counts().any(|count| count == 0) { 0 } else { row.counts().sum() };
         (first..first + turns.len())
             .find_map(|turn| turns[turn % turns.len()]().transpose())
             .transpose()
-    }
-}
-
-/// What has been measured at one x, or is about to be.
-struct Measured<'a> {
-    posterior: &'a Posterior,
-    x: &'a [f64],
-    pending: &'a [Query],
-    /// For each evaluator.
-    zs: Vec<Vec<&'a [f64]>>,
-}
-
-impl<'a> Measured<'a> {
-    fn new(posterior: &'a Posterior, x: &'a [f64], pending: &'a [Query]) -> Self {
-        let zs = |evaluator| {
-            let coming =
-                pending.iter().filter(|q| q.evaluator == evaluator && is_same_place(&q.point.x, x));
-            posterior.measured_at(x, evaluator).chain(coming.map(|q| &q.point.z[..])).collect()
-        };
-        Self { posterior, x, pending, zs: posterior.description.evaluators().map(zs).collect() }
-    }
-
-    fn clearance(&self, z: &[f64], evaluator: EvaluatorId) -> f64 {
-        self.zs[evaluator.0].iter().map(|seen| distance(seen, z)).fold(f64::INFINITY, f64::min)
-    }
-
-    /// The query for the allowed z nearest to `z`, unless it would be wasted.
-    fn query(&self, z: &[f64], evaluator: EvaluatorId) -> Option<Query> {
-        let point = self.posterior.domain.nearest_allowed(&Point::new(self.x, z))?;
-        let is_exact = self.posterior.models_from(evaluator).all(|own| own.is_deterministic());
-        let is_known = is_exact && self.clearance(&point.z, evaluator) < SAME_Z;
-        let query = Query::new(point, evaluator);
-        let is_useful = !is_known && self.posterior.is_worth_trying(&query, self.pending);
-        (is_useful && is_same_place(&query.point.x, self.x)).then_some(query)
-    }
-
-    /// Where a follower could gain most by leaving `response`, if f were only known to have a limited slope.
-    /// This is the bound of Piyavskii and Shubert (1972), with the distance to the nearest measurement.
-    fn unseen(&self, response: &[f64], seed: u64, turn: usize) -> Result<Option<Query>, Error> {
-        let (posterior, players) = (self.posterior, self.posterior.description.players());
-        let (player, slope) =
-            (&players[turn / SLOPES.len() % players.len()], SLOPES[turn % SLOPES.len()]);
-        let fewest = posterior.models_of(player.objective).min_by_key(|own| own.0.values().len());
-        let Some((model, evaluator)) = fewest else { return Ok(None) };
-        let (space, mut rng, mut zs) =
-            (posterior.description.space(), stream(seed, [turn, 3, 0]), response.to_vec());
-        for index in 0..SCANNED {
-            let axes = &space.lower()[player.axes.clone()];
-            zs.extend(&response[..player.axes.start]);
-            if index < ON_FACES {
-                scatter(axes, &mut rng, &mut zs)
-            } else {
-                zs.extend(sobol(axes, index, turn as u32))
-            }
-            zs.extend(&response[player.axes.end..]);
-        }
-        let row = Row::new(posterior, self.x, &zs);
-        let (f, limits) = (
-            row.column(player.objective, &row.indices())?,
-            row.constraints_of(player, &row.indices())?,
-        );
-        let coming = Vec::from_iter(self.pending.iter().map(|own| own.point.coordinates()));
-        // Idle variables would make every measurement seem far away.
-        let axes = Vec::from_iter(varying(space.axes()));
-        let bound = |z: usize| {
-            let at = space.held(Point::new(self.x, row.z(z))).coordinates();
-            let squared =
-                |seen: &Vec<f64>| axes.iter().map(|&axis| (seen[axis] - at[axis]).powi(2)).sum();
-            let clearance =
-                model.inputs().iter().chain(&coming).map(squared).fold(f64::MAX, f64::min).sqrt();
-            (z, f.mean[z] + slope * clearance)
-        };
-        let open = (1..=SCANNED).filter(|&z| {
-            row.z(z) != response && limits.iter().all(|own| own.at(z, SQRT_BETA) >= 0.0)
-        });
-        let mut open = Vec::from_iter(open.map(bound).filter(|own| own.1 > f.mean[0]));
-        open.sort_by(|a, b| b.1.total_cmp(&a.1));
-        Ok(open.into_iter().find_map(|(z, _)| self.query(row.z(z), evaluator)))
-    }
-
-    /// The query among `zs` that is farthest from its evaluator's earlier ones. A tie goes to the
-    /// evaluator that has run least, and then to the first z.
-    fn farthest<'z>(&self, zs: impl Iterator<Item = &'z [f64]>) -> Option<Query> {
-        let evaluators = || self.posterior.description.evaluators();
-        let queries = zs.flat_map(|z| evaluators().filter_map(move |e| self.query(z, e)));
-        let clearance = |query: &Query| self.clearance(&query.point.z, query.evaluator);
-        let runs = |query: &Query| self.zs[query.evaluator.0].len();
-        queries.min_by(|a, b| clearance(b).total_cmp(&clearance(a)).then(runs(a).cmp(&runs(b))))
     }
 }

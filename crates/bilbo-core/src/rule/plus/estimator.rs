@@ -10,7 +10,8 @@ use super::incumbent::LIKELY_SQRT_BETA;
 use super::measured::{best_measured, or_measured, surely_beats};
 use super::outcome::OutcomeBounds;
 use crate::beta::{GAP_SQRT_BETA, MAX_SQRT_BETA, SQRT_BETA};
-use crate::local::{Check, ELSEWHERE, LocalResult, check};
+use crate::checks::{Check, Checks, ELSEWHERE};
+use crate::local::LocalResult;
 use crate::recommendation::recommendation;
 use crate::search::SearchContext;
 use crate::settings::Part;
@@ -45,7 +46,9 @@ impl Plus {
             let error = (seen.mean - values[0]).abs() + seen.spread() + own.spread();
             let may_be_bettered = distance(x, &point.x) > ELSEWHERE || !has_converged;
             let is_beaten = may_be_bettered && own.floor > values[0] + error;
-            let is_refuted = match check(follower, point)? {
+            let is_refuted = match Checks::new(posterior, &point.x, &[])
+                .basins(follower, &point.z)?
+            {
                 Check::Refuted => true,
                 // Until the rival has been measured, only the models can tell.
                 Check::Needs(_) => !seen.allows(values[0]),
@@ -103,7 +106,10 @@ impl Plus {
             .local_answer(state, &follower, (&point.x, &assessment))?
             .unwrap_or((point, assessment));
         let is_local = state.local.results().any(|own| own.point == point);
-        let (point, assessment) = match best_measured(&follower)? {
+        let (measured, view) = (best_measured(&follower)?, posterior.view(Function::Upper)?);
+        let best_measured =
+            measured.as_ref().map(|(there, own)| (there.clone(), view.original(own.mean)));
+        let (point, assessment) = match measured {
             Some((there, measured))
                 if !surely_beats(posterior, (&point, &assessment), is_local, measured.mean)? =>
             {
@@ -126,6 +132,7 @@ impl Plus {
         let highest =
             upper_bound(self, search, gap_sqrt_beta(posterior))?.unwrap_or(assessment.floor);
         let point = posterior.domain.nearest_allowed(&point).unwrap_or(point);
-        recommendation(posterior, point, &assessment, highest, Some(bound)).map(Some)
+        let answer = recommendation(posterior, point, &assessment, highest, Some(bound))?;
+        Ok(Some(Recommendation { best_measured, ..answer }))
     }
 }

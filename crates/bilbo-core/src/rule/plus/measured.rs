@@ -63,7 +63,7 @@ pub(super) fn or_measured(follower: &Follower, response: Response) -> Result<Res
 
 /// The best feasible point at which the follower's response has been measured, and its outcome. The models
 /// must leave no doubt that it is the response. With noise there is none, since the best value is the luckiest.
-pub(crate) fn best_measured(follower: &Follower) -> Result<Option<(Point, Assessment)>, Error> {
+pub(super) fn best_measured(follower: &Follower) -> Result<Option<(Point, Assessment)>, Error> {
     let posterior = follower.problem.posterior;
     if !posterior.models.iter().all(Model::is_quiet) {
         return Ok(None);

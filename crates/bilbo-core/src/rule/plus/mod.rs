@@ -21,7 +21,7 @@ use bilbo_model::Modelling;
 use bilbo_response::{Row, RowSummary};
 use bilbo_space::{Description, Error, Point};
 pub(crate) use estimator::gap_sqrt_beta;
-pub(crate) use measured::best_measured;
+
 use outcome::OutcomeBounds;
 pub(crate) use outcome::evidence_of_no_response;
 
@@ -52,6 +52,7 @@ impl Rule for Plus {
             nugget: true,
             kernel_choice: self.has(Part::KernelChoice),
             polynomials: self.has(Part::Polynomials),
+            additive: self.has(Part::AdditiveKernel),
             large_data: true,
             variable_selection: self.has(Part::VariableSelection),
             length_scale_sd: 0.75,
