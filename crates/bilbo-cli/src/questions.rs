@@ -67,7 +67,7 @@ pub fn history(path: &Path, count: usize, json: bool) -> Result<(), Failure> {
 
 pub fn results(path: &Path, json: bool) -> Result<(), Failure> {
     with_study(path, StudyFile::read(path)?, |study| {
-        let (results, variables) = (study.results()?, study.file().variables().concat());
+        let (results, variables) = (study.results()?, study.file().all_variables());
         let row = |entry: &Entry| {
             let value = |(name, value): (&String, &f64)| match entry.sds.get(name) {
                 Some(sd) => format!("{name}={value:?}+-{sd:?}"),
@@ -107,7 +107,7 @@ fn answer_rows<'a>(
     answers: impl Iterator<Item = (usize, Option<&'a Recommendation>)>,
     file: &StudyFile,
 ) -> Vec<Vec<String>> {
-    let variables = file.variables().concat();
+    let variables = file.all_variables();
     let heading = [&[label], &variables[..], &["expect", "95% interval", "risk"]].concat();
     let row = |(number, answer): (usize, Option<&Recommendation>)| {
         let point = answer.iter().flat_map(|own| own.point.values().map(shown)).collect::<Vec<_>>();

@@ -160,7 +160,7 @@ pub fn tell(
     failed: Option<String>,
 ) -> Result<(), Failure> {
     let file = StudyFile::read(path)?;
-    let seen = given::answer(assignments, &file.variables().concat())?;
+    let seen = given::answer(assignments, &file.all_variables())?;
     let worked = failed.is_none() && seen.values.values().all(|value| value.is_finite());
     with_study(path, file, |study| {
         study.tell(id, failed.map_or(Outcome::Observed(seen), Outcome::Failed))?;

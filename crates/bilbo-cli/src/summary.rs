@@ -42,6 +42,9 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
             chosen.join(", ")
         );
     }
+    if !status.statistics.is_empty() {
+        text += &format!("\n{}", table(&file.tabulate_statistics(status)));
+    }
     if !status.front.is_empty() {
         text += &format!(
             "\nThe front, with 95% intervals\n{}",
@@ -86,7 +89,12 @@ pub fn describe_answer(
     file: &StudyFile,
 ) -> String {
     let (mut rows, inactive) = (Vec::new(), file.inactive(&answer.point));
-    for (what, names) in ["choice", "likeliest response"].into_iter().zip(file.variables()) {
+    let [leaders, followers] = file.variables();
+    for (what, names) in [
+        ("choice", leaders),
+        ("median", file.uncertain_variables()),
+        ("likeliest response", followers),
+    ] {
         rows.extend(names.into_iter().map(|name| {
             vec![
                 format!("  {name}"),

@@ -5,7 +5,9 @@ use std::collections::HashSet;
 
 use bilbo_model::{Model, Posterior};
 use bilbo_response::{Follower, Levels};
-use bilbo_space::{EvaluatorId, Key, Point, Query, distance, sobol, stream};
+use bilbo_space::{
+    Description, EvaluatorId, Key, Point, Query, distance, normal_sobol, sobol, stream,
+};
 use rand::RngExt;
 
 /// Names this module's random streams.
@@ -16,6 +18,20 @@ const COSTLY_TRIES: usize = 512;
 /// The expected response moves with every observation, so a spot check at one x ends after this
 /// many evaluations.
 const MAX_VISITS: usize = 3;
+
+/// A design draws uncertain variables this many times as widely as chance does, since a model must know the tails too.
+const WIDENING: f64 = 1.5;
+
+/// `x` in case number `index` of a space-filling sequence.
+pub(crate) fn drawn(description: &Description, x: &[f64], index: usize, scramble: u32) -> Vec<f64> {
+    // The numbers take the place of the uncertain axes in a sequence over all of x.
+    let (first, uncertain) = (description.chosen(x).len(), description.uncertain());
+    let normals = normal_sobol(first + uncertain.sources(), index, scramble);
+    description.in_case(
+        x,
+        &uncertain.case(&Vec::from_iter(normals[first..].iter().map(|own| WIDENING * own))),
+    )
+}
 
 /// A rule's initial design, and its checks before a verdict.
 #[derive(Clone, Copy)]
@@ -147,7 +163,13 @@ impl Design<'_> {
                 let mut rng = stream(seed, [DESIGN, 1 + evaluator.0, self.plan.start + index]);
                 space.axes().map(|axis| axis.quantile(rng.random())).collect()
             }
-            true => sobol(space.axes(), self.plan.start + index, scramble),
+            true => {
+                let (point, index) = (
+                    space.split(&sobol(space.axes(), self.plan.start + index, scramble)),
+                    self.plan.start + index,
+                );
+                [drawn(&self.posterior.description, &point.x, index, scramble), point.z].concat()
+            }
         };
         // A follower that is known goes nowhere else, so nothing else is worth measuring.
         let responds = self.posterior.knows_follower() && space.lower_size() != Some(1);

@@ -21,11 +21,12 @@ pub use beliefs::{Belief, Beliefs};
 pub use bilbo::{Bilbo, Decision, Front, Snapshot, TradeOff};
 pub use bilbo_gp::{Data, Prediction};
 pub use bilbo_model::{Estimate, Fitting, GpSettings, MAX_OBSERVATIONS, Surrogate};
-pub use bilbo_response::{Leeway, Price, Sensitivity};
+pub use bilbo_response::{Leeway, Price, Sensitivity, Spread};
 pub use bilbo_sets::{Beta, Threshold};
 pub use bilbo_space::{
-    Axis, Description, Domain, Error, EvaluatorId, Formula, Function, MAX_CONSTRAINTS,
-    MAX_DIMENSIONS, MAX_LEVELS, Measurement, Player, Point, Quantity, Query, Space, Ties,
+    Axis, Description, Distribution, Domain, Error, EvaluatorId, Formula, Function,
+    LEAST_PROBABILITY, MAX_CONSTRAINTS, MAX_DIMENSIONS, MAX_LEVELS, MAX_SCENARIOS, Measurement,
+    Player, Point, Quantity, Query, Space, Statistic, Ties,
 };
 pub use cross_check::CrossCheck;
 /// The arrays in this crate's interface.

@@ -18,7 +18,7 @@ pub(crate) fn recommendation(
     regret_bound: Option<f64>,
 ) -> Result<Recommendation, Error> {
     let &Assessment { mean, low, high, floor, risk, pessimistic, no_equilibrium, .. } = assessment;
-    let point = posterior.description.space().held(point);
+    let (point, most) = (posterior.description.space().held(point), highest);
     let view = posterior.view(Function::Upper)?;
     let [mean, low, high, floor, highest] = [mean, low, high, floor, highest]
         .map(|value| view.original(value).clamp(f64::MIN, f64::MAX));
@@ -36,7 +36,9 @@ pub(crate) fn recommendation(
         (pessimistic.is_some(), Warning::Ties),
     ];
     let evaluators = posterior.description.evaluators();
-    let measured = evaluators.map(|own| posterior.measured_at(&point.x, own).count()).sum();
+    let measured = evaluators
+        .map(|own| posterior.measured_at(posterior.description.chosen(&point.x), own).count())
+        .sum();
     let coordinates = point.coordinates();
     let at = ndarray::aview1(&coordinates).insert_axis(ndarray::Axis(0));
     let estimate = |&f: &Function| Ok((f, posterior.estimates(f.into(), at.view())?[0]));
@@ -50,6 +52,7 @@ pub(crate) fn recommendation(
         point,
         regret_bound,
         best_measured: None,
+        highest: Some(most),
         outcome: Some(Outcome { mean, low, high, gap, risk, unkind: pessimistic, measured }),
         warnings: warnings
             .into_iter()

@@ -3,7 +3,7 @@
 //! Each objective is scaled so that the front runs from 0 to 1, and the leader maximises the least lead
 //! over a reference point. Moving that point reaches every part of the front, concave parts too.
 
-use bilbo_space::{Formula, Quantity, Shared};
+use bilbo_space::Formula;
 use smallvec::SmallVec;
 
 /// How soft the minimum is. A hard one would have a kink just at its optimum.
@@ -11,7 +11,7 @@ const SOFTNESS: f64 = 0.02;
 /// The weight of the objectives' sum. Without it, a point could be best in one and needlessly poor in another.
 const AUGMENTATION: f64 = 0.005;
 
-type Numbers = SmallVec<[f64; 32]>;
+type Numbers = SmallVec<[f64; 4]>;
 
 /// Where the front lies: each objective's worst value on it, and its range there.
 #[derive(Clone)]
@@ -54,47 +54,15 @@ impl Extent {
     }
 }
 
+/// A formula of the variables, which it ignores, and then of each objective.
 pub(crate) struct Scalarisation {
-    /// Each with where its outputs stand among `uses`.
-    objectives: Vec<(Shared, Vec<usize>)>,
-    uses: Vec<Quantity>,
     extent: Extent,
     reference: Vec<f64>,
 }
 
 impl Scalarisation {
-    pub(crate) fn new(
-        objectives: impl Iterator<Item = Shared>,
-        extent: &Extent,
-        reference: &[f64],
-    ) -> Self {
-        let mut uses = Vec::new();
-        let mut place = |used: &Quantity| {
-            uses.iter().position(|own| own == used).unwrap_or_else(|| {
-                uses.push(*used);
-                uses.len() - 1
-            })
-        };
-        let placed = |own: Shared| {
-            let places = own.0.uses().iter().map(&mut place).collect();
-            (own, places)
-        };
-        let objectives = objectives.map(placed).collect();
-        Self { objectives, uses, extent: extent.clone(), reference: reference.to_vec() }
-    }
-
-    /// Each objective's own inputs, with their indices among `inputs`.
-    fn split<'a>(
-        &'a self,
-        inputs: &'a [f64],
-    ) -> impl Iterator<Item = (&'a Shared, SmallVec<[usize; 32]>, Numbers)> {
-        let variables = inputs.len() - self.uses.len();
-        self.objectives.iter().map(move |(objective, places)| {
-            let indices: SmallVec<_> =
-                (0..variables).chain(places.iter().map(|own| variables + own)).collect();
-            let own = indices.iter().map(|index| inputs[*index]).collect();
-            (objective, indices, own)
-        })
+    pub(crate) fn new(extent: &Extent, reference: &[f64]) -> Self {
+        Self { extent: extent.clone(), reference: reference.to_vec() }
     }
 
     /// The soft minimum, and its slope along each objective.
@@ -116,35 +84,18 @@ impl Scalarisation {
 
 impl Formula for Scalarisation {
     fn value(&self, inputs: &[f64]) -> f64 {
-        self.combined(&Numbers::from_iter(
-            self.split(inputs).map(|(own, _, inputs)| own.0.value(&inputs)),
-        ))
-        .0
+        self.combined(&inputs[inputs.len() - self.reference.len()..]).0
     }
 
-    fn uses(&self) -> &[Quantity] {
-        &self.uses
-    }
-
-    fn involves(&self, variable: usize) -> bool {
-        self.objectives.iter().any(|(own, _)| own.0.involves(variable))
+    fn involves(&self, _: usize) -> bool {
+        false
     }
 
     fn value_and_gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> f64 {
-        let (mut values, mut each) = (Numbers::new(), Vec::new());
-        for (objective, indices, own) in self.split(inputs) {
-            let mut slopes = own.clone();
-            values.push(objective.0.value_and_gradient(&own, &mut slopes));
-            each.push((indices, slopes));
-        }
-        let (value, weights) = self.combined(&values);
+        let first = inputs.len() - self.reference.len();
+        let (value, slopes) = self.combined(&inputs[first..]);
         gradient.fill(0.0);
-        for ((indices, slopes), weight) in each.into_iter().zip(weights) {
-            indices
-                .into_iter()
-                .zip(slopes)
-                .for_each(|(index, slope)| gradient[index] += weight * slope);
-        }
+        gradient[first..].copy_from_slice(&slopes);
         value
     }
 }

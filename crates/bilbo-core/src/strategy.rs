@@ -37,7 +37,7 @@ pub enum Stop {
 pub struct Recommendation {
     /// The leader's choice and the follower's response.
     pub point: Point,
-    /// What is believed there of each function that the strategy models.
+    /// What is believed there of each function that the strategy models. Under chance, that is in this one case.
     pub estimates: Vec<(Function, Estimate)>,
     /// The model's bound on the summed regret, in output scales, if it has one.
     pub regret_bound: Option<f64>,
@@ -48,6 +48,8 @@ pub struct Recommendation {
     /// The best feasible choice whose response has been measured, with the F that was measured there. There is
     /// none if an output is noisy.
     pub best_measured: Option<(Point, f64)>,
+    /// The most that any choice may give, in standard units.
+    pub(crate) highest: Option<f64>,
 }
 
 /// What F comes to when the leader commits to an x and the follower really responds, in F's units.
@@ -97,6 +99,7 @@ impl Recommendation {
             outcome: None,
             warnings: Vec::new(),
             best_measured: None,
+            highest: None,
         }
     }
 }

@@ -89,7 +89,8 @@ impl Formula {
     }
 
     /// For a condition, a formula that is 0 or more just where it holds, and that falls with the distance
-    /// from there. `samples` are typical values of the names, which set the unit of each comparison.
+    /// from there. `samples` are typical values of the names, which set the unit of each comparison. Where they are
+    /// NaN, the margin is the plain difference.
     ///
     /// This is the robustness of Donzé and Maler (FORMATS 2010): `and` is a minimum, and `or` a maximum.
     #[must_use]
@@ -149,7 +150,14 @@ impl Formula {
                         if test == Test::Equal { [lag, lead] } else { [lead, lag] },
                         push(Step::Not, index, 0),
                     );
-                    Some([push(Step::Margin, index, own), push(Step::Margin, not, opposite)])
+                    // With no unit, any drop could dwarf the values.
+                    let has_unit = results.is_empty()
+                        || results.iter().any(|own| (own[a] - own[b]).is_finite());
+                    Some(if has_unit {
+                        [push(Step::Margin, index, own), push(Step::Margin, not, opposite)]
+                    } else {
+                        [own, opposite]
+                    })
                 }
                 _ => None,
             });

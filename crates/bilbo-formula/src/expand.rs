@@ -23,7 +23,8 @@ impl Formula {
         &'a self,
         definition: impl Fn(&str) -> Option<&'a Formula>,
     ) -> Result<Self, Error> {
-        let whole = Self { names: Vec::new(), labels: Vec::new(), nodes: Vec::new() };
+        let whole =
+            Self { names: Vec::new(), labels: Vec::new(), calls: Vec::new(), nodes: Vec::new() };
         let mut expansion = Expansion { definition, whole, done: HashMap::new(), open: Vec::new() };
         expansion.append(self, None)?;
         Ok(expansion.whole)
@@ -43,7 +44,11 @@ impl<'a, D: Fn(&str) -> Option<&'a Formula>> Expansion<'a, D> {
                     let step = Step::Label(self.whole.labels.len() - 1, place);
                     self.push(Node { step, operands: [0; 3], column })?
                 }
-                step => {
+                mut step => {
+                    if let Step::Statistic(_, place) = &mut step {
+                        self.whole.calls.push(formula.calls[*place].clone());
+                        *place = self.whole.calls.len() - 1;
+                    }
                     let operands = node.operands.map(|own| places.get(own).copied().unwrap_or(0));
                     self.push(Node { step, operands, column })?
                 }

@@ -8,6 +8,8 @@ use crate::token::Relation;
 pub struct Formula {
     pub(crate) names: Vec<Name>,
     pub(crate) labels: Vec<String>,
+    /// The text of each statistic, and of its argument.
+    pub(crate) calls: Vec<[String; 2]>,
     pub(crate) nodes: Vec<Node>,
 }
 
@@ -45,6 +47,7 @@ impl Formula {
         Self {
             names: parser.names.into_iter().map(name).collect(),
             labels,
+            calls: parser.calls,
             nodes: linked(parser.steps),
         }
     }

@@ -6,10 +6,12 @@ mod expand;
 mod formula;
 mod parse;
 mod program;
+mod summary;
 mod token;
 
 pub use error::Error;
 pub use formula::{Comparison, Formula, Name};
+pub use summary::{Statistic, Summary};
 pub use token::Relation;
 
 /// The most bytes in a formula or a comparison.

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use crate::error::{Error, excerpt};
 use crate::program::{Binary, Step, Test, Unary};
+use crate::summary::Summary;
 use crate::token::{Kind, Relation, Token, Tokens};
 use crate::{MAX_BYTES, MAX_DEPTH};
 
@@ -24,7 +25,18 @@ const FUNCTIONS: [(&str, Step); 11] = [
     ("if", Step::If),
 ];
 
+const STATISTICS: [(&str, Summary); 5] = [
+    ("expected", Summary::Expected),
+    ("std", Summary::Std),
+    ("quantile", Summary::Quantile(0.0)),
+    ("cvar", Summary::Cvar(0.0)),
+    ("probability", Summary::Probability),
+];
+/// Each keeps its text, so their number is limited.
+const MAX_STATISTICS: usize = 64;
+
 pub(crate) struct Parser<'a> {
+    text: &'a str,
     tokens: Tokens<'a>,
     ahead: Token<'a>,
     depth: usize,
@@ -32,6 +44,7 @@ pub(crate) struct Parser<'a> {
     /// Each name with the column of its first use, in that order.
     pub names: Vec<(&'a str, usize)>,
     pub labels: Vec<&'a str>,
+    pub calls: Vec<[String; 2]>,
     pub steps: Vec<(Step, usize)>,
 }
 
@@ -43,6 +56,8 @@ impl<'a> Parser<'a> {
         let mut tokens = Tokens::new(text);
         let (ahead, indices) = (tokens.next()?, HashMap::new());
         Ok(Self {
+            text,
+            calls: Vec::new(),
             tokens,
             ahead,
             depth: 0,
@@ -245,7 +260,39 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    fn statistic(&mut self, word: &str, mut summary: Summary, column: usize) -> Result<(), Error> {
+        let start = self.advance()?.column + 1;
+        self.condition()?;
+        let end = self.ahead.column;
+        if let Summary::Quantile(probability) | Summary::Cvar(probability) = &mut summary {
+            let cause = format!(
+                "`{word}` takes a value, and then a probability between 0 and 1, as in `{word}(cost, 0.9)`"
+            );
+            let is_listed = self.advance()?.kind == Kind::Comma;
+            *probability = match (self.ahead.kind, is_listed) {
+                (Kind::Number(number), true) if 0.0 < number && number < 1.0 => number,
+                _ => return Err(Error::at(end, cause)),
+            };
+            self.advance()?;
+        }
+        if self.calls.len() == MAX_STATISTICS {
+            return Err(Error::at(
+                column,
+                format!("a formula may have at most {MAX_STATISTICS} statistics"),
+            ));
+        }
+        let between = |from: usize, to: usize| {
+            String::from_iter(self.text.chars().take(to - 1).skip(from - 1)).trim().to_owned()
+        };
+        self.calls.push([between(column, self.ahead.column + 1), between(start, end)]);
+        self.steps.push((Step::Statistic(summary, self.calls.len() - 1), column));
+        self.expect(Kind::Close, "an operator or `)`")
+    }
+
     fn call(&mut self, word: &str, column: usize) -> Result<(), Error> {
+        if let Some((_, summary)) = STATISTICS.iter().find(|(name, _)| *name == word) {
+            return self.statistic(word, *summary, column);
+        }
         let Some(&(_, step)) = FUNCTIONS.iter().find(|(name, _)| *name == word) else {
             let (word, all) = (excerpt(word), FUNCTIONS.map(|(name, _)| name).join(" "));
             let cause =

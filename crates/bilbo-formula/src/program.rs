@@ -1,6 +1,7 @@
 //! A formula as a flat list of steps, so that neither evaluating nor dropping one recurses.
 
 use crate::error::Error;
+use crate::summary::Summary;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Unary {
@@ -44,6 +45,8 @@ pub(crate) enum Step {
     If,
     /// The size of its second operand, above 0 if the first is true and clearly below 0 if not.
     Margin,
+    /// A statistic of its operand, whose text has this index.
+    Statistic(Summary, usize),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -79,7 +82,7 @@ impl Step {
     fn arity(self) -> usize {
         match self {
             Self::Number(_) | Self::Pi | Self::Name(_) | Self::Label(..) => 0,
-            Self::Unary(_) | Self::Not => 1,
+            Self::Unary(_) | Self::Not | Self::Statistic(..) => 1,
             Self::Binary(_) | Self::Test(_) | Self::And | Self::Or | Self::Margin => 2,
             Self::If => 3,
         }
@@ -206,6 +209,9 @@ pub(crate) fn run(nodes: &[Node], values: &[f64], results: &mut [f64]) -> Result
             }
             Step::Label(_, place) => {
                 place.ok_or_else(|| Error::at(column, "this label belongs to no variable"))? as f64
+            }
+            Step::Statistic(..) => {
+                return Err(Error::at(column, "a statistic has no value at one point"));
             }
             Step::Margin if !a.is_finite() => -1.0,
             Step::Margin if a == 0.0 => -b.abs() - DROP,

@@ -8,7 +8,9 @@ mod settings;
 mod view;
 
 pub use failures::Failures;
-pub use model::{BuiltIn, Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Surrogate};
+pub use model::{
+    BuiltIn, Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Scatter, Surrogate,
+};
 pub use posterior::Posterior;
 pub use settings::{Fitting, GpSettings};
-pub use view::{SLACK, Uncertainty, View};
+pub use view::{SLACK, UNDEFINED, Uncertainty, View};

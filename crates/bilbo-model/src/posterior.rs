@@ -30,6 +30,8 @@ pub struct Posterior {
     pub failures: Vec<Arc<Failures>>,
     /// A constraint that is supposed easier to meet, and by how much.
     pub eased: Option<(Quantity, f64)>,
+    /// Whether an x stands for all the cases that chance may bring, and not for the one that it names.
+    pub is_summed_up: bool,
 }
 
 impl Posterior {
@@ -81,6 +83,7 @@ impl Posterior {
             models,
             failures: failures.collect::<Result<_, _>>()?,
             eased: None,
+            is_summed_up: false,
             domain: Arc::new(domain),
             description: Arc::new(description),
         };
@@ -199,8 +202,11 @@ impl Posterior {
         let space = self.description.space();
         let classifiers = self.failures.iter().filter(|own| own.any()).map(|own| &own.outcomes);
         let (models, entries) = (self.models.iter().chain(classifiers), self.description.entries());
+        let uncertain =
+            space.upper().len() - self.description.uncertain().median().len()..space.upper().len();
         let is_idle = |axis: &usize| {
             !space.is_in_a_condition(*axis)
+                && !uncertain.contains(axis)
                 && models.clone().all(|model| model.surrogate().ignores(*axis))
                 && entries
                     .iter()
@@ -212,24 +218,38 @@ impl Posterior {
 
     /// The same models, for a search that leaves the idle axes at their middles.
     pub fn without_idle_axes(&self) -> Self {
-        let (idle, mut slice) = (self.idle_axes(), self.clone());
-        if !idle.is_empty() {
-            let space = self.description.space().with_middle_values(&idle);
-            slice.domain = Arc::new(self.domain.in_slice(&space));
-            slice.description = Arc::new(self.description.in_space(space));
+        let idle = self.idle_axes();
+        if idle.is_empty() {
+            self.clone()
+        } else {
+            self.in_slice(self.description.space().with_middle_values(&idle))
         }
-        slice
+    }
+
+    /// The same models as the leader sees them, before chance has drawn. The uncertain axes stay at their median.
+    pub fn summed_up(&self) -> Result<Self, Error> {
+        let (space, median) = (self.description.space(), self.description.uncertain().median());
+        let held =
+            Vec::from_iter((space.upper().len() - median.len()..).zip(median.iter().copied()));
+        let slice =
+            if held.is_empty() { self.clone() } else { self.in_slice(space.with_imposed(&held)?) };
+        Ok(Self { is_summed_up: self.description.has_chance(), ..slice })
+    }
+
+    fn in_slice(&self, space: Space) -> Self {
+        let domain = Arc::new(self.domain.in_slice(&space));
+        Self { domain, description: Arc::new(self.description.in_space(space)), ..self.clone() }
     }
 
     /// The same models, for a leader whose objective, a formula so far, is now this one.
     pub fn with_objective(&self, formula: Shared) -> Result<Self, Error> {
+        let (mut changed, place) = (self.clone(), self.description.index(Function::Upper)?);
+        Arc::make_mut(&mut changed.description).set_formula(place, formula.clone())?;
+        let formula = changed.description.entries()[place].formula().unwrap_or(&formula);
         let links = formula.0.uses().iter().map(|used| Ok(self.view(*used)?.links()));
         let mut computed =
             Computed::new(formula.clone(), links.collect::<Result<Vec<_>, Error>>()?.concat());
         computed.rescale(&self.models, self.description.space(), true, None)?;
-        let (mut changed, place) = (self.clone(), self.description.index(Function::Upper)?);
-        Arc::make_mut(&mut changed.description).entries_mut()[place].origin =
-            Origin::Formula(formula);
         changed.sources[place] = Source::Formula(computed);
         Ok(changed)
     }

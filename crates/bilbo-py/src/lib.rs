@@ -136,7 +136,7 @@ impl NativeStudy {
     }
 
     fn variables(&self) -> Vec<&str> {
-        self.0.file().variables().concat()
+        self.0.file().all_variables()
     }
 
     fn conditional(&self) -> Vec<&str> {
@@ -216,6 +216,7 @@ impl NativeStudy {
             "response" => ChartKind::Response,
             "slice" => ChartKind::Slice,
             "front" => ChartKind::Front,
+            "distribution" => ChartKind::Distribution,
             "fit" => ChartKind::Fit,
             "explanation" => ChartKind::Explanation,
             _ => {

@@ -3,7 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use crate::function::Quantity;
+
+type Numbers = SmallVec<[f64; 32]>;
 
 /// How a quantity follows from the variables, and from any measured quantities.
 ///
@@ -86,5 +90,84 @@ impl PartialEq for Shared {
 impl fmt::Debug for Shared {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Formula").field(&self.0.uses()).finish()
+    }
+}
+
+/// A formula of the variables, and of the values of other formulas.
+pub struct Composed {
+    outer: Shared,
+    /// Each with where its outputs stand among `uses`.
+    inner: Vec<(Shared, Vec<usize>)>,
+    uses: Vec<Quantity>,
+}
+
+impl Composed {
+    /// The inputs of `outer` are the variables, and then a value for each of `inner`.
+    pub fn new(outer: Shared, inner: impl IntoIterator<Item = Shared>) -> Self {
+        let mut uses = Vec::new();
+        let mut place = |used: &Quantity| {
+            uses.iter().position(|own| own == used).unwrap_or_else(|| {
+                uses.push(*used);
+                uses.len() - 1
+            })
+        };
+        let placed = |own: Shared| {
+            let places = own.0.uses().iter().map(&mut place).collect();
+            (own, places)
+        };
+        let inner = inner.into_iter().map(placed).collect();
+        Self { outer, inner, uses }
+    }
+
+    /// Each inner formula's own inputs, with their indices among `inputs`.
+    fn split<'a>(
+        &'a self,
+        inputs: &'a [f64],
+    ) -> impl Iterator<Item = (&'a Shared, SmallVec<[usize; 32]>, Numbers)> {
+        let variables = inputs.len() - self.uses.len();
+        self.inner.iter().map(move |(formula, places)| {
+            let indices: SmallVec<_> =
+                (0..variables).chain(places.iter().map(|own| variables + own)).collect();
+            let own = indices.iter().map(|index| inputs[*index]).collect();
+            (formula, indices, own)
+        })
+    }
+}
+
+impl Formula for Composed {
+    fn value(&self, inputs: &[f64]) -> f64 {
+        let mut values = Numbers::from_slice(&inputs[..inputs.len() - self.uses.len()]);
+        values.extend(self.split(inputs).map(|(own, _, inputs)| own.0.value(&inputs)));
+        self.outer.0.value(&values)
+    }
+
+    fn uses(&self) -> &[Quantity] {
+        &self.uses
+    }
+
+    fn involves(&self, variable: usize) -> bool {
+        self.outer.0.involves(variable)
+            || self.inner.iter().any(|(own, _)| own.0.involves(variable))
+    }
+
+    fn value_and_gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> f64 {
+        let variables = inputs.len() - self.uses.len();
+        let (mut values, mut each) = (Numbers::from_slice(&inputs[..variables]), Vec::new());
+        for (formula, indices, own) in self.split(inputs) {
+            let mut slopes = own.clone();
+            values.push(formula.0.value_and_gradient(&own, &mut slopes));
+            each.push((indices, slopes));
+        }
+        let mut weights = values.clone();
+        let value = self.outer.0.value_and_gradient(&values, &mut weights);
+        gradient.fill(0.0);
+        gradient[..variables].copy_from_slice(&weights[..variables]);
+        for ((indices, slopes), weight) in each.into_iter().zip(&weights[variables..]) {
+            indices
+                .into_iter()
+                .zip(slopes)
+                .for_each(|(index, slope)| gradient[index] += weight * slope);
+        }
+        value
     }
 }

@@ -35,6 +35,8 @@ pub enum Quantity {
     Function(Function),
     /// One of the [extra](crate::Description::with_extras) quantities, numbered from 0.
     Extra(usize),
+    /// One of the [statistics](crate::Description::with_statistic), numbered from 0. It has one value for each choice of the leader's.
+    Statistic(usize),
 }
 
 impl From<Function> for Quantity {

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![allow(missing_docs, reason = "only what bilbo-core re-exports is for users")]
 
+mod distribution;
 mod domain;
 mod error;
 mod formula;
@@ -13,15 +14,19 @@ mod random;
 mod space;
 mod spread;
 
+pub use distribution::{Distribution, MAX_SCENARIOS, Uncertain, normal_cdf, normal_quantile};
 pub use domain::Domain;
 pub use error::{Error, at_most, require};
-pub use formula::{Formula, Shared};
+pub use formula::{Composed, Formula, Shared};
 pub use function::{EvaluatorId, Function, Quantity};
 
-pub use problem::{Description, Entry, Link, MAX_CONSTRAINTS, Origin, Player, Ties, Units};
+pub use problem::{
+    Description, Entry, LEAST_PROBABILITY, Link, MAX_CONSTRAINTS, Origin, Player, Statistic, Ties,
+    Units,
+};
 
 pub use query::{Measurement, Query};
-pub use random::{sobol, stream};
+pub use random::{normal_sobol, sobol, stream};
 pub use space::{
     Axis, Key, MAX_DIMENSIONS, MAX_LEVELS, Point, Space, distance, every_z, is_same_place, key,
     nth, size, snapped, varying,

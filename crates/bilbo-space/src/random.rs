@@ -3,6 +3,7 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use crate::distribution::normal_quantile;
 use crate::space::Axis;
 
 /// The generator for one use, named by three numbers, under `seed`.
@@ -23,4 +24,11 @@ pub fn sobol<'a>(
         axis.quantile(f64::from(sobol_burley::sample(index, dimension, scramble)))
     };
     axes.into_iter().zip(0..).map(coordinate).collect()
+}
+
+/// The same for `count` standard normal numbers.
+pub fn normal_sobol(count: usize, index: usize, scramble: u32) -> Vec<f64> {
+    // The sequence has 23 bits and may be 0, so each point moves to the middle of its cell.
+    let shares = sobol(&vec![Axis::continuous(); count], index, scramble);
+    shares.into_iter().map(|share| normal_quantile(share + 0.5_f64.powi(24))).collect()
 }

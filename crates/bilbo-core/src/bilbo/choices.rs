@@ -1,14 +1,14 @@
 //! What would come of a given choice of x, and the evaluations that would check that.
 
 use bilbo_response::{
-    Assessment, Choice, Follower, Leader, Response, RowSummary, Sensitivity, THOROUGH, Tables,
+    Assessment, Choice, Follower, Leader, Response, Sensitivity, THOROUGH, Tables,
 };
 use bilbo_space::{Error, Point, Query, require, snapped};
 
 use super::Bilbo;
 use crate::beliefs::Beliefs;
 use crate::recommendation::recommendation;
-use crate::rule::{Plus, gap_sqrt_beta, upper_bound};
+use crate::rule::ANSWER_CASES;
 use crate::search::SearchContext;
 use crate::strategy::{Recommendation, Step, Stop};
 
@@ -32,8 +32,8 @@ impl Bilbo {
             return Ok(None);
         }
         self.beliefs()?;
-        let (best, follower) =
-            (self.answer(self.posterior())?, Follower::new(self.posterior(), self.settings.seed)?);
+        let (best, posterior) = (self.answer(self.posterior())?, self.posterior().summed_up()?);
+        let follower = Follower::new(&posterior, self.settings.seed)?;
         let hints = Vec::from_iter(best.iter().map(|best| best.point.z.clone()));
         let response = follower.respond(x, &hints, THOROUGH)?;
         let mut found = self.assessed(&follower, best.as_ref(), vec![response])?;
@@ -49,7 +49,8 @@ impl Bilbo {
         }
         self.beliefs()?;
         let Some(best) = self.answer(self.posterior())? else { return Ok(Vec::new()) };
-        let follower = Follower::new(self.posterior(), self.settings.seed)?;
+        let posterior = self.posterior().summed_up()?;
+        let follower = Follower::new(&posterior, self.settings.seed)?;
         let others = Leader::new(&follower, self.settings.seed)
             .alternatives(&best.point, count.saturating_mul(2))?;
         let mut others = self.assessed(&follower, Some(&best), others)?;
@@ -74,7 +75,7 @@ impl Bilbo {
         let posterior = self.updated()?;
         let (fantasised, tables) = (posterior.fantasise(pending)?, Tables::default());
         let context = SearchContext { tables: &tables, ..self.context(&fantasised, pending.len()) };
-        Ok(match Plus::of(&self.settings).confirming_query(&context, answer, pending)? {
+        Ok(match self.rule.confirming_query(&context, answer, pending)? {
             Some(query) => {
                 (self.beliefs, self.decision) = (Beliefs { posterior }, None);
                 Step::Evaluate(query)
@@ -93,39 +94,27 @@ impl Bilbo {
             "nothing can be explained until every output has been measured",
         )?;
         self.beliefs()?;
-        let follower = Follower::new(self.posterior(), self.settings.seed)?;
+        let posterior = self.posterior().summed_up()?;
+        let follower = Follower::new(&posterior, self.settings.seed)?.with_cases(&answer.x, 1)?;
         Leader::new(&follower, self.settings.seed).sensitivity(answer)
     }
 
-    fn check_x(&self, x: &[f64]) -> Result<(), Error> {
+    pub(super) fn check_x(&self, x: &[f64]) -> Result<(), Error> {
         let space = self.description().space();
         space.check(&Point::new(x, &space.lower_at(0)))
     }
 
-    /// Each of `responses`, with its gap measured from a search that starts at the `best` answer.
+    /// Each of `responses`, with its gap measured from the most that any choice may give.
     fn assessed(
         &self,
         follower: &Follower,
         best: Option<&Recommendation>,
         responses: Vec<Response>,
     ) -> Result<Vec<Recommendation>, Error> {
-        let memory = best
-            .iter()
-            .map(|best| RowSummary::at(&best.point))
-            .chain(self.state.memory.iter().cloned());
-        let memory: Vec<RowSummary> = memory.collect();
-        let context = SearchContext { memory: &memory, ..self.context(self.posterior(), 0) };
-        let highest = upper_bound(
-            &*self.rule,
-            &*context.with_effort(1)?,
-            if self.setup.has_own_gap {
-                gap_sqrt_beta(self.posterior())
-            } else {
-                self.sqrt_beta()?
-            },
-        )?;
+        let highest = best.and_then(|best| best.highest);
         let assessed = |response: Response| {
-            let own = Assessment::of(follower, &response)?;
+            let (follower, response) = follower.more_precisely(response, ANSWER_CASES)?;
+            let own = Assessment::of(&follower, &response)?;
             let z = snapped(self.description().space().lower(), &response.choice.z);
             let (point, highest) = (Point::new(&response.x, &z), highest.unwrap_or(own.floor));
             let best_measured = best.and_then(|best| best.best_measured.clone());

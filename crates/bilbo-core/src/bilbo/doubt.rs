@@ -10,6 +10,7 @@ use bilbo_space::{Error, Function, Point};
 
 use super::Bilbo;
 
+use crate::rule::ANSWER_CASES;
 use crate::strategy::{Outcome, Recommendation, Warning};
 
 /// Each end of an interval moves this share of the way to the rougher model's, and at most half its width,
@@ -27,7 +28,7 @@ impl Bilbo {
         posterior: &Posterior,
         answers: &mut [Recommendation],
     ) -> Result<(), Error> {
-        let (posterior, seed) = (&self.searched(posterior), self.settings.seed);
+        let (posterior, seed) = (&self.searched(posterior).summed_up()?, self.settings.seed);
         let (view, rougher) = (posterior.view(Function::Upper)?, posterior.rougher()?);
         let follower = Follower::new(posterior, seed)?;
         let rougher = rougher.as_ref().map(|own| Follower::new(own, seed)).transpose()?;
@@ -73,9 +74,10 @@ fn widen(
     let (view, hints, mut held) =
         (posterior.view(Function::Upper)?, std::slice::from_ref(z), Vec::new());
     // A worst case is worse in most samples than it is on the mean, though the mean may be right.
-    let response = follower.respond(x, hints, THOROUGH)?;
+    let response = follower.with_cases(x, ANSWER_CASES)?.respond(x, hints, THOROUGH)?;
     held.extend(response.choice.is_feasible().then(|| view.original(response.leader[0])));
     if let Some(rougher) = rougher {
+        let rougher = &rougher.with_cases(x, ANSWER_CASES)?;
         let response = rougher.respond(x, hints, THOROUGH)?;
         if response.choice.is_feasible() {
             let ([_, least, most], room) =

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bilbo_response::{
     Assessment, Breadth, Follower, Leader, Response, RowSummary, THOROUGH, Tables,
 };
-use bilbo_space::{Error, Function, Point, Quantity, Query, Shared, snapped, sobol};
+use bilbo_space::{Composed, Error, Function, Point, Quantity, Query, Shared, snapped, sobol};
 use rayon::prelude::*;
 
 use super::Bilbo;
@@ -17,6 +17,8 @@ use crate::strategy::{Outcome, Step, Stop};
 /// A scan has this many x from across the space, and as many of the latest that were evaluated.
 const SCANNED: usize = 48;
 const MAX_MEMBERS: usize = 50;
+/// Under chance, a member rests on this many times the cases of a search.
+const MEMBERS_CASES: usize = 4;
 /// A verdict of `converged` must hold for this many trade-offs.
 const TRADE_OFFS: u64 = 8;
 /// This share of the queries aims at each objective alone, since the front may go on beyond its known ends.
@@ -97,7 +99,8 @@ impl Bilbo {
         // With more objectives, more of the lattice lies beyond the front's edge.
         let lattices = (1..).map(|steps| lattice(steps, count));
         let references = lattices.take_while(|own| own.len() <= MAX_MEMBERS * (count - 1)).last();
-        let mut found = self.trade_offs(self.best_for(&scan, references.unwrap_or_default())?)?;
+        let mut found =
+            self.trade_offs(self.best_for(&scan, references.unwrap_or_default(), true)?)?;
         if found.iter().any(|own| own.risk() < 0.5) {
             found.retain(|own| own.risk() < 0.5);
         }
@@ -127,13 +130,19 @@ impl Bilbo {
     }
 
     fn formulas(&self) -> Result<Vec<Shared>, Error> {
-        let each =
-            self.objectives().map(|own| Ok(self.description().entry(own)?.formula().cloned()));
+        let each = self.objectives().map(|own| {
+            Ok(self
+                .description()
+                .entry(own)
+                .map(|own| own.summary.as_ref().or(own.formula()).cloned())?)
+        });
         each.filter_map(Result::transpose).collect()
     }
 
     fn scalarised(&self, extent: &Extent, reference: &[f64]) -> Result<Shared, Error> {
-        Ok(Shared(Arc::new(Scalarisation::new(self.formulas()?.into_iter(), extent, reference))))
+        let (formulas, outer) =
+            (self.formulas()?, Shared(Arc::new(Scalarisation::new(extent, reference))));
+        Ok(Shared(Arc::new(Composed::new(outer, formulas))))
     }
 
     fn set_objective(&mut self, formula: Shared) -> Result<(), Error> {
@@ -149,7 +158,7 @@ impl Bilbo {
             return Ok(Scan { points: Vec::new(), values: Vec::new() });
         }
         self.beliefs()?;
-        let (posterior, seed) = (self.posterior(), self.settings.seed);
+        let (posterior, seed) = (&self.posterior().summed_up()?, self.settings.seed);
         let (space, follower) = (posterior.description.space(), Follower::new(posterior, seed)?);
         let seen = posterior
             .models
@@ -171,7 +180,7 @@ impl Bilbo {
         let mut sets = lattice(1, self.objectives().count());
         sets.retain(|set| (1.0..=most as f64).contains(&set.iter().sum()));
         sets.iter_mut().flatten().for_each(|own| *own *= FAR);
-        let ends = self.best_for(&scan, sets)?;
+        let ends = self.best_for(&scan, sets, false)?;
         scan.values.extend(self.means(&ends)?);
         scan.points.extend(ends);
         Ok(scan)
@@ -179,25 +188,63 @@ impl Bilbo {
 
     fn means(&self, points: &[Point]) -> Result<Vec<Vec<f64>>, Error> {
         let mut rows = vec![Vec::new(); points.len()];
-        for objective in self.objectives() {
-            let column = self.beliefs.about(objective).predict(points)?;
-            rows.iter_mut().zip(column).for_each(|(row, own)| row.push(own.mean.max(-1e300)));
+        for (objective, formula) in self.objectives().zip(self.formulas()?) {
+            let column = match self.description().has_chance() {
+                true => self.summed_up_means(formula, points)?,
+                false => self
+                    .beliefs
+                    .about(objective)
+                    .predict(points)?
+                    .iter()
+                    .map(|own| own.mean)
+                    .collect(),
+            };
+            rows.iter_mut().zip(column).for_each(|(row, own)| row.push(own.max(-1e300)));
         }
         Ok(rows)
     }
 
+    fn summed_up_means(&self, objective: Shared, points: &[Point]) -> Result<Vec<f64>, Error> {
+        let posterior = self.posterior().with_objective(objective)?.summed_up()?;
+        let (follower, view) =
+            (Follower::new(&posterior, self.settings.seed)?, posterior.view(Function::Upper)?);
+        let mean = |Point { x, z }: &Point| {
+            Ok(view
+                .original(follower.respond(x, std::slice::from_ref(z), Breadth::Local)?.leader[0]))
+        };
+        points.par_iter().map(mean).collect()
+    }
+
     /// The best x for each of the `references`, by a search from the best of the `scan`.
-    fn best_for(&self, scan: &Scan, references: Vec<Vec<f64>>) -> Result<Vec<Point>, Error> {
+    fn best_for(
+        &self,
+        scan: &Scan,
+        references: Vec<Vec<f64>>,
+        is_final: bool,
+    ) -> Result<Vec<Point>, Error> {
         let (extent, seed) =
             (Extent::of(&scan.values, self.objectives().count()), self.settings.seed);
         let best = |reference: Vec<f64>| {
             let lead = |index: &usize| extent.lead(&scan.values[*index], &reference);
             let start =
                 (0..scan.points.len()).max_by(|a, b| lead(a).total_cmp(&lead(b))).unwrap_or(0);
-            let posterior =
-                self.posterior().with_objective(self.scalarised(&extent, &reference)?)?;
-            let best = Leader::new(&Follower::new(&posterior, seed)?, seed)
-                .decide(&[RowSummary::at(&scan.points[start])])?;
+            let posterior = self
+                .posterior()
+                .with_objective(self.scalarised(&extent, &reference)?)?
+                .summed_up()?;
+            let (follower, start) = (Follower::new(&posterior, seed)?, &scan.points[start]);
+            let best = match posterior.is_summed_up {
+                // Every outcome costs many cases, so the search keeps near its start.
+                true => {
+                    let follower =
+                        follower.with_cases(&start.x, if is_final { MEMBERS_CASES } else { 1 })?;
+                    let start =
+                        follower.respond(&start.x, std::slice::from_ref(&start.z), THOROUGH)?;
+                    let [_, best] = Leader::new(&follower, seed).refine(&start)?;
+                    best
+                }
+                false => Leader::new(&follower, seed).decide(&[RowSummary::at(start)])?,
+            };
             let point =
                 Point { z: snapped(self.description().space().lower(), &best.choice.z), x: best.x };
             Ok(posterior.domain.nearest_allowed(&point).unwrap_or(point))
@@ -210,9 +257,10 @@ impl Bilbo {
             points.into_iter().map(|point| TradeOff { point, outcomes: Vec::new() }),
         );
         for formula in self.formulas()? {
-            let posterior = self.posterior().with_objective(formula)?;
+            let posterior = self.posterior().with_objective(formula)?.summed_up()?;
             let follower = Follower::new(&posterior, self.settings.seed)?;
             all.par_iter_mut().try_for_each(|TradeOff { point, outcomes }| {
+                let follower = follower.with_cases(&point.x, MEMBERS_CASES)?;
                 let response =
                     follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
                 let own = Assessment::of(&follower, &response)?;

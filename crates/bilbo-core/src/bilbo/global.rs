@@ -6,7 +6,8 @@ use rand::RngExt;
 use super::Decision;
 use super::round::Round;
 use crate::checks::Checks;
-use crate::rule::{Candidate, Plus};
+use crate::design::drawn;
+use crate::rule::Candidate;
 use crate::search::{Remembered, ScoredRow, SearchContext, SearchResult, Searcher};
 use crate::strategy::Step;
 
@@ -37,8 +38,8 @@ impl Round<'_> {
         let fantasised = self.posterior.fantasise(self.pending)?;
         if self.bilbo.setup.tracks_incumbent {
             let context = SearchContext { posterior: &fantasised, ..self.context() };
-            self.state.incumbent = Plus::of(&self.bilbo.settings)
-                .updated_incumbent(self.state.incumbent.as_ref(), &context)?;
+            self.state.incumbent =
+                self.bilbo.rule.incumbent(self.state.incumbent.as_ref(), &context)?;
             self.starts.splice(0..0, self.state.incumbent.clone());
         }
         let search = SearchContext { posterior: &fantasised, ..self.context() }.with_effort(1)?;
@@ -51,12 +52,18 @@ impl Round<'_> {
         {
             let search = Remembered { search: &*search, best: last, memory: &self.state.memory };
             if let Proposal::Evaluate(chosen) = self.propose(&search, &sqrt_betas[..1])?
-                && (chosen.candidate.point.x == incumbent.x || self.is_check_due())
+                && (self.is_for(&chosen.candidate, &incumbent.x) || self.is_check_due())
             {
                 return Ok(Proposal::Evaluate(chosen));
             }
         }
         self.propose(&*search, &sqrt_betas)
+    }
+
+    /// Whether `candidate` has the leader's choice of `x`, in any case.
+    fn is_for(&self, candidate: &Candidate, x: &[f64]) -> bool {
+        let description = &self.posterior.description;
+        description.chosen(&candidate.point.x) == description.chosen(x)
     }
 
     /// The schedule ignores the budget, so a run may be stopped or lengthened at any time.
@@ -117,10 +124,14 @@ impl Round<'_> {
         let Some(best) = self.state.incumbent.as_ref().filter(|_| self.is_check_due()) else {
             return Ok(None);
         };
-        let (context, checks) =
-            (self.context(), Checks::new(self.posterior, &best.x, self.pending));
-        let query =
-            checks.unseen(&best.estimates.selected, context.seed, context.step / CHECK_PERIOD)?;
+        let (SearchContext { seed, step, .. }, description) =
+            (self.context(), &self.posterior.description);
+        let x = drawn(description, &best.x, step / CHECK_PERIOD, seed as u32);
+        let query = Checks::new(self.posterior, &x, self.pending).unseen(
+            &best.estimates.selected,
+            seed,
+            step / CHECK_PERIOD,
+        )?;
         let query =
             query.map(|own| Query::new(self.with_random_idle_axes(own.point), own.evaluator));
         Ok(query.filter(|own| self.whole.is_open(own, self.pending)))
@@ -146,9 +157,14 @@ impl Round<'_> {
         let Proposal::Evaluate(chosen) = proposal else { return Step::Wait };
         let Chosen { query, found: SearchResult { best, memory, .. }, candidate, sqrt_beta } =
             *chosen;
-        let has_stalled =
-            self.bilbo.rule.has_stalled(&self.state, &best.summary.point(), &candidate);
-        self.bilbo.rule.record(&mut self.state, &best.summary.point(), &candidate);
+        let is_at_query_point = self.is_for(&candidate, &best.summary.x);
+        let has_stalled = is_at_query_point && self.bilbo.rule.has_stalled(&self.state, &candidate);
+        self.bilbo.rule.record(
+            &mut self.state,
+            &best.summary.point(),
+            is_at_query_point,
+            &candidate,
+        );
         self.state.memory = memory;
         let design = self.bilbo.design(self.whole, self.pending);
         if has_stalled && let Some(query) = design.unseen(query.evaluator) {

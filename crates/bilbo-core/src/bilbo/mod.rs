@@ -1,5 +1,6 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
+mod chance;
 mod choices;
 mod doubt;
 mod failures;
@@ -112,6 +113,7 @@ impl Bilbo {
     ) -> Result<Self, Error> {
         if settings.search == Search::Exhaustive {
             Exhaustive::check(description.space())?;
+            require(!description.has_chance(), "the exhaustive search cannot sum up over chance")?;
         }
         require(settings.tolerance.is_none_or(|t| t > 0.0), "the tolerance must be above 0")?;
         require(settings.initial_points != Some(0), "each function needs an initial point")?;
@@ -119,7 +121,7 @@ impl Bilbo {
             (0.0..=1.0).contains(&settings.refit_growth),
             "the refit growth must lie from 0 to 1",
         )?;
-        let rule = crate::rule::of(&settings);
+        let rule = crate::rule::of(&settings, &description);
         let mut setup = rule.setup(&description)?;
         setup.design.points = settings.initial_points.unwrap_or(setup.design.points);
         // A fixed prior says nothing of a rescaled region, and a local search would outlast its trade-off.
@@ -249,7 +251,8 @@ impl Bilbo {
     fn is_exhaustive(&self) -> bool {
         match self.settings.search {
             Search::Auto => {
-                self.description().space().size().is_some_and(|size| size <= AUTO_EXHAUSTIVE)
+                !self.description().has_chance()
+                    && self.description().space().size().is_some_and(|size| size <= AUTO_EXHAUSTIVE)
             }
             search => search == Search::Exhaustive,
         }

@@ -69,7 +69,10 @@ fn broken_at(posterior: &Posterior, miss: &ScoredRow) -> Result<Vec<Quantity>, E
     let mut broken = Vec::new();
     for &function in description.functions().iter().filter(|f| f.is_constraint()) {
         for side in posterior.sides(function)? {
-            if Row::new(posterior, &x, &z).column_of(side, &[0])?.mean[0] < 0.0 {
+            // Under chance, one that holds in this case may be broken in others.
+            if description.has_chance()
+                || Row::new(posterior, &x, &z).column_of(side, &[0])?.mean[0] < 0.0
+            {
                 broken.push(function.into());
                 // A known constraint is certain, but the response that breaks it is not.
                 broken.extend(description.followers_quantities().filter(|_| side.is_known()));

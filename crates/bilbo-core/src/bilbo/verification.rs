@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bilbo_response::{Follower, Leader, Row};
+use bilbo_response::{Follower, Leader, Row, THOROUGH};
 use bilbo_space::{Error, EvaluatorId, Function, Point, Quantity, Query};
 
 use super::global::Proposal;
@@ -125,7 +125,8 @@ impl Round<'_> {
     /// under 5% of the outcome's own spread over x, unless x seems not to matter at all.
     fn negligible_regret(&self) -> Result<f64, Error> {
         let seed = self.bilbo.settings.seed;
-        let outcomes = Leader::new(&Follower::new(self.posterior, seed)?, seed).outcomes()?;
+        let outcomes =
+            Leader::new(&Follower::new(&self.posterior.summed_up()?, seed)?, seed).outcomes()?;
         let spread = ndarray::aview1(&outcomes).std(0.0);
         Ok(if spread > RESOLUTION {
             NEGLIGIBLE_REGRET.min(0.05 * spread)
@@ -140,7 +141,8 @@ impl Round<'_> {
         if context.exhaustive {
             return Ok(None);
         }
-        let exhaustive = space.size().is_some_and(|size| size <= MOST_SEARCHED_IN_FULL)
+        let exhaustive = !self.posterior.description.has_chance()
+            && space.size().is_some_and(|size| size <= MOST_SEARCHED_IN_FULL)
             && Exhaustive::check(space).is_ok();
         let all = self.sqrt_betas()?;
         let proposal = self.propose(
@@ -150,8 +152,14 @@ impl Round<'_> {
         match (proposal, answer) {
             (proposal @ Proposal::Evaluate(_), _) => Ok(Some(self.accept(proposal))),
             (Proposal::NothingToLearn(Some(best)), Some(Point { x, z })) => {
-                let expected =
-                    Row::new(self.posterior, x, z).column(Function::Upper, &[0])?.mean[0];
+                let expected = match self.posterior.description.has_chance() {
+                    true => {
+                        Follower::new(&self.posterior.summed_up()?, context.seed)?
+                            .respond(x, std::slice::from_ref(z), THOROUGH)?
+                            .leader[0]
+                    }
+                    false => Row::new(self.posterior, x, z).column(Function::Upper, &[0])?.mean[0],
+                };
                 // The widest bounds always flatter a row a little, so it must lead by more than that.
                 if best.score - expected <= 10.0 * NEGLIGIBLE_REGRET {
                     return Ok(None);

@@ -1,8 +1,10 @@
 //! Acquisition rules, which choose the next evaluation from the posterior.
 //!
-//! [`published`] is the paper's rule, and [`plus`] is the default. To add another, implement [`Rule`]
+//! [`published`] is the paper's rule, and [`plus`] is the default, with [`chance`] for uncertain variables.
+//! To add another, implement [`Rule`]
 //! in a new module here, name it in [`RuleName`], and return it from [`of`].
 
+mod chance;
 mod plus;
 mod published;
 
@@ -10,8 +12,10 @@ use std::sync::Arc;
 
 use bilbo_model::Modelling;
 use bilbo_response::{Row, RowSummary};
-use bilbo_space::{Description, Error, EvaluatorId, Function, Point};
-pub(crate) use plus::{Plus, evidence_of_no_response, gap_sqrt_beta};
+use bilbo_space::{Description, Error, EvaluatorId, Function, Point, Query};
+pub(crate) use chance::ANSWER_CASES;
+use plus::Plus;
+pub(crate) use plus::evidence_of_no_response;
 
 use crate::design::Plan;
 use crate::search::{SearchContext, SearchResult, Searcher};
@@ -50,13 +54,39 @@ pub(crate) trait Rule: Send + Sync {
         sqrt_beta: f64,
     ) -> Result<Vec<Candidate>, Error>;
 
-    /// Updates `state` once `candidate` has become a query.
-    fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate);
+    /// Updates `state` once `candidate` has become a query. That is for the leader's choice at `query_point`, or else for the incumbent.
+    fn record(
+        &self,
+        state: &mut State,
+        query_point: &Point,
+        is_at_query_point: bool,
+        candidate: &Candidate,
+    );
 
-    /// Whether the rule has stalled: `candidate` would teach so little that a space-filling point is
+    /// Whether the rule has stalled: `candidate`, at the query point, would teach so little that a space-filling point is
     /// worth more. A model that is sure and wrong never asks where it errs.
-    fn has_stalled(&self, _state: &State, _query_point: &Point, _candidate: &Candidate) -> bool {
+    fn has_stalled(&self, _state: &State, _candidate: &Candidate) -> bool {
         false
+    }
+
+    /// The row that looks best so far, given the `last` one, if the rule [tracks](Setup::tracks_incumbent) it.
+    fn incumbent(
+        &self,
+        _last: Option<&RowSummary>,
+        _context: &SearchContext,
+    ) -> Result<Option<RowSummary>, Error> {
+        Ok(None)
+    }
+
+    /// The next evaluation at the x of `answer`, if any is left that could teach something. The context's posterior counts
+    /// the `pending` queries as observed.
+    fn confirming_query(
+        &self,
+        context: &SearchContext,
+        answer: &Point,
+        pending: &[Query],
+    ) -> Result<Option<Query>, Error> {
+        Plus::of(&Settings::plus()).confirmation(context, answer, pending)
     }
 
     /// The estimator: the best answer so far, if any point is trusted.
@@ -75,8 +105,7 @@ pub(crate) struct Setup {
     pub searches_locally: bool,
     /// Whether the state keeps the row that looks best, as `bilbo-plus` judges rows.
     pub tracks_incumbent: bool,
-    /// Whether the gap of an answer has a [√β](gap_sqrt_beta) of its own, and not the step's.
-    pub has_own_gap: bool,
+
     /// Whether some queries [check](crate::checks) the incumbent.
     pub checks_incumbent: bool,
 }
@@ -95,15 +124,18 @@ pub(crate) struct Candidate {
 }
 
 /// The rule that the settings name. The other phases of a step know it only by its [`Setup`].
-pub(crate) fn of(settings: &Settings) -> Arc<dyn Rule> {
+pub(crate) fn of(settings: &Settings, description: &Description) -> Arc<dyn Rule> {
     match settings.rule {
         RuleName::Published(options) => Arc::new(published::PublishedRule { options }),
+        RuleName::Plus if description.has_chance() => {
+            Arc::new(chance::UnderChance(Plus::of(settings)))
+        }
         RuleName::Plus => Arc::new(Plus::of(settings)),
     }
 }
 
 /// The most that any x may give, if any point is trusted.
-pub(crate) fn upper_bound(
+fn upper_bound(
     rule: &dyn Rule,
     search: &dyn Searcher,
     sqrt_beta: f64,

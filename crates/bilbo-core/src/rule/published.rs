@@ -33,7 +33,7 @@ impl Rule for PublishedRule {
             design: Plan { points: 3, space_filling: false, checks: 0, start: 0 },
             searches_locally: false,
             tracks_incumbent: false,
-            has_own_gap: false,
+
             checks_incumbent: false,
         })
     }
@@ -130,7 +130,7 @@ impl Rule for PublishedRule {
         Ok(candidates)
     }
 
-    fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate) {
+    fn record(&self, state: &mut State, query_point: &Point, _: bool, candidate: &Candidate) {
         state.steps = state.steps.saturating_add(1);
         if self.options.estimator == Estimator::LeastRegret
             && state.least_regret.as_ref().is_none_or(|(_, least)| candidate.acquisition < *least)

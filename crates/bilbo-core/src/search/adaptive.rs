@@ -7,7 +7,6 @@
 
 use std::collections::HashSet;
 
-use bilbo_model::Posterior;
 use bilbo_response::{Aim, Follower, ResponseEstimates, Row, RowSummary, extend, scatter, step};
 use bilbo_space::{
     Axis, Error, Function, Key, distance, every_z, key, snapped, sobol, stream, varying,
@@ -24,11 +23,8 @@ const BATCH: usize = 32;
 const MEMORY: usize = 4;
 
 pub(crate) struct Adaptive<'a> {
-    posterior: &'a Posterior,
     follower: Follower<'a>,
-    memory: &'a [RowSummary],
-    seed: u64,
-    step: usize,
+    context: SearchContext<'a>,
     /// A multiple of the usual work.
     effort: usize,
     /// The incumbent is found by gradients, so this search can use fewer rows and rounds.
@@ -51,7 +47,7 @@ struct PoolRow {
 
 impl<'a> Adaptive<'a> {
     pub(crate) fn new(context: &SearchContext<'a>, effort: usize) -> Result<Self, Error> {
-        let SearchContext { posterior, memory, seed, step, has_incumbent, .. } = *context;
+        let SearchContext { posterior, seed, has_incumbent, .. } = *context;
         let space = posterior.description.space();
         let follower = Follower::new(posterior, seed)?;
         let [_, most] = follower.most_listed();
@@ -59,15 +55,15 @@ impl<'a> Adaptive<'a> {
         let light = has_incumbent
             && follower.has_continuous_z()
             && follower.problem.free_z.len() == varying(space.lower()).count();
-        Ok(Self { posterior, follower, memory, seed, step, effort, light, all_z })
+        Ok(Self { context: *context, follower, effort, light, all_z })
     }
 
     fn upper(&self) -> &[Axis] {
-        self.posterior.description.space().upper()
+        self.context.posterior.description.space().upper()
     }
 
     fn lower(&self) -> &[Axis] {
-        self.posterior.description.space().lower()
+        self.context.posterior.description.space().lower()
     }
 
     /// The rounds that bring a row near its final score.
@@ -83,12 +79,12 @@ impl<'a> Adaptive<'a> {
         number: usize,
         scorer: Scorer,
     ) -> Result<PoolRow, Error> {
-        let mut rng = stream(self.seed, [self.step, 1, number]);
+        let mut rng = stream(self.context.seed, [self.context.step, 1, number]);
         let (x, [most, _]) = (&summary.x, self.follower.most_listed());
         let is_short = |all: &&Vec<f64>| all.len() <= most * self.lower().len();
         let (mut further_cases, mut is_final) = (Vec::new(), true);
         let scored = match self.all_z.as_ref().filter(is_short) {
-            Some(all) => ScoredRow::of(&Row::whole(self.posterior, x, all), scorer)?,
+            Some(all) => ScoredRow::of(&Row::whole(self.context.posterior, x, all), scorer)?,
             None => {
                 let zs = match self.follower.solved_choices(summary, &mut rng)? {
                     Some(zs) => zs,
@@ -97,7 +93,7 @@ impl<'a> Adaptive<'a> {
                         [self.first_choices(summary, &mut rng), further_cases.clone()].concat()
                     }
                 };
-                ScoredRow::of(&Row::new(self.posterior, x, &zs), scorer)?
+                ScoredRow::of(&Row::new(self.context.posterior, x, &zs), scorer)?
             }
         };
         let trail = scored.summary.estimates.each().map(|estimate| (estimate.clone(), radius));
@@ -108,9 +104,9 @@ impl<'a> Adaptive<'a> {
     fn first_choices(&self, summary: &RowSummary, rng: &mut ChaCha8Rng) -> Vec<f64> {
         let mut models = [Function::Lower, Function::Upper]
             .into_iter()
-            .flat_map(|f| self.posterior.models_of(f));
+            .flat_map(|f| self.context.posterior.models_of(f));
         let observed = models.next().map_or(&[][..], |(model, _)| model.inputs());
-        let remembered = self.memory.iter().map(|other| &other.estimates.reference);
+        let remembered = self.context.memory.iter().map(|other| &other.estimates.reference);
         let mut zs: Vec<f64> =
             summary.estimates.each().into_iter().chain(remembered).flatten().copied().collect();
         let mut near: Vec<_> =
@@ -125,7 +121,7 @@ impl<'a> Adaptive<'a> {
         while zs.len() < BATCH * self.lower().len() {
             scatter(self.lower(), rng, &mut zs);
         }
-        self.posterior.domain.project_zs(&summary.x, &mut zs);
+        self.context.posterior.domain.project_zs(&summary.x, &mut zs);
         zs
     }
 
@@ -143,8 +139,8 @@ impl<'a> Adaptive<'a> {
                     &self.follower.problem.solve([x, estimates[2]], Aim::Own, None)?.z,
                 ));
             }
-            if self.posterior.domain.has_soft_constraints() {
-                zs.extend(self.posterior.domain.feasible_z(x, estimates[0]));
+            if self.context.posterior.domain.has_soft_constraints() {
+                zs.extend(self.context.posterior.domain.feasible_z(x, estimates[0]));
             }
             let placed = zs.len();
             for (estimate, (behind, _)) in estimates.iter().zip(&row.trail) {
@@ -157,9 +153,9 @@ impl<'a> Adaptive<'a> {
             for which in (0..3).cycle().take(BATCH - zs.len() / axes.len()) {
                 step(axes, estimates[which], row.trail[which].1, &mut row.rng, &mut zs);
             }
-            self.posterior.domain.project_zs(x, &mut zs[placed..]);
+            self.context.posterior.domain.project_zs(x, &mut zs[placed..]);
             zs.extend(&row.further_cases);
-            let next = ScoredRow::of(&Row::new(self.posterior, x, &zs), scorer)?;
+            let next = ScoredRow::of(&Row::new(self.context.posterior, x, &zs), scorer)?;
             for ((old, new), (behind, radius)) in
                 estimates.into_iter().zip(next.summary.estimates.each()).zip(&mut row.trail)
             {
@@ -181,8 +177,10 @@ impl<'a> Adaptive<'a> {
         match &self.all_z {
             _ if row.is_final => {}
             Some(zs) => {
-                row.scored =
-                    ScoredRow::of(&Row::new(self.posterior, &row.scored.summary.x, zs), scorer)?
+                row.scored = ScoredRow::of(
+                    &Row::new(self.context.posterior, &row.scored.summary.x, zs),
+                    scorer,
+                )?
             }
             None => {
                 for radius in [0.2, 0.03] {
@@ -197,10 +195,10 @@ impl<'a> Adaptive<'a> {
 
     /// Remembered rows, those of recent observations, and fresh ones.
     fn first_rows(&self, rng: &mut ChaCha8Rng) -> Vec<RowSummary> {
-        let space = self.posterior.description.space();
+        let space = self.context.posterior.description.space();
         let (mut summaries, count) =
-            (self.memory.to_vec(), if self.light { 2 } else { 4 } * self.effort);
-        let first_model = |function: &Function| self.posterior.models_of(*function).next();
+            (self.context.memory.to_vec(), if self.light { 2 } else { 4 } * self.effort);
+        let first_model = |function: &Function| self.context.posterior.models_of(*function).next();
         for (model, _) in [Function::Upper, Function::Lower].iter().filter_map(first_model) {
             let inputs = model.inputs();
             let recent = inputs.iter().rev().take(count);
@@ -230,11 +228,12 @@ impl<'a> Adaptive<'a> {
 
     /// `summary`, with its x moved to one that the hard constraints allow.
     fn projected(&self, summary: RowSummary) -> RowSummary {
-        match self.posterior.domain.is_whole_space() {
+        match self.context.posterior.domain.is_whole_space() {
             true => summary,
-            false => {
-                RowSummary { x: self.posterior.domain.projected(&summary.point()).x, ..summary }
-            }
+            false => RowSummary {
+                x: self.context.posterior.domain.projected(&summary.point()).x,
+                ..summary
+            },
         }
     }
 
@@ -310,12 +309,16 @@ impl Pool {
 }
 
 impl Searcher for Adaptive<'_> {
-    fn posterior(&self) -> &Posterior {
-        self.posterior
+    fn context(&self) -> &SearchContext<'_> {
+        &self.context
+    }
+
+    fn effort(&self) -> usize {
+        self.effort
     }
 
     fn best(&self, scorer: Scorer) -> Result<SearchResult, Error> {
-        let mut rng = stream(self.seed, [self.step, 0, 0]);
+        let mut rng = stream(self.context.seed, [self.context.step, 0, 0]);
         let improve = |row: &mut PoolRow| self.improve(row, self.rounds(), scorer);
         let mut pool = Pool::default();
         self.admit(
@@ -325,7 +328,7 @@ impl Searcher for Adaptive<'_> {
         )?;
         // Remembered rows come first. They were good a step ago, though new rows may look better
         // for now.
-        pool.improve(self.memory.len(), improve)?;
+        pool.improve(self.context.memory.len(), improve)?;
         let generations = 2 + varying(self.upper()).count().min(if self.light { 1 } else { 6 });
         for _ in 0..generations * self.effort {
             pool.improve(if self.light { 3 } else { 6 }, improve)?;

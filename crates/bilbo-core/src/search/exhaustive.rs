@@ -2,16 +2,14 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bilbo_model::Posterior;
-use bilbo_response::{Row, RowSummary, Tables};
+use bilbo_response::{Row, RowSummary};
 use bilbo_space::{Error, Space, at_most, every_z};
 use rayon::prelude::*;
 
-use super::{RUNNERS_UP, ScoredRow, Scorer, SearchResult, Searcher};
+use super::{RUNNERS_UP, ScoredRow, Scorer, SearchContext, SearchResult, Searcher};
 
 pub(crate) struct Exhaustive<'a> {
-    posterior: &'a Posterior,
-    tables: &'a Tables,
+    context: SearchContext<'a>,
     zs: Vec<f64>,
 }
 
@@ -27,24 +25,32 @@ impl<'a> Exhaustive<'a> {
         at_most("follower's choices for the exhaustive search", count(space.lower_size()), 1 << 20)
     }
 
-    pub(crate) fn new(posterior: &'a Posterior, tables: &'a Tables) -> Self {
-        Self { posterior, tables, zs: every_z(posterior.description.space()) }
+    pub(crate) fn new(context: SearchContext<'a>) -> Self {
+        Self { context, zs: every_z(context.posterior.description.space()) }
     }
 }
 
 impl Searcher for Exhaustive<'_> {
-    fn posterior(&self) -> &Posterior {
-        self.posterior
+    fn context(&self) -> &SearchContext<'_> {
+        &self.context
+    }
+
+    fn effort(&self) -> usize {
+        1
     }
 
     fn best(&self, scorer: Scorer) -> Result<SearchResult, Error> {
-        let space = self.posterior.description.space();
+        let space = self.context.posterior.description.space();
         let (count, to_beat) =
             (space.upper_size().unwrap_or(0), AtomicU64::new(f64::NEG_INFINITY.to_bits()));
         let judge_row = |number: usize| {
             let (x, known) = (space.upper_at(number), f64::from_bits(to_beat.load(Relaxed)));
             let scored = ScoredRow::of(
-                &Row::whole(self.posterior, &x, &self.zs).with_tables(self.tables, number, known),
+                &Row::whole(self.context.posterior, &x, &self.zs).with_tables(
+                    self.context.tables,
+                    number,
+                    known,
+                ),
                 scorer,
             )?;
             // If two threads race here, `to_beat` is only lower than it could be, which is
@@ -83,12 +89,18 @@ impl Searcher for Exhaustive<'_> {
     }
 
     fn row(&self, summary: &RowSummary, scorer: Scorer) -> Result<ScoredRow, Error> {
-        let (space, row) =
-            (self.posterior.description.space(), Row::whole(self.posterior, &summary.x, &self.zs));
+        let (space, row) = (
+            self.context.posterior.description.space(),
+            Row::whole(self.context.posterior, &summary.x, &self.zs),
+        );
         let number = space.upper_index(&summary.x);
         let on_grid = space.upper_at(number) == summary.x;
         ScoredRow::of(
-            &if on_grid { row.with_tables(self.tables, number, f64::NEG_INFINITY) } else { row },
+            &if on_grid {
+                row.with_tables(self.context.tables, number, f64::NEG_INFINITY)
+            } else {
+                row
+            },
             scorer,
         )
     }

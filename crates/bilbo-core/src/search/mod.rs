@@ -75,7 +75,14 @@ pub(crate) struct SearchResult {
 const RUNNERS_UP: usize = 7;
 
 pub(crate) trait Searcher {
-    fn posterior(&self) -> &Posterior;
+    fn context(&self) -> &SearchContext<'_>;
+
+    /// A multiple of the usual work. At 0, only what is remembered is scored.
+    fn effort(&self) -> usize;
+
+    fn posterior(&self) -> &Posterior {
+        self.context().posterior
+    }
 
     /// The best row under `scorer`.
     fn best(&self, scorer: Scorer) -> Result<SearchResult, Error>;
@@ -92,8 +99,12 @@ pub(crate) struct Remembered<'a> {
 }
 
 impl Searcher for Remembered<'_> {
-    fn posterior(&self) -> &Posterior {
-        self.search.posterior()
+    fn context(&self) -> &SearchContext<'_> {
+        self.search.context()
+    }
+
+    fn effort(&self) -> usize {
+        0
     }
 
     fn best(&self, scorer: Scorer) -> Result<SearchResult, Error> {
@@ -124,7 +135,7 @@ impl<'a> SearchContext<'a> {
     /// `effort` multiplies an adaptive search's work.
     pub(crate) fn with_effort(&self, effort: usize) -> Result<Box<dyn Searcher + 'a>, Error> {
         Ok(if self.exhaustive {
-            Box::new(Exhaustive::new(self.posterior, self.tables))
+            Box::new(Exhaustive::new(*self))
         } else {
             Box::new(Adaptive::new(self, effort)?)
         })

@@ -7,11 +7,12 @@
 use bilbo_gp::Prediction;
 use bilbo_space::{Error, Link, Shared, Space, known_spread, sobol, spread};
 use ndarray::{Array2, ArrayView2};
+use smallvec::SmallVec;
 
 use crate::model::Model;
 
 /// The standard value of a formula where it is not finite: far worse than any real one.
-const UNDEFINED: f64 = -1e5;
+pub const UNDEFINED: f64 = -1e5;
 /// The points at which a formula is sampled to find its spread.
 const SAMPLES: usize = 64;
 
@@ -110,7 +111,7 @@ impl Computed {
         models: &[Model],
         point: impl IntoIterator<Item = f64>,
         standard: impl IntoIterator<Item = f64>,
-    ) -> Vec<f64> {
+    ) -> SmallVec<[f64; 16]> {
         let own = |(link, value): (&Link, f64)| link.function(models[link.output].original(value));
         point.into_iter().chain(self.links.iter().zip(standard).map(own)).collect()
     }

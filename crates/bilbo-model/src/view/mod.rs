@@ -6,6 +6,7 @@ mod computed;
 use bilbo_gp::Prediction;
 use bilbo_space::{Error, EvaluatorId, Link, Point};
 pub(crate) use computed::Computed;
+pub use computed::UNDEFINED;
 use ndarray::{Array2, ArrayView2, Axis, aview1};
 
 use crate::model::{Estimate, Model};

@@ -1,6 +1,7 @@
 """Bilevel Bayesian optimisation of expensive, noisy black boxes. Start at `Study`."""
 
-from ._definition import Choice, Evaluator, Integer, Level, Output, Real
+from ._definition import Choice, Evaluator, Integer, Level, LogNormal, Normal, Output, Real
+
 from ._native import VERSION, StudyError
 from ._results import (
     Caveat,
@@ -32,9 +33,11 @@ __all__ = [
     "Integer",
     "Interval",
     "Level",
+    "LogNormal",
     "Measured",
     "Measurement",
     "Member",
+    "Normal",
     "Outcome",
     "Output",
     "Query",

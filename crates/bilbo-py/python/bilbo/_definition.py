@@ -49,13 +49,34 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of `values`. Strings are unordered labels; numbers and booleans are ordered."""
+    """One of `values`. Strings are unordered labels; numbers and booleans are ordered.
+
+    As an uncertain variable, it takes each value in proportion to its `weights`.
+    """
 
     values: Sequence[str] | Sequence[float]
     _: KW_ONLY
     log: bool = False
     when: str | None = None
     was: str | float | None = None
+    weights: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Normal:
+    """An uncertain variable with this `mean` and `sd`, which `min` and `max` may cut off."""
+
+    mean: float
+    sd: float
+    _: KW_ONLY
+    min: float | None = None
+    max: float | None = None
+    was: float | None = None
+
+
+@dataclass(frozen=True)
+class LogNormal(Normal):
+    """The same, with a logarithm that is normal. `mean` and `sd` are the value's own."""
 
 
 @dataclass(frozen=True)
@@ -88,10 +109,14 @@ class Level:
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """An output's `noise` sd (0 if deterministic) and typical spread. Either is learnt if None."""
+    """An output's `noise` sd (0 if deterministic) and typical spread. Either is learnt if None.
+
+    `random` says that its scatter is real, so that it counts in `probability(...)` and the like.
+    """
 
     noise: float | None = None
     scale: float | None = None
+    random: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +150,9 @@ def plain(value: Any, place: str = "the study") -> Any:
     """`value` in TOML's types. Dataclasses become tables, and NumPy's values Python's own."""
     if is_dataclass(value):
         table = {field.name: getattr(value, field.name) for field in fields(value)}
+        if isinstance(value, Normal):
+            moments = {"mean": table.pop("mean"), "sd": table.pop("sd")}
+            table["lognormal" if isinstance(value, LogNormal) else "normal"] = moments
         return plain(table | {"integer": True} if isinstance(value, Integer) else table, place)
     if isinstance(value, Mapping):
         inner = "" if place == "the study" else f"{place}."
@@ -146,6 +174,17 @@ def plain(value: Any, place: str = "the study") -> Any:
         # JSON has no number that is not finite; as text it is refused by name.
         return float(value) if math.isfinite(value) else str(value)
     raise ValueError(f"{place} cannot hold {value!r}: use numbers, booleans or UTF-8 text")
+
+
+def scenarios_of(given: Any) -> Any:
+    """The path of a sheet, or a list for each column of a DataFrame, a mapping or some records."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given).absolute()
+    if hasattr(given, "columns"):
+        return {name: given[name] for name in given.columns}
+    if isinstance(given, Sequence) and all(isinstance(row, Mapping) for row in given):
+        return {name: [row.get(name) for row in given] for row in given[:1] for name in row}
+    return given
 
 
 def study_text(table: Mapping[str, Any]) -> str:

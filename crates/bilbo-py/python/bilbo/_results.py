@@ -140,6 +140,8 @@ class Explanation:
     `importance` is each of the leader's variables' total Sobol index. `leeway` is how far each may
     move alone, as (low, high) or as the labels that will do. `prices` is what the leader gains for
     each unit by which a constraint is eased. `unsure` names those that the data are too few for.
+    `uncertain` is each uncertain variable's share of the objective's variance at the answer, and
+    `statistics` has the same for each statistic.
     """
 
     point: dict[str, Any]
@@ -150,6 +152,8 @@ class Explanation:
     sentences: list[str] = field(repr=False)
     table: list[list[str]] = field(repr=False)
     charts: list[Chart] = field(repr=False)
+    uncertain: dict[str, float] = field(default_factory=dict)
+    statistics: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         rows = (
@@ -172,6 +176,7 @@ class Result:
     `regret_bound` is the model's bound on its summed regret, in output scales.
     Without noise, `best_measured` is the best feasible choice whose response has been measured.
     With several objectives, `front` has the trade-offs, and `outcome` is of the first objective.
+    `statistics` has what each, such as "probability(pressure >= 40)", comes to at the answer.
     """
 
     state: Literal["running", "budget", "converged", "infeasible"]
@@ -186,6 +191,7 @@ class Result:
     evaluators: list[Spending] = field(default_factory=list, repr=False)
     front: list[Member] = field(default_factory=list, repr=False)
     best_measured: Measured | None = field(default=None, repr=False)
+    statistics: dict[str, Interval] = field(default_factory=dict, repr=False)
 
     def _repr_html_(self) -> str:
         warnings = (
@@ -235,6 +241,7 @@ def result_of(status: dict[str, Any]) -> Result:
         warnings=[Caveat(**warning) for warning in status["warnings"]],
         evaluators=[Spending(**spending) for spending in status["evaluators"]],
         best_measured=Measured(**status["best_measured"]) if status["best_measured"] else None,
+        statistics={text: Interval(**own) for text, own in status.get("statistics", {}).items()},
         front=[
             Member(
                 own["point"], {n: Interval(**i) for n, i in own["outcomes"].items()}, own["risk"]

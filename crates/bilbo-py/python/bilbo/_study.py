@@ -21,6 +21,7 @@ from ._definition import (
     check_replaceable,
     plain,
     regrouped,
+    scenarios_of,
     study_text,
     write_study,
 )
@@ -64,6 +65,8 @@ class Study:
     Leave `lower` out if the functions play the follower themselves, and give a list for several
     followers in Nash equilibrium.
 
+    Chance draws the `uncertain` variables, and a row of `scenarios`, before any follower responds.
+
     The keyword arguments are the study file's keys. With `path`, such as "study.toml", the study
     file is written there and every result goes to its journal, so that running the same script
     again resumes, and the command line can go on with it. Without, nothing is kept on disk.
@@ -90,6 +93,8 @@ class Study:
         formulas: Mapping[str, str | float] | None = None,
         outputs: Mapping[str, Output | Mapping[str, float]] | None = None,
         evaluators: Sequence[Evaluator | Mapping[str, Any]] | None = None,
+        uncertain: Mapping[str, Any] | None = None,
+        scenarios: Any = None,
         path: str | os.PathLike[str] | None = None,
     ) -> None:
         table = {
@@ -102,6 +107,8 @@ class Study:
             "formulas": formulas,
             "outputs": outputs,
             "evaluators": evaluators,
+            "uncertain": uncertain,
+            "scenarios": scenarios_of(scenarios),
         }
         file = None if path is None else Path(path).absolute()
         if file is not None:
@@ -407,7 +414,7 @@ class Study:
         return estimates_of(outputs)
 
     def response(self, point: Mapping[str, Any]) -> Response:
-        """What would come of the leader's choice, which gives its variables alone."""
+        """What would come of the leader's choice, which may give uncertain values too."""
         self._collect()
         own = json.loads(self._native.response(point_of(point, self._native)))
         self._pass_on_notices()
@@ -442,7 +449,9 @@ class Study:
 
     def chart(
         self,
-        kind: Literal["progress", "response", "slice", "fit", "explanation", "front"] = "progress",
+        kind: Literal[
+            "progress", "response", "slice", "fit", "explanation", "front", "distribution"
+        ] = "progress",
         index: int = 0,
     ) -> Chart:
         """One of the report's charts of this `kind`, counted from 0."""

@@ -5,7 +5,7 @@
 //! over posterior samples. That is on the safe side, by a margin that shrinks with the uncertainty.
 
 mod ascent;
-
+mod optimism;
 mod sensitivity;
 
 use std::collections::HashSet;
@@ -14,6 +14,7 @@ pub use ascent::{Margins, ascend};
 use bilbo_model::SLACK;
 use bilbo_space::{Axis, Error, Point, distance, key, nth, size, snapped, sobol, stream, varying};
 
+pub use optimism::Promise;
 use rand::RngExt;
 use rayon::prelude::*;
 pub use sensitivity::{Leeway, Price, Sensitivity};
@@ -128,6 +129,19 @@ impl<'a> Leader<'a> {
             }
         }
         Ok(self.random_search(options.swap_remove(0), usize::MAX)?.response)
+    }
+
+    /// The optimum on the posterior mean near `start`, and the best x near that. It corrects a decision that rested on fewer cases.
+    pub fn refine(&self, start: &Response) -> Result<[Response; 2], Error> {
+        let start = self.follower.respond(&start.x, &start.hints(), THOROUGH)?;
+        let top = ascend(self.follower, &start, &Margins::default(), STEPS / 2)?;
+        let optimum = if top.merit() >= start.merit() { top } else { start.clone() };
+        let mut options = [self.with_margins(optimum.clone())?, self.score_by_samples(start)?];
+        best_first(&mut options);
+        let [best, _] = options;
+        let is_smooth = self.follower.problem.free_x.len() == varying(self.axes()).count()
+            && best.response.choice.is_feasible();
+        Ok([optimum, if is_smooth { best } else { self.random_search(best, 0)? }.response])
     }
 
     /// F at the response, for a spread of x, if the means are right.

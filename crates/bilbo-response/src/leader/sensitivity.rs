@@ -30,7 +30,9 @@ pub struct Sensitivity {
     /// For each of the leader's variables, its total Sobol index: the share of the outcome's variance
     /// that it has a part in.
     pub importance: Vec<f64>,
-    /// Whether the models know enough of the whole space for those.
+    /// For each uncertain variable, the same for the variance of F at the answer.
+    pub uncertain: Vec<f64>,
+    /// Whether the models know enough of the whole space for the leader's.
     pub is_importance_sure: bool,
     /// For each of the leader's variables, how far it may move alone.
     pub leeway: Vec<Leeway>,
@@ -76,6 +78,7 @@ impl Leader<'_> {
             posterior.description.functions().iter().filter(|own| own.is_constraint());
         Ok(Sensitivity {
             importance,
+            uncertain: self.follower.shares_of_outcome(&best)?,
             is_importance_sure: doubts.iter().sum::<f64>() <= CHECKED as f64 * DOUBT * sd,
             leeway: (0..answer.x.len())
                 .into_par_iter()
@@ -113,9 +116,15 @@ impl Leader<'_> {
             let moved = |axis: usize| {
                 self.projected(&[&x[..axis], &other[axis..=axis], &x[axis + 1..]].concat())
             };
-            Ok((at(&x)?, (0..size).map(|axis| at(&moved(axis))).collect::<Result<Vec<_>, _>>()?))
+            let here = at(&x)?;
+            let other =
+                |axis| Some(moved(axis)).filter(|own| *own != x).map_or(Ok(here), |own| at(&own));
+            Ok((here, (0..size).map(other).collect::<Result<Vec<_>, _>>()?))
         };
-        let count = (RESPONSES / (size + 1)).next_power_of_two().clamp(128, 2048) / 2;
+        let count = (RESPONSES / (size + 1) / self.follower.cost_of_outcome().isqrt())
+            .next_power_of_two()
+            .clamp(128, 2048)
+            / 2;
         let rows = (0..count).into_par_iter().map(row).collect::<Result<Vec<_>, Error>>()?;
         let values = Vec::from_iter(
             rows.iter().flat_map(|(value, others)| others.iter().chain([value]).flatten().copied()),

@@ -8,7 +8,7 @@ use crate::outcome::{Follower, Response, THOROUGH};
 const SAMPLES: usize = 400;
 /// Each sample lies this many times as far from the mean as the posterior says. That allows for the
 /// error in the fitted hyperparameters, and for the answer having been chosen for looking good.
-const INFLATION: f64 = 1.3;
+pub(super) const INFLATION: f64 = 1.3;
 
 /// What a model of the whole space may be off by, even where it has many observations.
 pub const IMPRECISION: f64 = 1e-3;
@@ -33,7 +33,7 @@ pub struct Assessment {
     pub no_equilibrium: bool,
 }
 
-fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+pub(super) fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values.sort_by(f64::total_cmp);
     values[((values.len() - 1) as f64 * share).round() as usize]
 }

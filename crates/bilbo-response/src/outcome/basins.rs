@@ -15,7 +15,7 @@ impl Follower<'_> {
     /// Whether the response is simply the best of the follower's local optima.
     pub(crate) fn has_basins(&self, response: &Response) -> bool {
         let is_plain = !self.is_game() && !self.is_pessimistic() && !self.has_epsilon();
-        is_plain && self.has_continuous_z() && response.tie.is_none()
+        is_plain && self.chance.is_none() && self.has_continuous_z() && response.tie.is_none()
     }
 
     /// Whether the outcome may jump where the response changes basin. A worst case is the least of its

@@ -1,7 +1,10 @@
 //! The follower's response on the posterior mean.
 
+use std::sync::Arc;
+
 use bilbo_space::{Axis, Error, distance, snapped, stream, varying};
 
+use super::chance::Summed;
 use super::ties::{Tie, WorstResponse};
 use super::{FOLLOWER, Follower};
 use crate::moves::step;
@@ -45,6 +48,9 @@ pub struct Response {
     pub(super) worst_responses: Vec<WorstResponse>,
     /// What each adversary would do.
     pub(super) adversaries_responses: Vec<Response>,
+    /// Under chance, what each statistic comes to, and the x of a case in which the follower has no response.
+    pub(super) sums: Arc<[Summed]>,
+    pub(super) hardest: Option<Vec<f64>>,
 }
 
 impl Response {
@@ -60,6 +66,8 @@ impl Response {
             tie: None,
             worst_responses,
             adversaries_responses,
+            sums: Arc::default(),
+            hardest: None,
         }
     }
 

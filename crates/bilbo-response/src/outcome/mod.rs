@@ -6,12 +6,15 @@
 //! - One follower makes a case of its best response, and of those [`ties`] that are extreme for the leader.
 //! - In a [`game`], each equilibrium is a case. A player is a follower who moves only its own part of z.
 //! - A robust constraint adds the case of an *adversary*: a follower whose objective is to break it.
+//! - Under [`chance`], each draw of the uncertain variables has such cases of its own.
+
 //!
 //! [`Follower::respond`] gives the outcome on the posterior mean, and [`sampled`] gives it in each of many
 //! posterior samples. [`Assessment`] turns those into an interval.
 
 mod assessment;
 mod basins;
+mod chance;
 mod expected;
 mod game;
 mod reducer;
@@ -22,10 +25,13 @@ mod ties;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use assessment::{Assessment, IMPRECISION, JUMP};
 use bilbo_model::Posterior;
 use bilbo_space::{Axis, Error, Point, nth, size, snapped, sobol, stream, varying};
+use chance::Chance;
+pub use chance::{Lesson, Spread};
 pub use expected::{Breadth, Response, THOROUGH};
 use rand_chacha::ChaCha8Rng;
 use reducer::Case;
@@ -63,6 +69,8 @@ pub struct Follower<'a> {
     players: Vec<Self>,
     /// Each with the number of its constraint among the leader's terms.
     adversaries: Vec<(usize, Self)>,
+    /// The cases that an outcome is summed up over, if the posterior [is summed up](Posterior::summed_up).
+    chance: Option<Arc<Chance<'a>>>,
 }
 
 impl<'a> Follower<'a> {
@@ -75,13 +83,20 @@ impl<'a> Follower<'a> {
         let adversary = |(term, problem)| (term, Self::choosing(problem, all.clone(), seed));
         let (adversaries, reducer) =
             (problem.of_adversaries().map(adversary).collect(), Reducer::of(description));
-        Ok(Self {
+        let follower = Self {
             reducer,
             breaks_ties: true,
             players,
             adversaries,
             ..Self::choosing(problem, all, seed)
-        })
+        };
+        if !posterior.is_summed_up {
+            return Ok(follower);
+        }
+        // The latest evaluation is likely to be near the choices that matter.
+        let latest = posterior.models.first().and_then(|model| model.inputs().last());
+        let axes = description.space().upper();
+        follower.with_cases(&snapped(axes, latest.unwrap_or(&vec![0.5; axes.len()])), 1)
     }
 
     /// One whose starts change as the data grow, so that its queries do not keep to a few z.
@@ -112,6 +127,7 @@ impl<'a> Follower<'a> {
             breaks_ties: false,
             players,
             adversaries,
+            chance: None,
         }
     }
 
@@ -168,6 +184,18 @@ impl<'a> Follower<'a> {
 
     /// The response at `x`. `hints` are z worth starting from.
     pub fn respond(
+        &self,
+        x: &[f64],
+        hints: &[Vec<f64>],
+        breadth: Breadth,
+    ) -> Result<Response, Error> {
+        match &self.chance {
+            Some(chance) => self.respond_to_chance(chance, x, hints, breadth),
+            None => self.respond_in_case(x, hints, breadth),
+        }
+    }
+
+    fn respond_in_case(
         &self,
         x: &[f64],
         hints: &[Vec<f64>],

@@ -22,10 +22,13 @@ const FAR_KNOTS: usize = 10;
 
 /// The random numbers for some samples.
 pub(crate) struct Sampler {
-    normals: Vec<Array2<f64>>,
+    pub(super) normals: Vec<Array2<f64>>,
+    pub(super) count: usize,
+    /// Whether the error of summing up only so many cases counts too.
+    pub counts_cases: bool,
     /// A factor on each sample's deviation from the mean. Above 1, a few samples reach as far into
     /// the tails as many would.
-    inflation: f64,
+    pub(super) inflation: f64,
 }
 
 /// What the leader gets in one sample.
@@ -102,10 +105,28 @@ impl<'a> AtKnots<'a> {
 impl Follower<'_> {
     pub(crate) fn sampler(&self, count: usize, inflation: f64) -> Sampler {
         let outputs = self.problem.posterior.models.len();
-        Sampler { normals: normals(self.seed, outputs, MAX_KNOTS, count), inflation }
+        Sampler {
+            normals: normals(self.seed, outputs, MAX_KNOTS, count),
+            count,
+            counts_cases: true,
+            inflation,
+        }
     }
 
     pub(crate) fn sampled(
+        &self,
+        response: &Response,
+        sampler: &Sampler,
+    ) -> Result<SampledOutcomes, Error> {
+        match &self.chance {
+            Some(chance) => {
+                self.sampled_over_chance(chance, response, sampler).map(SampledOutcomes)
+            }
+            None => self.sampled_in_case(response, sampler),
+        }
+    }
+
+    pub(super) fn sampled_in_case(
         &self,
         response: &Response,
         sampler: &Sampler,

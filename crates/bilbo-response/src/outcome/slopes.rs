@@ -19,6 +19,7 @@ impl Follower<'_> {
     fn tilts_for_slopes(&self, here: &Response) -> bool {
         let (problem, is_absent) = (&self.problem, self.is_smooth() && !self.has_continuous_z());
         (self.has_basins(here) || is_absent)
+            && self.chance.is_none()
             && here.choice.is_feasible()
             && !problem.posterior.description.has_robust_constraints()
             && problem.free_x.len() > problem.upper.len() + FEW
@@ -84,7 +85,8 @@ impl Follower<'_> {
     /// Each term's slope along one axis. The difference is taken on the other side if this one crosses a
     /// jump or an edge.
     fn differences(&self, here: &Response, axis: usize) -> Result<Vec<f64>, Error> {
-        let hint = [here.choice.z.clone()];
+        // Under chance, other cases may respond in other basins.
+        let hint = if self.chance.is_some() { here.hints() } else { vec![here.choice.z.clone()] };
         for step in [STEP, -STEP] {
             let mut x = here.x.clone();
             x[axis] += step;

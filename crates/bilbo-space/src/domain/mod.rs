@@ -40,7 +40,9 @@ impl Domain {
     pub fn of(description: &Description) -> Result<Self, Error> {
         let (space, mut constraints) = (description.space().clone(), Vec::new());
         for entry in description.entries() {
-            let known = entry.formula().filter(|formula| formula.0.uses().is_empty());
+            let known = entry
+                .formula()
+                .filter(|formula| formula.0.uses().is_empty() && entry.summary.is_none());
             if let (Quantity::Function(function), Some(formula)) = (entry.quantity, known)
                 && function.is_constraint()
             {

@@ -34,6 +34,10 @@ pub struct Entry {
     pub equality: bool,
     /// It is a constraint that must hold at every z open to the follower.
     pub robust: bool,
+    /// Its scatter is real.
+    pub random: bool,
+    /// Its formula, if that uses statistics. The origin then has what it comes to in one case.
+    pub summary: Option<Shared>,
 }
 
 impl Entry {
@@ -44,6 +48,8 @@ impl Entry {
             units: Units::default(),
             equality: false,
             robust: false,
+            random: false,
+            summary: None,
         }
     }
 

@@ -82,7 +82,7 @@ impl Description {
             self.position(player.objective)?;
             let fits = match player.objective {
                 Quantity::Function(function) => number == 0 && function == Function::Lower,
-                Quantity::Extra(_) => number > 0,
+                _ => number > 0,
             };
             require(fits, "the first follower's objective must be f, and any other's an extra")?;
             require(!player.axes.is_empty(), "each follower needs a variable")?;
@@ -102,6 +102,7 @@ impl Description {
     /// the name of a `method` that knows no other.
     pub fn require_papers_problem(&self, method: &str) -> Result<(), Error> {
         let kinds = [
+            (self.has_chance(), "uncertain variables or statistics"),
             (self.is_game(), "several followers"),
             (self.ties != Ties::Best, "ties that go against the leader (`ties = \"worst\"`)"),
             (self.has_robust_constraints(), "`robust_constraints`"),
@@ -148,7 +149,7 @@ impl Description {
     pub fn allows_local_search(&self) -> bool {
         let is_strict = self.players.iter().all(|player| player.epsilon == 0.0);
         let has_continuous_axis = self.space().axes().any(|axis| axis.levels().is_none());
-        has_continuous_axis && is_strict && !self.has_robust_constraints()
+        has_continuous_axis && is_strict && !self.has_robust_constraints() && !self.has_chance()
     }
 
     /// The followers' objectives, and then their constraints.

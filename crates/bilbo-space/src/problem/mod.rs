@@ -2,10 +2,15 @@
 
 mod entry;
 mod kind;
+mod statistic;
+
+use std::sync::Arc;
 
 pub use entry::{Entry, Link, Origin, Units};
 pub use kind::{Player, Ties};
+pub use statistic::{LEAST_PROBABILITY, Statistic};
 
+use crate::distribution::Uncertain;
 use crate::error::{Error, at_most, require};
 use crate::formula::Formula;
 use crate::function::{EvaluatorId, Function, Quantity};
@@ -44,6 +49,8 @@ pub struct Description {
     has_opposed_formulas: bool,
     /// The leader's objectives after F.
     further_objectives: Vec<Quantity>,
+    uncertain: Arc<Uncertain>,
+    statistics: Vec<(Statistic, Quantity)>,
 }
 
 impl Description {
@@ -72,6 +79,8 @@ impl Description {
             ties,
             has_opposed_formulas,
             further_objectives,
+            uncertain: Arc::default(),
+            statistics: Vec::new(),
         }
         .with_measured(quantities))
     }
@@ -103,6 +112,10 @@ impl Description {
     ) -> Result<Self, Error> {
         let index = self.position(quantity)?;
         for &used in formula.uses() {
+            if let Quantity::Statistic(number) = used {
+                self.check_statistic(number, quantity)?;
+                continue;
+            }
             let is_measured = used != quantity && self.entry(used)?.formula().is_none();
             require(is_measured, "a formula can use only quantities that are measured")?;
         }
@@ -112,7 +125,11 @@ impl Description {
             Origin::Formula(other) => other.0.uses().contains(&quantity),
         };
         require(!self.entries.iter().any(needs_it), "another quantity needs this one measured")?;
-        self.entries[index].origin = Origin::Formula(self.space.conditioned(formula));
+        require(
+            self.statistics.iter().all(|own| own.1 != quantity),
+            "a formula must come before any statistic of it",
+        )?;
+        self.set_formula(index, self.space.conditioned(formula))?;
         for group in &mut self.groups {
             group.quantities.retain(|own| *own != quantity);
             group.functions.retain(|own| Quantity::from(*own) != quantity);
@@ -267,7 +284,8 @@ impl Description {
     /// Whether this is the paper's kind of problem: every function is measured, and each constraint
     /// is an inequality.
     pub fn is_black_box(&self) -> bool {
-        self.entries.len() == self.functions.len()
+        !self.has_chance()
+            && self.entries.len() == self.functions.len()
             && self.entries.iter().all(|entry| entry.formula().is_none() && !entry.equality)
     }
 }
@@ -295,6 +313,9 @@ impl Description {
     pub fn position(&self, quantity: Quantity) -> Result<usize, Error> {
         match quantity {
             Quantity::Function(function) => self.index(function),
+            Quantity::Statistic(_) => {
+                Err(Error::Invalid("a statistic has no value at one point".into()))
+            }
             Quantity::Extra(number) => Some(number.saturating_add(self.functions.len()))
                 .filter(|index| *index < self.entries.len())
                 .ok_or_else(|| Error::Invalid(format!("the problem has no {quantity:?}"))),

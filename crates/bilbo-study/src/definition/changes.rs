@@ -11,12 +11,13 @@ impl Definition {
         earlier: &Self,
         mut points: impl Iterator<Item = &'a Point>,
     ) -> Option<String> {
-        let is_leaders = |own: &Self, name: &str| own.upper.names().any(|other| other == name);
+        let is_leaders =
+            |own: &Self, name: &str| own.upper_variables().any(|other| other.0 == name);
         let moved = |name: &&String| {
             earlier.variable(name).is_some() && is_leaders(self, name) != is_leaders(earlier, name)
         };
         if let Some(name) = self.variables().map(|(name, _)| name).find(moved) {
-            return Some(format!("`{name}` has moved between [upper] and [lower]"));
+            return Some(format!("`{name}` has moved to or from [lower]"));
         }
         let tables = ["upper"].into_iter().chain(std::iter::repeat("lower"));
         for (level, (_, now)) in tables.zip(self.levels()) {

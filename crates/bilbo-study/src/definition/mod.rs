@@ -3,12 +3,14 @@
 mod changes;
 mod constraint;
 pub(crate) mod formulas;
+mod uncertain;
 mod variable;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use constraint::{Bound, Constraint};
+pub(crate) use uncertain::{Distribution, Uncertain};
 pub(crate) use variable::Variable;
 
 use crate::value::{Point, Value};
@@ -41,6 +43,8 @@ pub(crate) struct Definition {
     /// The leader's objectives after the first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub objectives: Vec<Objective>,
+    #[serde(default, skip_serializing_if = "Uncertain::is_empty")]
+    pub uncertain: Uncertain,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -87,6 +91,9 @@ pub(crate) struct Level {
 pub(crate) struct OutputHints {
     pub noise: Option<f64>,
     pub scale: Option<f64>,
+    /// Its scatter is real.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub random: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -144,7 +151,12 @@ impl Definition {
     }
 
     pub(crate) fn variables(&self) -> impl Iterator<Item = &(String, Variable)> {
-        self.upper.variables.iter().chain(self.lower_variables())
+        self.upper_variables().chain(self.lower_variables())
+    }
+
+    /// Those that are set before the followers respond: the leader's, and then the uncertain ones.
+    pub(crate) fn upper_variables(&self) -> impl Iterator<Item = &(String, Variable)> {
+        self.upper.variables.iter().chain(&self.uncertain.variables)
     }
 
     pub(crate) fn variable(&self, name: &str) -> Option<&Variable> {

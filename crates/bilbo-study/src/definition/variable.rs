@@ -129,7 +129,7 @@ impl Variable {
         Ok(Self::Range { min, max, log, integer, points: points.or(Some(span + 1)) })
     }
 
-    fn listed(variable: Node, list: Node, log: bool) -> Result<Self, Error> {
+    pub(crate) fn listed(variable: Node, list: Node, log: bool) -> Result<Self, Error> {
         const SHAPE: &str =
             "a list of 1 to 10000 finite numbers, of labels in quotes, or of booleans";
         let values = list.items(SHAPE)?.iter().map(Node::listed_value).collect::<Option<Vec<_>>>();
@@ -147,10 +147,6 @@ impl Variable {
                 list.must_be("labels that are not blank, and hold no NUL or carriage return")
             );
         }
-        let order = |a: &Value, b: &Value| match a.as_f64().zip(b.as_f64()) {
-            Some((a, b)) => a.total_cmp(&b),
-            None => a.to_string().cmp(&b.to_string()),
-        };
         values.sort_by(order);
         if let Some(pair) = values.windows(2).find(|pair| order(&pair[0], &pair[1]).is_eq()) {
             return Err(list.error(format!(
@@ -163,6 +159,22 @@ impl Variable {
             Self::Numbers { values, log }
         } else {
             Self::Labels { values: labels }
+        })
+    }
+
+    /// One that can take just the `values` of a column, unless they are of several kinds.
+    pub(crate) fn of_column(mut values: Vec<Value>) -> Option<Self> {
+        let kind = |value: &Value| (value.as_f64().is_some(), matches!(value, Value::Bool(_)));
+        let first = kind(values.first()?);
+        if values.iter().any(|own| kind(own) != first) {
+            return None;
+        }
+        values.sort_by(order);
+        values.dedup_by(|a, b| a == b || a.as_f64().is_some_and(|own| Some(own) == b.as_f64()));
+        Some(if first.0 {
+            Self::Numbers { values, log: false }
+        } else {
+            Self::Labels { values: values.iter().map(Value::to_string).collect() }
         })
     }
 
@@ -328,6 +340,13 @@ impl Variable {
                 Value::Real(if is_placed { exact } else { tidy(exact, spread) }.clamp(min, max))
             }
         }
+    }
+}
+
+fn order(a: &Value, b: &Value) -> std::cmp::Ordering {
+    match a.as_f64().zip(b.as_f64()) {
+        Some((a, b)) => a.total_cmp(&b),
+        None => a.to_string().cmp(&b.to_string()),
     }
 }
 

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::texts::Names;
-use crate::definition::{Level, When};
+use crate::definition::{Level, Uncertain, When};
 use crate::error::{Error, excerpt};
 use crate::node::Node;
 use crate::value::{Point, Value};
@@ -35,16 +35,22 @@ pub(super) fn earlier_values(names: &Names) -> Result<Point, Error> {
 /// Each variable's condition, after those of the variables that it rests on.
 pub(super) fn conditions<'a>(
     levels: &[&Level],
+    uncertain: &Uncertain,
     names: &mut Names<'a>,
 ) -> Result<IndexMap<String, When>, Error> {
     let mut waiting = IndexMap::<String, (When, Vec<String>, Node)>::new();
-    for level in levels {
+    for (level, number) in levels.iter().zip(0..) {
         for (name, variable) in &level.variables {
             let table = names.variables[name].1;
             let Some(node) = field(table, "when") else { continue };
             let uses = names.condition(node)?;
-            let is_chosen =
-                |used: &&String| levels[0].names().chain(level.names()).any(|own| own == *used);
+            let is_chosen = |used: &&String| {
+                levels[0]
+                    .names()
+                    .chain(level.names())
+                    .chain(uncertain.names().filter(|_| number > 0))
+                    .any(|own| own == *used)
+            };
             if let Some(later) = uses.iter().find(|used| !is_chosen(used)) {
                 return Err(node.error(format!(
                     "`{name}` cannot depend on `{later}`, which is not chosen before it or with it"

@@ -67,11 +67,15 @@ pub(super) fn hints(
                 excerpt(node.name)
             )));
         }
-        let [noise, scale] = node.fields(["noise", "scale"])?;
+        let [noise, scale, random] = node.fields(["noise", "scale", "random"])?;
         let noise = noise.map(|noise| noise.non_negative()).transpose()?;
+        let random = random.map_or(Ok(false), |own| own.flag())?;
+        if random && noise == Some(0.0) {
+            return Err(node.error("an output cannot be `random` with a `noise` of 0"));
+        }
         Ok((
             node.name.to_owned(),
-            OutputHints { noise, scale: scale.map(|scale| scale.positive()).transpose()? },
+            OutputHints { noise, random, scale: scale.map(|scale| scale.positive()).transpose()? },
         ))
     };
     table.entries()?.into_iter().map(entry).collect()

@@ -1,6 +1,6 @@
 //! The tables of the leader and of each follower.
 
-use bilbo_core::{MAX_CONSTRAINTS, MAX_DIMENSIONS};
+use bilbo_core::MAX_CONSTRAINTS;
 
 use super::texts::{Names, checked_name};
 use crate::definition::{Level, Variable};
@@ -120,19 +120,8 @@ impl<'a> Draft<'a> {
             epsilon: 0.0,
         };
         for node in variables.map_or(Ok(Vec::new()), |variables| variables.entries())? {
-            let name = checked_name(node.name, node)?;
-            if names.variables.contains_key(&name) {
-                return Err(node
-                    .error(format!("`{name}` is a variable of both levels, or of two followers")));
-            }
-            if names.variables.len() == MAX_DIMENSIONS {
-                return Err(
-                    node.error(format!("a study may have at most {MAX_DIMENSIONS} variables"))
-                );
-            }
             let variable = Variable::parse(node)?;
-            names.variables.insert(name.clone(), (variable.clone(), node));
-            draft.variables.push((name, variable));
+            draft.variables.push((names.add_variable(node.name, &variable, node)?, variable));
         }
         if draft.variables.is_empty() {
             return Err(

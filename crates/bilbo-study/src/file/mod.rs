@@ -7,6 +7,7 @@ mod levels;
 mod parse;
 mod source;
 mod texts;
+mod uncertain;
 
 use std::path::{Path, PathBuf};
 
@@ -61,10 +62,12 @@ impl StudyFile {
             &bilbo_text::read_file(path, MAX_MEGABYTES).map_err(Error::io("read", path))?,
         );
         // What cannot be decoded is harmless in a comment, where any other character would mean the same.
-        let file = Self::parse(&text);
+        let folder = std::path::absolute(path).map_err(Error::io("read", path))?.with_file_name("");
+        let parse = |text: &str| Self::understood(text, Vec::new(), folder.clone());
+        let file = parse(&text);
         if let Some(cause) = bilbo_text::undecoded(&text)
             && (text.contains('\0')
-                || Self::parse(&text.replace('\u{fffd}', "_")).ok().as_ref() != file.as_ref().ok())
+                || parse(&text.replace('\u{fffd}', "_")).ok().as_ref() != file.as_ref().ok())
         {
             let matters = |line: &str| {
                 bilbo_text::undecoded(line.split('#').next().unwrap_or(line)).is_some()
@@ -124,7 +127,7 @@ impl StudyFile {
                 "a study file may hold at most {MAX_MEGABYTES} MB"
             )));
         }
-        Self::understood(text, Vec::new())
+        Self::understood(text, Vec::new(), std::env::current_dir().unwrap_or_default())
     }
 
     /// The evaluations that the study may hold.
@@ -151,13 +154,22 @@ impl StudyFile {
         [upper.names().collect(), self.definition.followers().flat_map(Level::names).collect()]
     }
 
-    /// Who chooses `variable`, for a person: "leader", "follower", or one of several by its name.
+    /// The variables that chance draws.
+    pub fn uncertain_variables(&self) -> Vec<&str> {
+        self.definition.uncertain.names().collect()
+    }
+
+    /// Every variable of a query, in order: the leader's, the uncertain ones, and the followers'.
+    pub fn all_variables(&self) -> Vec<&str> {
+        self.definition.variables().map(|(name, _)| name.as_str()).collect()
+    }
+
+    /// Who chooses `variable`, for a person: "leader", "chance", "follower", or one of several by its name.
     pub fn describe_chooser(&self, variable: &str) -> String {
         let mut levels = self.definition.levels();
         levels
             .find(|(_, level)| level.names().any(|name| name == variable))
-            .map(|own| own.0)
-            .unwrap_or_default()
+            .map_or("chance".into(), |own| own.0)
     }
 
     /// The labels that `variable` can take; none if its values are numbers.

@@ -1,17 +1,21 @@
 //! From TOML text to a checked study file.
 
+use std::path::Path;
+
 use bilbo_core::MAX_DIMENSIONS;
 use indexmap::IndexMap;
 use toml::de::{DeTable, DeValue};
 
 use super::evaluators::{self, MAX_OUTPUTS};
 use super::texts::{Names, Reading};
-use super::{MAX_BUDGET, Source, StudyFile, conditions, levels};
-use crate::definition::{Definition, Evaluator, Method, Objective, OtherFollower};
+use super::{MAX_BUDGET, Source, StudyFile, conditions, levels, uncertain};
+use crate::definition::{
+    Bound, Constraint, Definition, Evaluator, Method, Objective, OtherFollower,
+};
 use crate::error::{Error, excerpt};
 use crate::node::{Node, line_at};
 
-pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
+pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<StudyFile, Error> {
     let table = DeTable::parse(text).map_err(|error| {
         let line = line_at(text, error.span().map_or(0, |span| span.start));
         let content = text.lines().nth(line - 1).unwrap_or_default();
@@ -20,22 +24,36 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     })?;
     let table = DeValue::Table(table.into_inner());
     let root = Node::root(text, &table);
-    let [budget, seed, method, tolerance, upper, lower, formulas, outputs, evaluators] = root
-        .fields([
-            "budget",
-            "seed",
-            "method",
-            "tolerance",
-            "upper",
-            "lower",
-            "formulas",
-            "outputs",
-            "evaluators",
-        ])?;
+    let [
+        budget,
+        seed,
+        method,
+        tolerance,
+        upper,
+        lower,
+        formulas,
+        outputs,
+        evaluators,
+        uncertain,
+        scenarios,
+    ] = root.fields([
+        "budget",
+        "seed",
+        "method",
+        "tolerance",
+        "upper",
+        "lower",
+        "formulas",
+        "outputs",
+        "evaluators",
+        "uncertain",
+        "scenarios",
+    ])?;
 
     let mut names = Names::new(reading);
     let leader = root.needs(upper, "an [upper] table")?;
     let upper = levels::leader(leader, &mut names)?;
+    let uncertain = uncertain::parse(uncertain, scenarios, folder, &mut names)?;
     let (followers, worst_ties) = levels::followers(lower, &mut names)?;
     if let Some(node) = upper.robust().filter(|_| followers.is_empty()) {
         return Err(node.error("a robust constraint holds whatever a follower chooses, and there is no [lower]; list it under `constraints`"));
@@ -51,6 +69,14 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     let listed = evaluators.map(|list| evaluators::listed(list, &mut names)).transpose()?;
     let hinted = outputs.map_or(Ok(Vec::new()), |table| table.entries())?;
     names.declare(listed.as_ref().map(|(evaluators, ..)| &evaluators[..]), &hinted);
+    let is_random = |hints: &Node| {
+        hints
+            .entries()
+            .iter()
+            .flatten()
+            .any(|own| own.name == "random" && own.flag().unwrap_or(true))
+    };
+    names.has_chance = !uncertain.is_empty() || hinted.iter().any(is_random);
     names.check_formulas()?;
 
     let (further, mut objectives) = (upper.further_goals(), Vec::new());
@@ -63,7 +89,7 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
         others.push(OtherFollower { epsilon: draft.epsilon, level: draft.level(&mut names)? });
     }
     let all = Vec::from_iter([&upper].into_iter().chain(others.iter().map(|own| &own.level)));
-    let conditions = conditions::conditions(&all, &mut names)?;
+    let conditions = conditions::conditions(&all, &uncertain, &mut names)?;
     let first = (!others.is_empty()).then(|| others.remove(0));
     let formulas = names.formulas()?;
     let (evaluators, commands) = match listed {
@@ -100,8 +126,21 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
         evaluators,
         conditions,
         objectives,
+        uncertain,
         was: conditions::earlier_values(&names)?,
     };
+    let written = |text: &str| {
+        // A bound on an output is known by its tidied text.
+        let mut texts = names.constraint_texts.iter();
+        names.line_of(
+            texts
+                .find(|own| {
+                    Bound::parse(own).is_some_and(|own| Constraint::Bound(own).text() == text)
+                })
+                .map_or(text, |own| own),
+        )
+    };
+    let notices = crate::units::check_known_formulas(&definition, written)?;
     if let Some(node) = method.filter(|_| definition.method == Method::Bilbo) {
         let refusal = definition.layout()?.description.require_papers_problem("bilbo");
         refusal.map_err(|error| node.error(error.to_string()))?;
@@ -112,11 +151,7 @@ pub(super) fn study(text: &str, reading: Reading) -> Result<StudyFile, Error> {
     )?;
     Ok(StudyFile {
         budget: budget.whole(1, MAX_BUDGET as u64)? as usize,
-        notices: [
-            crate::units::check_known_formulas(&definition, |text| names.line_of(text))?,
-            names.notices,
-        ]
-        .concat(),
+        notices: [notices, names.notices].concat(),
         definition,
         commands,
         constraint_texts: names.constraint_texts,

@@ -14,6 +14,8 @@ use crate::error::Error;
 pub(super) struct Source {
     text: String,
     pub path: Option<PathBuf>,
+    /// Where any file of scenarios is.
+    folder: PathBuf,
     /// Texts that have been declared to be outputs, and the groups that have been joined.
     outputs: Vec<String>,
     pub joined: Vec<Vec<String>>,
@@ -61,16 +63,24 @@ impl StudyFile {
 
     /// A text that is no sound formula may be an output's name, which only the journal or the caller
     /// can tell. So if the file is sound with every text a name, the fault is held back.
-    pub(super) fn understood(text: &str, outputs: Vec<String>) -> Result<Self, Error> {
-        let file = parse::study(text, Reading::Formulas(&outputs)).or_else(|error| {
-            match (&error, parse::study(text, Reading::Names)) {
-                (Error::At { line, message, .. }, Ok(file)) => {
-                    Ok(Self { doubt: Some((*line, message.clone())), ..file })
+    pub(super) fn understood(
+        text: &str,
+        outputs: Vec<String>,
+        folder: PathBuf,
+    ) -> Result<Self, Error> {
+        let file =
+            parse::study(text, Reading::Formulas(&outputs), &folder).or_else(|error| {
+                match (&error, parse::study(text, Reading::Names, &folder)) {
+                    (Error::At { line, message, .. }, Ok(file)) => {
+                        Ok(Self { doubt: Some((*line, message.clone())), ..file })
+                    }
+                    _ => Err(error),
                 }
-                _ => Err(error),
-            }
-        })?;
-        Ok(Self { source: Source { text: text.to_owned(), outputs, ..Source::default() }, ..file })
+            })?;
+        Ok(Self {
+            source: Source { text: text.to_owned(), outputs, folder, ..Source::default() },
+            ..file
+        })
     }
 
     pub(crate) fn portable(&self) -> Portable {
@@ -82,7 +92,8 @@ impl StudyFile {
         let Portable { source, budget, folder, runs, seed_override } = portable;
         let located =
             |error: Error| source.path.iter().fold(error, |error, path| error.in_file(path));
-        let mut file = Self::understood(&source.text, source.outputs).map_err(located)?;
+        let mut file =
+            Self::understood(&source.text, source.outputs, source.folder).map_err(located)?;
         file.source.path = source.path;
         let file = Self { folder, runs, seed_override, ..file }.with_budget(budget)?;
         source.joined.iter().try_fold(file, |file, outputs| file.with_joint_outputs(outputs))

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use bilbo_formula::{Comparison, Formula};
+use bilbo_core::MAX_DIMENSIONS;
+use bilbo_formula::{Comparison, Formula, Summary};
 use indexmap::{IndexMap, IndexSet};
 
 use crate::definition::formulas::{parse_named, resolved};
@@ -37,6 +38,8 @@ pub(super) struct Names<'a> {
     pub used: IndexSet<String>,
     pub constraints: usize,
     pub constraint_texts: Vec<String>,
+    /// Whether anything is left to chance, so that statistics have a meaning.
+    pub has_chance: bool,
     /// Things that the user should hear of.
     pub notices: Vec<String>,
     steps: usize,
@@ -73,6 +76,7 @@ impl<'a> Names<'a> {
             used: IndexSet::new(),
             constraints: 0,
             constraint_texts: Vec::new(),
+            has_chance: false,
             notices: Vec::new(),
             steps: 0,
             places: HashMap::new(),
@@ -82,6 +86,26 @@ impl<'a> Names<'a> {
     /// Whether `name` is a variable or a named formula.
     pub(super) fn is_known(&self, name: &str) -> bool {
         self.variables.contains_key(name) || self.formulas.contains_key(name)
+    }
+
+    /// Returns the checked name.
+    pub(super) fn add_variable(
+        &mut self,
+        name: &str,
+        variable: &Variable,
+        node: Node<'a>,
+    ) -> Result<String, Error> {
+        let name = checked_name(name, node)?;
+        if self.variables.contains_key(&name) {
+            return Err(node.error(format!(
+                "`{name}` is a variable of both levels, of two followers, or of chance too"
+            )));
+        }
+        if self.variables.len() == MAX_DIMENSIONS {
+            return Err(node.error(format!("a study may have at most {MAX_DIMENSIONS} variables")));
+        }
+        self.variables.insert(name.clone(), (variable.clone(), node));
+        Ok(name)
     }
 
     pub(super) fn line_of(&self, formula: &str) -> usize {
@@ -134,7 +158,11 @@ impl<'a> Names<'a> {
             _ if self.is_known(text) => false,
             _ if self.closed || is_declared => is_declared,
             Reading::Names => true,
-            Reading::Formulas(_) => Formula::parse(text).map_or_else(|_| is_prose(), is_word),
+            // Where nothing is left to chance, `std(error)` can only be a name.
+            Reading::Formulas(_) => Formula::parse(text)
+                .ok()
+                .filter(|own| self.has_chance || !own.has_statistics())
+                .map_or_else(is_prose, is_word),
         }
     }
 
@@ -145,6 +173,7 @@ impl<'a> Names<'a> {
 
     pub(super) fn objective(&mut self, node: Node<'a>) -> Result<String, Error> {
         let text = node.text()?;
+        self.places.insert(text, node);
         if self.is_output(text) {
             self.used.insert(checked_name(text, node)?);
         } else {
@@ -156,6 +185,7 @@ impl<'a> Names<'a> {
     pub(super) fn constraint(&mut self, node: Node<'a>) -> Result<Constraint, Error> {
         let text = node.text()?;
         self.constraint_texts.push(text.to_owned());
+        self.places.insert(text, node);
         let bound = Bound::parse(text);
         let subject = bound.as_ref().map_or(text, |bound| &bound.output).to_owned();
         if !matches!(self.reading, Reading::Names) && self.is_condition(text, &subject) {
@@ -232,10 +262,39 @@ impl<'a> Names<'a> {
             has_output_pi,
         )
         .map_err(located(node))?;
-        match whole.names_in_conditions().into_iter().find(|name| !self.is_known(name.text())) {
+        let (outer, statistics) = whole.without_statistics().map_err(located(node))?;
+        let mut tested = outer.names_in_conditions();
+        for own in &statistics {
+            let cause = match own.summary {
+                _ if !self.has_chance => {
+                    "nothing is left to chance; add an [uncertain] table, or say `random = true` of an output"
+                }
+                _ if tested.contains(&&own.name) => {
+                    "a statistic cannot stand in a condition; bound it with `>=` or `<=`, in a constraint of its own"
+                }
+                Summary::Probability if !self.is_logical(&own.argument) => {
+                    "`probability` takes a condition, as in `probability(pressure >= 40)`"
+                }
+                Summary::Probability => continue,
+                _ => {
+                    tested.extend(own.argument.names_in_conditions());
+                    continue;
+                }
+            };
+            return Err(fault(node, own.name.column(), cause));
+        }
+        match tested.into_iter().find(|name| !self.is_known(name.text())) {
             Some(name) => Err(self.no_variable(name, node)),
             None => Ok(whole),
         }
+    }
+
+    /// Whether `formula` is a condition, or a variable that is true or false.
+    fn is_logical(&self, formula: &Formula) -> bool {
+        let is_flag = |name: &bilbo_formula::Name| {
+            self.variables.get(name.text()).is_some_and(|own| own.0.is_boolean())
+        };
+        formula.is_condition() || (formula.steps() == 1 && formula.names().iter().any(is_flag))
     }
 
     fn no_variable(&self, name: &bilbo_formula::Name, node: Node) -> Error {
@@ -263,10 +322,7 @@ impl<'a> Names<'a> {
             return Err(self.no_variable(name, node));
         }
         let whole = self.resolved(&formula, node)?;
-        let is_flag = |name: &bilbo_formula::Name| {
-            self.variables.get(name.text()).is_some_and(|own| own.0.is_boolean())
-        };
-        if !(whole.is_condition() || (whole.steps() == 1 && whole.names().iter().any(is_flag))) {
+        if !self.is_logical(&whole) {
             return Err(fault(
                 node,
                 1,

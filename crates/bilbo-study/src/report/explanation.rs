@@ -32,12 +32,23 @@ impl StudyFile {
         sentences.extend(
             (!idle.is_empty()).then(|| format!("These hardly matter: {}.", idle.join(", "))),
         );
+        for (text, shares) in explanation.statistics.iter().filter(|own| own.1.len() > 1) {
+            let most = shares.iter().max_by(|a, b| a.1.total_cmp(b.1)).filter(|own| *own.1 > 0.0);
+            sentences.extend(most.map(|(name, share)| {
+                format!("For {text}, the uncertain variable that matters most is {name}, with a part in {:.0}% of the variation.", 100.0 * share)
+            }));
+        }
         sentences.extend(prices.iter().map(|(text, gain)| match *gain {
             0.0 => format!("The constraint {text} does not bind."),
             gain => {
                 let verb = if gain > 0.0 { "improve" } else { "worsen" };
+                let unit = if text.contains("probability(") {
+                    "unit by which its condition is eased"
+                } else {
+                    "unit"
+                };
                 format!(
-                    "Easing {text} would {verb} {objective} by about {} for each unit.",
+                    "Easing {text} would {verb} {objective} by about {} for each {unit}.",
                     significant(gain.abs(), 3)
                 )
             }

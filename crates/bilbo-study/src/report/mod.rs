@@ -1,5 +1,6 @@
 //! What goes into a study's HTML report.
 
+mod chance;
 mod diagnostics;
 mod explanation;
 mod front;
@@ -33,6 +34,8 @@ pub enum ChartKind {
     Explanation,
     /// With several objectives: each pair of them, and then each of the leader's variables along the front.
     Front,
+    /// How what each statistic is taken of is distributed at the recommendation, with any limit.
+    Distribution,
 }
 
 impl From<bilbo_report::Error> for Error {
@@ -53,11 +56,12 @@ impl Study {
         let mut page =
             self.answer_section(self.opening(Page::new(title), &status), &status, &mut optimiser)?;
         if let Some(answer) = &status.recommendation {
+            page = chance::section(page, &self.file, &optimiser.layout, &status)?;
             if self.file.definition.objectives.is_empty() {
                 page = explanation::section(
                     page,
                     &self.file,
-                    &self.explanation(&mut optimiser, answer)?,
+                    &self.explanation(&mut optimiser, answer, &status.spreads)?,
                 )?;
                 page = progress::section(page, self, &optimiser, answer)?;
             }
@@ -83,9 +87,11 @@ impl Study {
                     slices::Views::new(self, optimiser, &answer)?.all_responses()
                 }
                 ChartKind::Slice => slices::Views::new(self, optimiser, &answer)?.all_slices(),
-                ChartKind::Explanation => {
-                    Ok(explanation::charts(&self.file, &self.explanation(optimiser, &answer)?))
-                }
+                ChartKind::Explanation => Ok(explanation::charts(
+                    &self.file,
+                    &self.explanation(optimiser, &answer, &status.spreads)?,
+                )),
+                ChartKind::Distribution => Ok(chance::charts(&optimiser.layout, &status)),
                 ChartKind::Front => Ok(front::charts(&self.file, &status)),
                 ChartKind::Fit => Ok(diagnostics::ModelChecks::of(optimiser)?.charts()),
             }
@@ -135,6 +141,9 @@ impl Study {
                     "nobody, since it matters only when {}",
                     definition.conditions[name].condition
                 ),
+                false if definition.uncertain.names().any(|own| own == name) => {
+                    "chance; this is its median".into()
+                }
                 false => self.file.describe_chooser(name),
             };
             vec![name.clone(), shown(&answer.point[name]), who]
@@ -170,7 +179,9 @@ impl Study {
 /// A row for each constraint: how far inside it `point` is expected to be.
 fn margins(optimiser: &mut Optimiser, point: bilbo_core::Point) -> Result<Vec<Vec<String>>, Error> {
     let (beliefs, mut rows) = (optimiser.bilbo.beliefs()?, Vec::new());
-    for limit in optimiser.layout.constraints.iter().filter(|limit| !limit.is_condition) {
+    for limit in optimiser.layout.constraints.iter().filter(|limit| {
+        !limit.is_condition && !optimiser.layout.is_summed_up(limit.function.into())
+    }) {
         let margin = beliefs.predict(limit.function, std::slice::from_ref(&point))?[0];
         let rounding = 1e-8 * beliefs.scale(limit.function)?;
         let doubt = 2.0 * margin.sd + rounding;

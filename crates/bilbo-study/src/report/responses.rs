@@ -1,6 +1,6 @@
 //! The outcome and the response, as one of the leader's variables moves.
 
-use bilbo_core::{Function, Point};
+use bilbo_core::{Estimate, Function, Point};
 use bilbo_report::{Axis, Chart, Grid, Marker};
 
 use super::slices::Views;
@@ -18,15 +18,15 @@ struct Cell {
 
 impl Views<'_> {
     pub(super) fn responses(&mut self, across: usize) -> Result<Vec<Chart>, Error> {
-        let (cells, is_broken) = self.cells(across)?;
+        let ((cells, is_broken), best) =
+            (self.cells(across)?, self.leaders_values(&self.best.clone())?[0].1);
         let (sweep, (objective, role)) = (&self.upper[across], &self.layout.objectives[0]);
         let is_joined = |a: &Cell, b: &Cell| {
             let mut moves = a.point.z.iter().zip(&b.point.z).map(|(a, b)| (a - b).abs());
             sweep.is_continuous && a.index + 1 == b.index && moves.all(|own| own < JUMP)
         };
         let at = sweep.place(self.best.x[across]);
-        let best =
-            self.bilbo.beliefs()?.predict(Function::Upper, std::slice::from_ref(&self.best))?[0];
+
         let title =
             format!("{objective}{}", if self.lower.is_empty() { "" } else { " at the response" });
         let mut outcome = Chart::new(&title, sweep.axis.clone(), Axis::linear(objective));
@@ -71,25 +71,37 @@ impl Views<'_> {
         Ok(charts)
     }
 
+    /// F and the leader's constraints at a response, or summed up over all the cases of its choice.
+    fn leaders_values(&mut self, point: &Point) -> Result<Vec<(Function, Estimate)>, Error> {
+        if self.layout.description.has_chance() {
+            return Ok(self.bilbo.outline(&point.x)?);
+        }
+        let (beliefs, functions) =
+            (self.bilbo.beliefs()?, self.layout.description.functions().iter());
+        let leaders = functions.filter(|own| !own.is_lower_level());
+        leaders
+            .map(|own| Ok((*own, beliefs.predict(*own, std::slice::from_ref(point))?[0])))
+            .collect()
+    }
+
     /// The cells that have a response, and for every cell whether it breaks a constraint.
     fn cells(&mut self, across: usize) -> Result<(Vec<Cell>, Vec<bool>), Error> {
         let (mut cells, mut is_broken) = (Vec::new(), vec![true; self.upper[across].cells.len()]);
-        for (index, &coordinate) in self.upper[across].cells.iter().enumerate() {
+        for (index, &coordinate) in self.upper[across].cells.clone().iter().enumerate() {
             let x = self.moved_x(across, coordinate);
             let Some(z) = self.bilbo.response(&x)? else { continue };
-            let (point, beliefs) = ([Point { x, z }], self.bilbo.beliefs()?);
+            let point = Point { x, z };
+            let (values, beliefs) = (self.leaders_values(&point)?, self.bilbo.beliefs()?);
             is_broken[index] = false;
-            for limit in self.layout.constraints.iter().filter(|own| !own.function.is_lower_level())
-            {
-                let margin = beliefs.predict(limit.function, &point)?[0].mean
-                    / beliefs.scale(limit.function)?;
+            for (limit, (_, own)) in self.layout.constraints.iter().zip(&values[1..]) {
+                let margin = own.mean / beliefs.scale(limit.function)?;
                 is_broken[index] |=
                     if limit.equality { margin.abs() > 1e-2 } else { margin < -1e-6 };
             }
-            let value = beliefs.predict(Function::Upper, &point)?[0];
+            let value = values[0].1;
             let outcome = [-2.0, 0.0, 2.0]
                 .map(|sds| self.layout.objectives[0].1.to_user(value.mean + sds * value.sd));
-            let [point] = point;
+
             cells.push(Cell { index, point, outcome });
         }
         Ok((cells, is_broken))

@@ -75,7 +75,10 @@ impl<'a> Views<'a> {
         if !self.lower.is_empty() {
             note += " A gap means that the response jumps, or that none seems feasible.";
         }
-        if definition.variables().count() > drawn {
+        if !self.lower.is_empty() && !definition.uncertain.is_empty() {
+            note += " The outcome is summed up over chance. Responses and slices are for the median case.";
+        }
+        if definition.variables().count() > drawn + definition.uncertain.variables.len() {
             note += &format!(" The first {MAX_VARIABLES} variables of each level are drawn.");
         }
         let mut page = page.heading(heading).text(&note);

@@ -6,6 +6,13 @@ use crate::definition::Level;
 use crate::file::StudyFile;
 use crate::study::{RealOutcome, Spending};
 
+/// A value and the ends of its interval, with enough digits to tell those apart.
+pub(super) fn told_apart(all @ [_, low, high]: [f64; 3]) -> [String; 3] {
+    let digits = (low.abs().max(high.abs()).log10().floor() - (high - low).log10().floor() + 2.0)
+        .clamp(3.0, 9.0);
+    all.map(|value| significant(value, digits as usize))
+}
+
 impl Spending {
     /// The time for a person, such as "2.5 h".
     pub fn describe_time(&self) -> String {
@@ -37,6 +44,9 @@ impl StudyFile {
                 own.text
             );
         }
+        if !definition.uncertain.is_empty() {
+            upper += &format!(", before chance draws {}", self.uncertain_variables().join(", "));
+        }
         let each =
             definition.levels().skip(1).map(|(who, level)| format!("{who} chooses {}", aim(level)));
         match &definition.lower {
@@ -66,10 +76,8 @@ impl StudyFile {
     /// Sentences for a person: what to expect, how much better another choice may be, and any risk.
     pub fn describe_outcome(&self, outcome: &RealOutcome) -> Vec<String> {
         let RealOutcome { mean, low, high, gap, risk, measured, .. } = *outcome;
-        let (objective, size) = (&self.definition.upper.objective, low.abs().max(high.abs()));
-        // Enough digits to tell the ends of the interval apart.
-        let digits = (size.log10().floor() - (high - low).log10().floor() + 2.0).clamp(3.0, 9.0);
-        let [mean, low, high] = [mean, low, high].map(|value| significant(value, digits as usize));
+        let (objective, [mean, low, high]) =
+            (&self.definition.upper.objective, told_apart([mean, low, high]));
         let definition = &self.definition;
         let opening = match (definition.followers().count(), definition.worst_ties) {
             (0, _) => "Expect",

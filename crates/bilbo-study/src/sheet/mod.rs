@@ -1,8 +1,8 @@
 //! Observations as CSV, read the way people save them and written so that spreadsheets are safe.
 
 mod header;
-
 mod rows;
+pub(crate) mod scenarios;
 #[cfg(feature = "workbooks")]
 mod workbook;
 
@@ -17,17 +17,11 @@ pub(crate) struct Sheet {
 
 /// Nothing marks a delimiter, but the column names are known. The one that finds most of them is right.
 pub(crate) fn read(bytes: &[u8], definition: &Definition) -> Result<Sheet, Error> {
-    let is_zipped = bytes.starts_with(b"PK\x03\x04");
     #[cfg(feature = "workbooks")]
-    if is_zipped {
+    if is_zipped(bytes) {
         return workbook::read(bytes, definition);
     }
-    if is_zipped || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err(Error::Invalid(
-            "this kind of workbook cannot be read; save the sheet as CSV".into(),
-        ));
-    }
-    let text = bilbo_text::decode(bytes);
+    let text = first_as_text(bytes)?;
     let header = header::find(&text, definition);
     // A heading that cannot be decoded may be that of an output, whose values would then be passed over.
     let is_absent = |name: &String| {
@@ -44,6 +38,24 @@ pub(crate) fn read(bytes: &[u8], definition: &Definition) -> Result<Sheet, Error
             Err(Error::at(header.line, format!("{cause}, which Excel calls \"CSV UTF-8\"")))
         }
         None => rows::read(&text, &header, definition),
+    }
+}
+
+fn is_zipped(bytes: &[u8]) -> bool {
+    bytes.starts_with(b"PK\x03\x04")
+}
+
+/// The file's text or, for a workbook, that of its first visible sheet.
+fn first_as_text(bytes: &[u8]) -> Result<String, Error> {
+    #[cfg(feature = "workbooks")]
+    if is_zipped(bytes) {
+        return workbook::first(bytes);
+    }
+    match is_zipped(bytes) || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        true => Err(Error::Invalid(
+            "this kind of workbook cannot be read; save the sheet as CSV".into(),
+        )),
+        false => Ok(bilbo_text::decode(bytes)),
     }
 }
 

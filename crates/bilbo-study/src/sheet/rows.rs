@@ -36,24 +36,17 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
     let numeric = || {
         columns.iter().filter(|column| !matches!(column.variable, Some(Variable::Labels { .. })))
     };
-    let (mut evidence, mut shortest) = ((false, false), usize::MAX);
+    let (mut numbers, mut shortest) =
+        (Numbers::among([].into_iter(), header.delimiter), usize::MAX);
     for (count, (line, row)) in rows().enumerate() {
         if count == MAX_ROWS {
             return Err(Error::at(line, format!("a sheet may have at most {MAX_ROWS} rows")));
         }
         shortest = shortest.min(row.len());
-        for Readings { point, comma } in numeric()
+        numbers = numeric()
             .filter_map(|column| row.get(column.index))
-            .map(|cell| Readings::of(percentage(cell).unwrap_or(cell)))
-        {
-            evidence = (
-                evidence.0 || (point.is_some() && comma.is_none()),
-                evidence.1 || (comma.is_some() && point.is_none()),
-            );
-        }
+            .fold(numbers, Numbers::having_seen);
     }
-    let numbers =
-        Numbers { evidence, comma_separated: header.delimiter == b',', percent_divisor: 100.0 };
     let divisors = Vec::from_iter(columns.iter().map(|own| percent_divisor(own, rows(), numbers)));
 
     // A sheet with no column for a new variable is from before it was added.
@@ -163,12 +156,12 @@ pub(super) fn read(text: &str, header: &Header, definition: &Definition) -> Resu
     Ok(Sheet { observations, notices: notices.into_iter().chain(percentages).flatten().collect() })
 }
 
-fn is_blank(cell: &str) -> bool {
+pub(super) fn is_blank(cell: &str) -> bool {
     BLANKS.contains(&cell.trim().to_lowercase().as_str())
 }
 
 /// The number before a cell's `%`, if it has one.
-fn percentage(cell: &str) -> Option<&str> {
+pub(super) fn percentage(cell: &str) -> Option<&str> {
     cell.trim().strip_suffix(['%', '％'])
 }
 
@@ -242,7 +235,11 @@ fn columns<'a>(header: &Header, definition: &'a Definition) -> Result<Vec<Column
 }
 
 /// Unquoted decimal commas shift every later cell, and an unclosed quote swallows later rows.
-fn check_shape(row: &StringRecord, header: &Header, shortest: usize) -> Result<(), &'static str> {
+pub(super) fn check_shape(
+    row: &StringRecord,
+    header: &Header,
+    shortest: usize,
+) -> Result<(), &'static str> {
     let headed = header
         .columns
         .iter()
@@ -265,7 +262,7 @@ fn check_shape(row: &StringRecord, header: &Header, shortest: usize) -> Result<(
 
 /// How the file writes numbers.
 #[derive(Clone, Copy)]
-struct Numbers {
+pub(super) struct Numbers {
     /// Whether any cell can only have a decimal point, and whether any can only have a comma.
     evidence: (bool, bool),
     comma_separated: bool,
@@ -273,7 +270,22 @@ struct Numbers {
 }
 
 impl Numbers {
-    fn read(self, cell: &str) -> Result<f64, String> {
+    pub(super) fn among<'a>(cells: impl Iterator<Item = &'a str>, delimiter: u8) -> Self {
+        let blank = Self {
+            evidence: (false, false),
+            comma_separated: delimiter == b',',
+            percent_divisor: 100.0,
+        };
+        cells.fold(blank, Self::having_seen)
+    }
+
+    fn having_seen(self, cell: &str) -> Self {
+        let Readings { point, comma } = Readings::of(percentage(cell).unwrap_or(cell));
+        let only = (point.is_some() && comma.is_none(), comma.is_some() && point.is_none());
+        Self { evidence: (self.evidence.0 || only.0, self.evidence.1 || only.1), ..self }
+    }
+
+    pub(super) fn read(self, cell: &str) -> Result<f64, String> {
         match percentage(cell) {
             Some(number) => self.plain(number).map(|number| number / self.percent_divisor),
             None => self.plain(cell),

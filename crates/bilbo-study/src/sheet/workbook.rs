@@ -11,6 +11,13 @@ fn fault(bilbo_text::Error { line, message, .. }: bilbo_text::Error) -> Error {
     line.map_or(Error::Invalid(message.clone()), |line| Error::at(line, message))
 }
 
+pub(super) fn first(bytes: &[u8]) -> Result<String, Error> {
+    let mut book = Workbook::open(bytes).map_err(fault)?;
+    let first = book.sheets().into_iter().find(|(_, is_visible)| *is_visible);
+    let (name, _) = first.ok_or_else(|| Error::Invalid("the workbook has no sheet".into()))?;
+    book.read(&name, |_, _| true, |_, _| true).map_err(fault)
+}
+
 /// Reads the sheet that has data, is visible and names most of the study's columns, in that order of
 /// importance. Among equals it is the first.
 pub(super) fn read(bytes: &[u8], definition: &Definition) -> Result<Sheet, Error> {

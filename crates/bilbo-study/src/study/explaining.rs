@@ -1,9 +1,10 @@
 //! Why the answer is what it is, and how exactly it must be set.
 
+use bilbo_core::Spread;
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::{Optimiser, Recommendation, Study};
+use super::{Optimiser, Recommendation, Status, Study};
 use crate::error::Error;
 use crate::threads::compute;
 use crate::value::{Point, Value};
@@ -22,6 +23,12 @@ pub struct Explanation {
     /// For each constraint by its text, what the leader gains for each unit by which it is eased. A
     /// condition has no units, and is left out.
     pub prices: IndexMap<String, f64>,
+    /// For each uncertain variable, the share of the objective's variance at the answer that it has a part in.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub uncertain: IndexMap<String, f64>,
+    /// The same for what each statistic is taken of, by the statistic's text.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub statistics: IndexMap<String, IndexMap<String, f64>>,
     /// Those of `importance`, `leeway` and `prices` for which the data are too few to tell.
     pub unsure: Vec<&'static str>,
 }
@@ -31,10 +38,11 @@ impl Study {
     pub fn explain(&mut self) -> Result<Explanation, Error> {
         self.require_one_objective("an explanation")?;
         let none = || Error::Invalid("the study has no answer to explain; run it first".into());
-        let answer = self.status()?.recommendation.ok_or_else(none)?;
+        let Status { recommendation, spreads, .. } = self.status()?;
+        let answer = recommendation.ok_or_else(none)?;
         compute(|| {
             let mut optimiser = self.spare_optimiser()?;
-            self.explanation(&mut optimiser, &answer)
+            self.explanation(&mut optimiser, &answer, &spreads)
         })
     }
 
@@ -42,6 +50,7 @@ impl Study {
         &self,
         Optimiser { bilbo, layout, .. }: &mut Optimiser,
         answer: &Recommendation,
+        spreads: &[Spread],
     ) -> Result<Explanation, Error> {
         let definition = &self.file.definition;
         let found = bilbo.sensitivity(&definition.to_unit(&answer.point)?)?;
@@ -62,7 +71,15 @@ impl Study {
             ("leeway", found.is_answer_sure),
             ("prices", found.is_answer_sure || prices.is_empty()),
         ];
+        let by_name = |shares: &[f64]| {
+            definition.uncertain.names().map(String::from).zip(shares.iter().copied()).collect()
+        };
+        let statistics = spreads.iter().filter(|own| !own.shares.is_empty());
         Ok(Explanation {
+            uncertain: by_name(&found.uncertain),
+            statistics: statistics
+                .map(|own| (layout.statistics[own.statistic].text.clone(), by_name(&own.shares)))
+                .collect(),
             point: answer.point.clone(),
             importance: definition.upper.names().map(String::from).zip(found.importance).collect(),
             leeway: leeway.collect(),

@@ -39,8 +39,13 @@ impl Study {
         for (axis, (name, variable)) in definition.variables().enumerate() {
             let Some(value) = values.get(name) else { continue };
             if axis >= definition.upper.variables.len() {
+                let whose = if axis < definition.upper_variables().count() {
+                    "left to chance"
+                } else {
+                    "the follower's to choose"
+                };
                 return Err(Error::Invalid(format!(
-                    "`{name}` is the follower's to choose; only a leader's variable can be imposed"
+                    "`{name}` is {whose}; only a leader's variable can be imposed"
                 )));
             }
             variable

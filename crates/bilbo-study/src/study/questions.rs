@@ -42,8 +42,8 @@ impl Study {
         })
     }
 
-    /// What would come of the leader's `choice`, which gives each of its variables a value and no other:
-    /// the likeliest response and the real outcome. There is no regret bound.
+    /// What would come of the leader's `choice`, which gives each of its variables a value, and any uncertain ones
+    /// that are not to be at their median: the likeliest response in that case and the real outcome. There is no regret bound.
     pub fn response(&mut self, choice: &Point) -> Result<Recommendation, Error> {
         self.catch_up()?;
         let (choice, x) = self.file.definition.choice(choice)?;

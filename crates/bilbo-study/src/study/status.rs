@@ -1,11 +1,11 @@
 //! Where a study stands.
 
-use bilbo_core::Strategy;
+use bilbo_core::{Spread, Strategy};
 use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::imposing::Imposed;
-use super::{Member, Spending, Study, Warning, WarningKind};
+use super::{Interval, Member, Spending, Study, Warning, WarningKind};
 use crate::error::Error;
 use crate::state::State;
 use crate::threads::compute;
@@ -46,6 +46,12 @@ pub struct Status {
     /// With several objectives, up to 50 choices along the Pareto front of the real outcomes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub front: Vec<Member>,
+    /// What each statistic, such as `probability(pressure >= 40)`, comes to at the recommendation.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub statistics: IndexMap<String, Interval>,
+    /// The same in full, for the report.
+    #[serde(skip)]
+    pub(crate) spreads: Vec<Spread>,
 }
 
 impl Status {
@@ -132,6 +138,8 @@ pub(super) struct Answer {
     pub warnings: Vec<Warning>,
     front: Vec<Member>,
     best_measured: Option<Measured>,
+    spreads: Vec<Spread>,
+    statistics: IndexMap<String, Interval>,
 }
 
 impl Study {
@@ -152,12 +160,14 @@ impl Study {
         } else {
             State::Running
         });
-        let Answer { mut recommendation, mut warnings, front, best_measured } = match state {
-            State::Infeasible => {
-                Answer { warnings: self.warnings_without_answer(&imposed)?, ..Answer::default() }
-            }
-            _ => compute(|| self.answer(&imposed))?,
-        };
+        let Answer { mut recommendation, mut warnings, front, best_measured, spreads, statistics } =
+            match state {
+                State::Infeasible => Answer {
+                    warnings: self.warnings_without_answer(&imposed)?,
+                    ..Answer::default()
+                },
+                _ => compute(|| self.answer(&imposed))?,
+            };
         let changes = self.change_warnings();
         if let Some(outcome) = recommendation
             .as_mut()
@@ -190,6 +200,8 @@ impl Study {
             imposed: imposed.values,
             front,
             best_measured,
+            statistics,
+            spreads,
         })
     }
 
@@ -249,7 +261,21 @@ impl Study {
         {
             warnings.insert(0, self.refutation(expected, outcome));
         }
-        Ok(Answer { recommendation: Some(answer), warnings, front, best_measured })
+        let spreads = optimiser.bilbo.spreads(&found.point)?;
+        let statistic = |own: &Spread| {
+            let summed = &layout.statistics[own.statistic];
+            let [mean, low, high] = if summed.is_probability { own.probability } else { own.value };
+            (summed.text.clone(), Interval { mean, low, high })
+        };
+        let statistics = spreads.iter().map(statistic).collect();
+        Ok(Answer {
+            recommendation: Some(answer),
+            warnings,
+            front,
+            best_measured,
+            spreads,
+            statistics,
+        })
     }
 }
 

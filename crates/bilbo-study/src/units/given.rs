@@ -44,7 +44,8 @@ impl Definition {
         Ok(point)
     }
 
-    /// The same for the leader's variables alone, with their unit coordinates.
+    /// The same for the leader's variables and any uncertain ones, with their unit coordinates. An uncertain one that is
+    /// left out is at its median.
     pub(crate) fn choice(&self, given: &Point) -> Result<(Point, Vec<f64>), Error> {
         let (space, mut typed) = (self.space()?, self.typed_point(given)?);
         if let Some((name, _)) = self.lower_variables().find(|(name, _)| typed.contains_key(name)) {
@@ -53,10 +54,16 @@ impl Definition {
             )));
         }
         self.fill_inactive(&space, &mut typed);
-        let choice = in_order(typed, self.upper.variables.iter())?;
+        let is_given = |(name, _): &&(String, Variable)| typed.contains_key(name);
+        let choice = in_order(
+            typed.clone(),
+            self.upper.variables.iter().chain(self.uncertain.variables.iter().filter(is_given)),
+        )?;
+        let description =
+            self.with_uncertain(bilbo_core::Description::new(space.clone(), 0, 0)?)?;
+        let x = description.in_case(&space.upper_at(0), description.uncertain().median());
         // Any z will do, since only x is wanted.
-        let mut point =
-            self.to_user(&space, &bilbo_core::Point::new(&space.upper_at(0), &space.lower_at(0)));
+        let mut point = self.to_user(&space, &bilbo_core::Point::new(&x, &space.lower_at(0)));
         point.extend(choice.clone());
         Ok((choice, self.to_unit_within_bounds(&point)?.x))
     }

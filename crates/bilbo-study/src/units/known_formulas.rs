@@ -15,7 +15,8 @@ pub(crate) fn check_known_formulas(
     definition: &Definition,
     line_of: impl Fn(&str) -> usize,
 ) -> Result<Vec<String>, Error> {
-    let (layout, mut notices) = (definition.layout()?, Vec::new());
+    let (layout, mut notices) =
+        (definition.layout_or(|text, message| Error::at(line_of(text), message))?, Vec::new());
     let space = layout.description.space();
     let is_limit = |quantity: &Quantity| {
         layout.constraints.iter().any(|limit| *quantity == limit.function.into() && !limit.equality)

@@ -1,14 +1,15 @@
 //! Which of the optimiser's quantities stands for each of a study's outputs, formulas and constraints.
 
-use bilbo_core::{Description, Function, Measurement, Player, Quantity, Space, Ties};
-use bilbo_formula::{Comparison, Formula, Relation};
+use bilbo_core::{Description, Function, Measurement, Player, Quantity, Space, Statistic, Ties};
+use bilbo_formula::{Comparison, Formula, Relation, Summary};
 use indexmap::IndexMap;
 
 use super::arithmetic::{Arithmetic, Input, Scale};
+use super::statistics::{Parts, Purpose, Summed};
 
 use crate::definition::formulas::{parse_named, resolved};
 use crate::definition::{Constraint, Definition, Level};
-use crate::error::{Error, in_formula};
+use crate::error::{Error, excerpt, in_formula};
 use crate::value::Observation;
 
 /// A user's value as a quantity, which is `sign` × (the value - `offset`).
@@ -69,6 +70,8 @@ pub(crate) struct Layout {
     repeats: Vec<(String, Reading)>,
     /// Every formula with its text, the named ones first.
     pub(super) arithmetic: Vec<(String, Quantity, Arithmetic)>,
+    /// In the order of their numbers.
+    pub statistics: Vec<Summed>,
 }
 
 /// An objective or a constraint.
@@ -167,6 +170,11 @@ impl Definition {
     }
 
     pub(crate) fn layout(&self) -> Result<Layout, Error> {
+        self.layout_or(|_, message| Error::Invalid(message))
+    }
+
+    /// The same, with the `fault` to make of a text and what is wrong with it.
+    pub(super) fn layout_or(&self, fault: impl Fn(&str, String) -> Error) -> Result<Layout, Error> {
         let (roles, constraints) = self.roles()?;
         let lower = constraints.iter().filter(|limit| limit.function.is_lower_level()).count();
         let is_limit =
@@ -181,6 +189,7 @@ impl Definition {
             formulas: IndexMap::new(),
             repeats: Vec::new(),
             arithmetic: Vec::new(),
+            statistics: Vec::new(),
         };
         for Role { text, reading, .. } in roles.iter().filter(|role| role.formula.is_none()) {
             match layout.outputs.contains_key(*text) {
@@ -191,7 +200,20 @@ impl Definition {
         let named = self.named_formulas()?;
         let mut extras = self.others.len()..;
         let mut extra = || Reading::new(Quantity::Extra(extras.next().unwrap_or(0)), true, 0.0);
-        layout.formulas = self.formulas.keys().map(|name| (name.clone(), extra())).collect();
+        let mut own = Vec::new();
+        for ((name, text), formula) in self.formulas.iter().zip(named.values()) {
+            // One with statistics has no value at a point, so it is not shown.
+            if !self.resolved(formula, &named).map_err(unsound(text))?.has_statistics() {
+                let reading = extra();
+                layout.formulas.insert(name.clone(), reading);
+                own.push(Role {
+                    text,
+                    reading,
+                    formula: Some(formula.clone()),
+                    is_condition: false,
+                });
+            }
+        }
         let mut roles = roles;
         for own in &self.objectives {
             let mut role = self.objective(&own.text, own.maximize, Function::Upper.into())?;
@@ -199,18 +221,82 @@ impl Definition {
             layout.further.push((own.text.clone(), role.reading));
             roles.push(role);
         }
-        let own = self.formulas.values().zip(layout.formulas.values()).zip(named.values());
-        let own = own.map(|((text, reading), formula)| (text.as_str(), *reading, formula, false));
-        let in_place = roles
-            .iter()
-            .filter_map(|r| Some((r.text, r.reading, r.formula.as_ref()?, r.is_condition)));
-        for (text, reading, formula, is_condition) in own.chain(in_place) {
-            let formula = self.resolved(formula, &named).map_err(unsound(text))?;
-            let formula =
-                if is_condition { formula.margin(&self.samples_for(&formula)) } else { formula };
-            let output =
-                |name: &str| *layout.outputs.entry(name.to_owned()).or_insert_with(&mut extra);
-            let arithmetic = self.arithmetic(formula, reading.sign, output);
+        for Role { text, reading, formula, is_condition } in own.into_iter().chain(roles) {
+            let limit =
+                layout.constraints.iter().find(|own| reading.quantity == own.function.into());
+            let purpose = limit.map_or(Purpose::Objective, |own| {
+                if own.equality { Purpose::Equality } else { Purpose::Inequality }
+            });
+            let (written, has_worst_case) = (
+                limit.map_or(text, |own| &own.text).to_owned(),
+                self.worst_ties || limit.is_some_and(|own| own.robust),
+            );
+            let refused =
+                |cause: &str| fault(&written, format!("in `{}`, {cause}", excerpt(&written)));
+            let is_leaders = match reading.quantity {
+                Quantity::Function(function) => !function.is_lower_level(),
+                other => layout.further.iter().any(|own| own.1.quantity == other),
+            };
+            let Some(formula) = formula else {
+                self.bare([text].into_iter(), purpose)
+                    .filter(|_| is_leaders)
+                    .map_or(Ok(()), |cause| Err(refused(&cause)))?;
+                continue;
+            };
+            let formula = self.resolved(&formula, &named).map_err(unsound(text))?;
+            let Parts { outer, sign, statistics } = match is_leaders {
+                true => {
+                    self.parts(&formula, reading.sign, purpose).map_err(|cause| refused(&cause))?
+                }
+                false if formula.has_statistics() => {
+                    return Err(refused(
+                        "a follower sees each case before it responds, so it can use no statistic",
+                    ));
+                }
+                false => Parts { outer: formula, sign: reading.sign, statistics: Vec::new() },
+            };
+            let is_monotone =
+                |own: &Statistic| !matches!(own, Statistic::Sd | Statistic::Probability);
+            if has_worst_case
+                && (statistics.len() > 1 || !statistics.iter().all(|own| is_monotone(&own.1)))
+            {
+                return Err(refused(
+                    "a robust constraint or `ties = \"worst\"` allows only one `expected`, `quantile` or `cvar`, or a limit on one `probability`",
+                ));
+            }
+            let mut stand_ins = IndexMap::new();
+            for (own, statistic, limit) in statistics {
+                let is_probability = own.summary == Summary::Probability;
+                let argument = if is_probability {
+                    own.argument.margin(&self.samples_for(&own.argument))
+                } else {
+                    own.argument
+                };
+                let output =
+                    |name: &str| *layout.outputs.entry(name.to_owned()).or_insert_with(&mut extra);
+                let (arithmetic, quantity) =
+                    (self.arithmetic(argument, 1.0, output), extra().quantity);
+                stand_ins.insert(
+                    own.name.text().to_owned(),
+                    Reading::new(Quantity::Statistic(layout.statistics.len()), true, 0.0),
+                );
+                layout.statistics.push(Summed {
+                    text: own.text,
+                    argument: own.argument_text,
+                    is_probability,
+                    limit,
+                    statistic,
+                    quantity,
+                    arithmetic,
+                });
+            }
+            let outer = if is_condition { outer.margin(&self.samples_for(&outer)) } else { outer };
+            let output = |name: &str| {
+                stand_ins.get(name).copied().unwrap_or_else(|| {
+                    *layout.outputs.entry(name.to_owned()).or_insert_with(&mut extra)
+                })
+            };
+            let arithmetic = self.arithmetic(outer, sign, output);
             layout.arithmetic.push((text.to_owned(), reading.quantity, arithmetic));
         }
         layout.description = layout.described(self, extras.start)?;
@@ -233,11 +319,13 @@ impl Definition {
         resolved(formula, |name| named.get(name), |name| self.variable(name), self.is_output("pi"))
     }
 
-    /// Some values for the variables of `formula`, with each at both its ends.
-    fn samples_for(&self, formula: &Formula) -> Vec<Vec<f64>> {
-        let variables = formula.names().iter().filter_map(|name| self.variable(name.text()));
-        let each = variables.map(|own| {
-            Vec::from_iter(own.samples().iter().filter_map(|value| own.as_input(value)))
+    /// Some values for the names of `formula`, with each variable at both its ends. Any other name is NaN.
+    pub(super) fn samples_for(&self, formula: &Formula) -> Vec<Vec<f64>> {
+        let each = formula.names().iter().map(|name| match self.variable(name.text()) {
+            Some(own) => {
+                Vec::from_iter(own.samples().iter().filter_map(|value| own.as_input(value)))
+            }
+            None => vec![f64::NAN],
         });
         let each = Vec::from_iter(each);
         let row = |row: usize| {
@@ -297,7 +385,8 @@ impl Definition {
 
 impl Layout {
     fn described(&self, definition: &Definition, extras: usize) -> Result<Description, Error> {
-        let mut description = self.description.clone().with_extras(extras)?;
+        let mut description =
+            definition.with_uncertain(self.description.clone().with_extras(extras)?)?;
         description = match definition.lower {
             Some(_) => description.with_players(self.players(definition))?,
             None => description.with_formula(Function::Lower.into(), |_: &[f64]| 0.0)?,
@@ -307,6 +396,11 @@ impl Layout {
         }
         for limit in self.constraints.iter().filter(|limit| limit.robust) {
             description = description.with_robust(limit.function)?;
+        }
+        for Summed { statistic, quantity, arithmetic, .. } in &self.statistics {
+            description = description
+                .with_formula(*quantity, arithmetic.clone())?
+                .with_statistic(*statistic, *quantity)?;
         }
         for (_, quantity, arithmetic) in &self.arithmetic {
             description = description.with_formula(*quantity, arithmetic.clone())?;
@@ -328,6 +422,9 @@ impl Layout {
         for (output, reading) in &self.outputs {
             let hints = definition.outputs.get(output).copied().unwrap_or_default();
             description = description.with_hints(reading.quantity, hints.noise, hints.scale)?;
+            if hints.random {
+                description = description.with_random(reading.quantity)?;
+            }
         }
         let yields = definition.evaluators.iter().map(|evaluator| {
             let own = self.measured().filter(|(output, _)| evaluator.outputs.contains(output));
@@ -398,8 +495,8 @@ impl Layout {
     /// The outputs that `quantity` is, or is worked out from.
     #[cfg(feature = "report")]
     pub(crate) fn outputs_under(&self, quantity: Quantity) -> Vec<&String> {
-        let formula = self.arithmetic.iter().find(|(_, own, _)| *own == quantity);
-        let uses = formula.map_or(std::slice::from_ref(&quantity), |(.., own)| &own.uses);
+        let formula = self.description.entry(quantity).ok().and_then(|own| own.formula());
+        let uses = formula.map_or(std::slice::from_ref(&quantity), |own| own.0.uses());
         let used = self.measured().filter(|(_, reading)| uses.contains(&reading.quantity));
         used.map(|(output, _)| output).collect()
     }
@@ -414,7 +511,13 @@ impl Layout {
         for (name, reading) in objectives.chain(&self.outputs).chain(&self.formulas) {
             all.entry(name).or_insert(*reading);
         }
+        all.retain(|_, own| !self.is_summed_up(own.quantity));
         all
+    }
+
+    /// Whether `quantity` is a formula of statistics, and so has no value at one point.
+    pub(crate) fn is_summed_up(&self, quantity: Quantity) -> bool {
+        self.description.entry(quantity).is_ok_and(|own| own.summary.is_some())
     }
 
     pub(crate) fn text_of(&self, constraint: Function) -> &str {

@@ -2,15 +2,15 @@
 
 mod arithmetic;
 mod given;
-
-mod layout;
-
 mod known_formulas;
+mod layout;
+mod statistics;
 
 use bilbo_core::{Published, Settings, Space};
 use bilbo_formula::{Comparison, Relation};
 
 pub(crate) use layout::{Layout, Reading};
+pub(crate) use statistics::Summed;
 
 pub(crate) use known_formulas::check_known_formulas;
 
@@ -22,7 +22,7 @@ impl Definition {
     /// The optimiser always has a follower. An absent one has a single choice.
     pub(crate) fn space(&self) -> Result<Space, Error> {
         let axis = |(_, variable): &(String, Variable)| variable.axis();
-        let upper = self.upper.variables.iter().map(axis).collect::<Result<_, _>>()?;
+        let upper = self.upper_variables().map(axis).collect::<Result<_, _>>()?;
         let absent = self.lower.is_none().then(|| bilbo_core::Axis::grid(1));
         let lower = self.lower_variables().map(axis).chain(absent).collect::<Result<_, _>>()?;
         self.with_conditions(Space::new(upper, lower)?)
@@ -69,7 +69,7 @@ impl Definition {
                 || Error::Invalid(format!("`{name}` cannot be `{}`", excerpt(&value.to_string())));
             coordinate_of(variable, value).ok_or_else(unfit)
         };
-        let x = self.upper.variables.iter().map(coordinate).collect::<Result<_, _>>()?;
+        let x = self.upper_variables().map(coordinate).collect::<Result<_, _>>()?;
         let absent = self.lower.is_none().then_some(Ok(0.0));
         let z = self.lower_variables().map(coordinate).chain(absent).collect::<Result<_, _>>()?;
         Ok(bilbo_core::Point { x, z })

@@ -2,7 +2,7 @@
 
 use bilbo_model::{Model, Posterior, Uncertainty, View};
 use bilbo_response::{Column, Row, RowSummary};
-use bilbo_space::{Error, EvaluatorId, Function, Point};
+use bilbo_space::{Description, Error, EvaluatorId, Function, Point};
 
 use super::Plus;
 use super::outcome::{OutcomeBounds, eta, is_certified};
@@ -12,17 +12,17 @@ use crate::search::Searcher;
 use crate::settings::Part;
 
 /// A value with no noise and a smaller sd than this is known, and is not worth measuring.
-const KNOWN: f64 = 2e-5;
+pub(in crate::rule) const KNOWN: f64 = 2e-5;
 /// The weight of f, beside 1 for F. An error in f misleads about every z of a row, and an error in F
 /// only about its own point. A constraint that is in doubt weighs up to as much as f.
-const FOLLOWER_WEIGHT: f64 = 1.5;
+pub(in crate::rule) const FOLLOWER_WEIGHT: f64 = 1.5;
 /// The weight of F while it [is neglected](is_neglected).
 const NEGLECTED_WEIGHT: f64 = 100.0;
 /// An evaluator's cost divides its acquisition value by at most this, so that it is still run.
 const MAX_COST_FACTOR: f64 = 4.0;
 
 impl Plus {
-    pub(super) fn candidates(
+    pub(in crate::rule) fn candidates(
         &self,
         search: &dyn Searcher,
         summary: &RowSummary,
@@ -65,12 +65,13 @@ impl Plus {
                 let Uncertainty { evaluator, sd, noise_sd, deterministic } = part;
                 // The sd of the change in the posterior mean, as in the knowledge gradient.
                 let change = sd * sd / sd.hypot(noise_sd).max(1e-12);
-                let cost = row.posterior.description.relative_cost(evaluator);
+
                 let is_due = function == Function::Upper
                     && self.has(Part::ForcedExploration)
                     && is_neglected(row.posterior, evaluator);
                 let weight = if is_due { NEGLECTED_WEIGHT } else { weight };
-                let acquisition = weight * change / cost.sqrt().min(MAX_COST_FACTOR);
+                let acquisition =
+                    weight * change / cost_factor(&row.posterior.description, evaluator);
                 let (point, noise_sd) = (point.clone(), column.noise_sd);
                 let candidate = Candidate { function, evaluator, point, sd, noise_sd, acquisition };
                 candidates.extend((sd >= KNOWN || !deterministic).then_some(candidate));
@@ -80,12 +81,20 @@ impl Plus {
     }
 }
 
+pub(in crate::rule) fn cost_factor(description: &Description, evaluator: EvaluatorId) -> f64 {
+    description.relative_cost(evaluator).sqrt().min(MAX_COST_FACTOR)
+}
+
 /// A constraint's weight is greatest where one evaluation is likely to rule the point out.
+pub(in crate::rule) fn weight_of_constraint(sds_inside: f64) -> f64 {
+    0.5 * FOLLOWER_WEIGHT * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0)
+}
+
 fn constraint_weight(column: &Column, i: usize, sqrt_beta: f64) -> Option<f64> {
     let sds_inside = column.mean[i] / column.sd[i].max(1e-12);
     let is_known =
         is_certified(column, i, sqrt_beta) && SQRT_BETA * column.sd[i] <= eta(column, sqrt_beta);
-    (!is_known).then(|| 0.5 * FOLLOWER_WEIGHT * (1.0 - 0.5 * sds_inside).clamp(0.0, 2.0))
+    (!is_known).then(|| weight_of_constraint(sds_inside))
 }
 
 /// Whether less has been spent on `evaluator` than the root of the greatest number of results. A model

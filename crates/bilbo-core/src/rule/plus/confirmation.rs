@@ -10,9 +10,7 @@ use crate::checks::Checks;
 use crate::search::SearchContext;
 
 impl Plus {
-    /// The next evaluation at the x of `answer`, if any is left that could teach something. The context's posterior
-    /// counts the `pending` queries as observed.
-    pub(crate) fn confirming_query(
+    pub(in crate::rule) fn confirmation(
         &self,
         context: &SearchContext,
         answer: &Point,

@@ -17,7 +17,7 @@ pub(super) const LIKELY_SQRT_BETA: f64 = 0.5;
 impl Plus {
     /// The better of the `last` incumbent and the latest query point, after a few steps uphill. It is
     /// `None` if neither may be feasible.
-    pub(crate) fn updated_incumbent(
+    pub(super) fn updated_incumbent(
         &self,
         last: Option<&RowSummary>,
         context: &SearchContext,

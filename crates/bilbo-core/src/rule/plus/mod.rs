@@ -17,6 +17,7 @@ mod measured;
 
 mod outcome;
 
+pub(super) use acquisition::{FOLLOWER_WEIGHT, KNOWN, cost_factor, weight_of_constraint};
 use bilbo_model::Modelling;
 use bilbo_response::{Row, RowSummary};
 use bilbo_space::{Description, Error, Point};
@@ -64,7 +65,7 @@ impl Rule for Plus {
             design: Plan { points, space_filling: true, checks, start: 0 },
             searches_locally: self.has(Part::LocalSearch),
             tracks_incumbent: self.has(Part::Incumbent),
-            has_own_gap: true,
+
             checks_incumbent: self.has(Part::AnswerChecks),
         })
     }
@@ -85,7 +86,6 @@ impl Rule for Plus {
         search.best(&|row| bounds.score(row, sqrt_beta, sqrt_beta))
     }
 
-    /// The candidates of the query point, and those of the incumbent.
     fn function_query(
         &self,
         state: &State,
@@ -93,23 +93,27 @@ impl Rule for Plus {
         summary: &RowSummary,
         sqrt_beta: f64,
     ) -> Result<Vec<Candidate>, Error> {
-        let mut candidates = self.candidates(search, summary, sqrt_beta)?;
-        if let Some(incumbent) = &state.incumbent {
-            // Out of turn its candidates come last, and serve only if the query point has none.
-            let weight = if state.beta.is_incumbents_turn() { INCUMBENTS_WEIGHT } else { 0.0 };
-            let own = self.candidates(search, incumbent, SQRT_BETA)?.into_iter();
-            candidates.extend(own.map(|c| Candidate { acquisition: weight * c.acquisition, ..c }));
-        }
-        Ok(candidates)
+        Self::in_turn(state, summary, sqrt_beta, |at, sqrt_beta| {
+            self.candidates(search, at, sqrt_beta)
+        })
     }
 
-    fn record(&self, state: &mut State, query_point: &Point, candidate: &Candidate) {
-        state.beta.record((candidate.point.x == query_point.x).then(|| self.is_known(candidate)));
+    fn record(&self, state: &mut State, _: &Point, is_at_query_point: bool, candidate: &Candidate) {
+        state.beta.record(is_at_query_point.then(|| self.is_known(candidate)));
     }
 
-    fn has_stalled(&self, state: &State, query_point: &Point, candidate: &Candidate) -> bool {
-        let is_wide = state.beta.sqrt_beta() >= 2.0 * SQRT_BETA && self.has(Part::SpaceFilling);
-        is_wide && candidate.point.x == query_point.x && self.is_known(candidate)
+    fn has_stalled(&self, state: &State, candidate: &Candidate) -> bool {
+        state.beta.sqrt_beta() >= 2.0 * SQRT_BETA
+            && self.has(Part::SpaceFilling)
+            && self.is_known(candidate)
+    }
+
+    fn incumbent(
+        &self,
+        last: Option<&RowSummary>,
+        context: &SearchContext,
+    ) -> Result<Option<RowSummary>, Error> {
+        self.updated_incumbent(last, context)
     }
 
     fn estimator(
@@ -124,6 +128,23 @@ impl Rule for Plus {
 impl Plus {
     pub(crate) fn of(settings: &Settings) -> Self {
         Self { without: settings.without.clone() }
+    }
+
+    /// The `candidates` of the query point, and those of the incumbent.
+    pub(super) fn in_turn(
+        state: &State,
+        query_point: &RowSummary,
+        sqrt_beta: f64,
+        candidates: impl Fn(&RowSummary, f64) -> Result<Vec<Candidate>, Error>,
+    ) -> Result<Vec<Candidate>, Error> {
+        let mut all = candidates(query_point, sqrt_beta)?;
+        if let Some(incumbent) = &state.incumbent {
+            // Out of turn its candidates come last, and serve only if the query point has none.
+            let weight = if state.beta.is_incumbents_turn() { INCUMBENTS_WEIGHT } else { 0.0 };
+            let own = candidates(incumbent, SQRT_BETA)?.into_iter();
+            all.extend(own.map(|c| Candidate { acquisition: weight * c.acquisition, ..c }));
+        }
+        Ok(all)
     }
 
     fn has(&self, part: Part) -> bool {
