@@ -1,6 +1,7 @@
 """Kinds of follower."""
 
 import bilbo
+import pandas
 import pytest
 
 
@@ -27,3 +28,20 @@ def test_ties_decide_the_answer(ties, best):
     result = study.optimize({"f": lambda x, z: x + z * z}, budget=30)
     assert result.point["x"] == pytest.approx(best, abs=0.02)
     assert result.outcome.unkind == (pytest.approx(-0.4375, abs=0.03) if ties == "best" else None)
+
+
+def test_scenarios_come_from_a_frame_and_a_confirmation_goes_across_them():
+    days = pandas.DataFrame({"load": [1.0, 2.5, 4.0, 9.0], "weight": [4, 3, 2, 1]})
+    study = bilbo.Study(
+        bilbo.Level({"size": bilbo.Real(0, 10)}, minimize="expected(cost)"),
+        uncertain={"wet": bilbo.Choice([False, True], weights=[3, 1])},
+        scenarios=days,
+        outputs={"cost": bilbo.Output(noise=0)},
+    )
+    functions = {"cost": lambda size, load, wet: 10 * abs(size - load) ** 1.9 + wet}
+    result = study.optimize(functions, budget=25)
+    checked = study.confirm(functions, runs=5)
+    assert checked.point["size"] == result.point["size"] == pytest.approx(2.8, abs=0.25)
+    rows = study.observations()[25:]
+    assert len({(row["load"], row["wet"]) for row in rows}) == len(rows) > 2
+    assert checked.statistics["expected(cost)"].mean == pytest.approx(checked.outcome.mean, 0.01)

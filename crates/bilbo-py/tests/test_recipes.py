@@ -38,6 +38,35 @@ def test_beam(binary, tmp_path):
     assert result.failed == 0 and result.point == pytest.approx({"width": 8, "height": 36.3}, 0.01)
 
 
+def test_pipes(tmp_path):
+    names, result = cooked("pipes")
+    wntr, point, rng = names["wntr"], result.point, np.random.default_rng(0)
+    wntr.network.write_inpfile(names["network"](**point), str(tmp_path / "net.inp"), units="LPS")
+    epanet, code = wntr.epanet.toolkit.ENepanet(), wntr.epanet.util.EN
+    epanet.ENopen(str(tmp_path / "net.inp"), str(tmp_path / "net.rpt"), "")
+    epanet.ENopenH()
+    nodes = dict(zip(map(epanet.ENgetnodeindex, "abcd"), [0.1, 0.3, 0.2, 0.4], strict=True))
+
+    def pressure(demand, roughness):
+        for node, share in nodes.items():
+            epanet.ENsetnodevalue(node, code.BASEDEMAND, 1000 * share * demand)
+        for pipe in range(1, 6):
+            epanet.ENsetlinkvalue(pipe, code.ROUGHNESS, roughness)
+        epanet.ENinitH(0)
+        epanet.ENrunH()
+        return min(epanet.ENgetnodevalue(node, code.PRESSURE) for node in nodes)
+
+    at_median = pressure(point["demand"], point["roughness"])
+    assert at_median == pytest.approx(names["pressure"](**point), abs=0.05)
+    variance = np.log1p(0.2**2)
+    demands = 0.08 * rng.lognormal(-variance / 2, variance**0.5, 10_000)
+    failures = np.mean(np.array(list(map(pressure, demands, rng.normal(120, 10, 10_000)))) < 40)
+    print(f"{failures:.2%} of the draws fail")
+    assert 0.005 < failures < 0.013
+    page = names["study"].report()
+    assert "What is left to chance" in page and "matters most is demand" in page
+
+
 def test_trade_offs():
     names, result = cooked("trade-offs")
     tolls = [member.point["toll"] for member in result.front]

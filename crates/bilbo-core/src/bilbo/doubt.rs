@@ -15,7 +15,7 @@ use crate::strategy::{Outcome, Recommendation, Warning};
 
 /// Each end of an interval moves this share of the way to the rougher model's, and at most half its width,
 /// unless the two contradict each other.
-const ROUGHER_SHARE: f64 = 0.15;
+const ROUGHER_SHARE: f64 = 0.3;
 /// Two models that contradict each other deserve a warning if that comes to this share of the spread.
 const NOTABLE: f64 = 0.1;
 /// An interval reaches at most this many times the outcome's spread, or its own shorter side, from its mean.
@@ -62,7 +62,7 @@ impl Bilbo {
     }
 }
 
-/// Returns whether the rougher model expects a value outside the interval.
+/// Returns whether the rougher model expects a value outside the interval, and one sd or more of its own from the mean.
 fn widen(
     outcome: &mut Outcome,
     Point { x, z }: &Point,
@@ -84,12 +84,15 @@ fn widen(
                 (Assessment::of(rougher, &response)?.values(rougher)?, 0.5 * (high - low));
             let moved =
                 |own: f64, other: f64| own + (ROUGHER_SHARE * (other - own)).max(-room).min(room);
-            is_contradicted = !(low..=high).contains(&view.original(response.leader[0]));
+            let expected = view.original(response.leader[0]);
+            is_contradicted = !(low..=high).contains(&expected)
+                && (expected - outcome.mean).abs() > 0.25 * (most - least);
             held.extend(if is_contradicted {
                 [least, most]
             } else {
                 [moved(low, least), moved(high, most)]
             });
+            held.push(expected);
         }
     }
     for value in held.into_iter().filter(|own| own.is_finite()) {

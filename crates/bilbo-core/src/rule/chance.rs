@@ -20,7 +20,7 @@ use crate::strategy::Recommendation;
 use crate::trusted::Responses;
 
 /// An answer rests on this many times the cases of a search.
-pub(crate) const ANSWER_CASES: usize = 16;
+pub(crate) const ANSWER_CASES: usize = 32;
 /// The choices that are remembered, and the evaluations that are offered for one choice.
 const MEMORY: usize = 3;
 const OFFERED: usize = 8;
@@ -249,7 +249,7 @@ impl Rule for UnderChance {
                 .take(MEMORY)
                 .map(|own| summary(posterior, &own.response)),
         );
-        let rough = leader.decide(&starts)?;
+        let rough = leader.decide_among(&starts)?;
         let precise = follower.with_cases(&rough.x, ANSWER_CASES)?;
         let [optimum, best] = Leader::new(&precise, seed).refine(&rough)?;
         let (assessment, at) = (Assessment::of(&precise, &best)?, summary(posterior, &best));

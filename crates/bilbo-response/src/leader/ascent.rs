@@ -16,6 +16,8 @@ const MAX_RESPONSES: usize = 200;
 const MAX_SWITCHES: usize = 2;
 /// A smaller gain than this ends it.
 const TOLERANCE: f64 = 1e-8;
+/// The same for an outcome that rests on a sample of cases.
+const SAMPLES_TOLERANCE: f64 = 1e-4;
 
 /// How far an x is to stay inside its limits.
 #[derive(Default)]
@@ -141,11 +143,13 @@ fn within_basin(
         Ok::<_, Error>(())
     };
     let prices = vec![PRICE; all_margins.len()];
-    let sqp = Sqp { prices: &prices, tolerance: TOLERANCE, max_steps };
+    let tolerance = if follower.has_chance() { SAMPLES_TOLERANCE } else { TOLERANCE };
+    let sqp = Sqp { prices: &prices, tolerance, max_steps };
     let mut solution = sqp.maximise(&first, &mut linearise)?;
     // Steps along a curved boundary cut across it. A fresh start takes short ones, which lead back.
     if solution.values[1..].iter().any(|value| *value < -INSIDE) {
-        solution = Sqp { max_steps: 3, ..sqp }.maximise(&solution.point, &mut linearise)?;
+        solution = Sqp { max_steps: 3, tolerance: TOLERANCE, ..sqp }
+            .maximise(&solution.point, &mut linearise)?;
     }
     axes.iter().zip(solution.point).for_each(|(&axis, value)| point[axis] = value);
     let (x, witness) = point.split_at(start.x.len());

@@ -131,6 +131,29 @@ impl<'a> Leader<'a> {
         Ok(self.random_search(options.swap_remove(0), usize::MAX)?.response)
     }
 
+    /// The best of the local optima that the `promising` rows lead to. It is quicker than [`decide`](Self::decide), and keeps no margin.
+    pub fn decide_among(&self, promising: &[RowSummary]) -> Result<Response, Error> {
+        let respond = |own: &RowSummary| {
+            self.follower
+                .respond(&own.x, std::slice::from_ref(&own.estimates.selected), THOROUGH)
+                .map(scored_by_mean)
+        };
+        let climb = |Scored { response: start, .. }| {
+            let top = ascend(self.follower, &start, &Margins::default(), STEPS / 2)?;
+            let response = if top.merit() >= start.merit() { top } else { start };
+            let (_, sd) = self.follower.sampled(&response, &self.sampler)?.moments(0);
+            Ok(Scored { score: response.merit() - CAUTION * sd, response })
+        };
+        let starts = distinct(
+            promising.par_iter().map(respond).collect::<Result<_, _>>()?,
+            2 * OPTIMA,
+            0.02,
+        );
+        let mut tops = starts.into_par_iter().map(climb).collect::<Result<Vec<_>, Error>>()?;
+        best_first(&mut tops);
+        Ok(tops.swap_remove(0).response)
+    }
+
     /// The optimum on the posterior mean near `start`, and the best x near that. It corrects a decision that rested on fewer cases.
     pub fn refine(&self, start: &Response) -> Result<[Response; 2], Error> {
         let start = self.follower.respond(&start.x, &start.hints(), THOROUGH)?;
@@ -249,7 +272,11 @@ impl<'a> Leader<'a> {
             self.score_by_samples(optimum.clone())?,
         );
         // How wide a margin from a jump pays depends on how much the jump costs.
-        let widths = if optimum.optima.len() > 1 { &[1.0, 2.0, 3.5][..] } else { &[0.0] };
+        let widths = if optimum.optima.len() > 1 && !self.follower.has_chance() {
+            &[1.0, 2.0, 3.5][..]
+        } else {
+            &[0.0]
+        };
         for &jump_sds in widths {
             margins.jump_sds = jump_sds;
             let inside =

@@ -235,7 +235,7 @@ impl Follower<'_> {
             let own = if is_certain {
                 Vec::new()
             } else {
-                self.sampled_responses_of(summed, &knots, sampler)?
+                self.like(response).sampled_responses_of(summed, &knots, sampler)?
             };
             responses.extend(own.into_iter().map(|(weight, all)| (sum.term, weight / share, all)));
         }

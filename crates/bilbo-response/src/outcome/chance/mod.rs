@@ -89,6 +89,10 @@ impl Sum<'_> {
 }
 
 impl<'a> Follower<'a> {
+    pub(crate) fn has_chance(&self) -> bool {
+        self.chance.is_some()
+    }
+
     /// How many times the work of one response an outcome takes, roughly.
     pub(crate) fn cost_of_outcome(&self) -> usize {
         self.chance.as_ref().map_or(1, |own| own.sets[WHOLE].weights.len())
@@ -227,7 +231,8 @@ impl<'a> Follower<'a> {
         draw: Draw,
         (side, tail): (f64, f64),
     ) -> Result<Cases, Error> {
-        let (description, hints) = (&self.problem.posterior.description, median.hints());
+        let (description, hints, follower) =
+            (&self.problem.posterior.description, median.hints(), self.like(median));
         let value = |point, scatter: &[f64]| {
             Ok::<_, Error>(sum.value(&self.seen(chance, sum, point, scatter)?, |_| 0.0))
         };
@@ -238,7 +243,7 @@ impl<'a> Follower<'a> {
         let in_tail = |normals: &[f64]| {
             let x = description.in_case(&median.x, &uncertain.case(normals));
             let response = (!self.is_absent())
-                .then(|| self.respond(&x, &hints, Breadth::Local))
+                .then(|| follower.respond_in_case(&x, &hints, Breadth::Local))
                 .transpose()?;
             let point = [x, self.deciding_z(sum, response.as_ref().unwrap_or(median))?].concat();
             Ok((side * value(point, &normals[uncertain.sources()..])?).max(f64::MIN))
@@ -306,6 +311,17 @@ impl<'a> Follower<'a> {
         Ok(Response { sums: sums.into(), ..response })
     }
 
+    /// The follower for other cases. Looking for ties would take most of their time, so it does that only if ties are
+    /// expected: by the problem, or by the `median` case.
+    fn like(&self, median: &Response) -> Self {
+        let has_ties = median.is_tied()
+            || self.is_pessimistic()
+            || self.has_epsilon()
+            || self.is_game()
+            || !self.has_continuous_z();
+        Self { breaks_ties: has_ties, ..self.clone() }
+    }
+
     /// The response in each of `cases`. There are none if it is always that of the `median`.
     fn responses(
         &self,
@@ -318,8 +334,9 @@ impl<'a> Follower<'a> {
         if self.is_absent() || description.uncertain().sources() == 0 {
             return Ok(Vec::new());
         }
+        let follower = self.like(median);
         let respond = |case: &[f64], hints: &[Vec<f64>], breadth| {
-            self.respond_in_case(&description.in_case(&median.x, case), hints, breadth)
+            follower.respond_in_case(&description.in_case(&median.x, case), hints, breadth)
         };
         let wide = if breadth == Breadth::Local {
             0

@@ -62,7 +62,7 @@ impl Follower<'_> {
             };
             let (slope, responses) = (
                 (term(step) - term(0.0)) / step,
-                self.sampled_responses_of(summed, &knots, &sampler)?,
+                self.like(response).sampled_responses_of(summed, &knots, &sampler)?,
             );
             let expected = both.map(|own| set.weighted(&summed.values).reduce(own));
             for (index, own) in sampled
@@ -119,10 +119,11 @@ impl Follower<'_> {
 
     /// By Jansen's estimator (Saltelli et al., Computer Physics Communications, 2010).
     fn shares(&self, chance: &Chance, sum: Sum, median: &Response) -> Result<Vec<f64>, Error> {
-        let (description, hints) = (&self.problem.posterior.description, median.hints());
+        let (description, hints, follower) =
+            (&self.problem.posterior.description, median.hints(), self.like(median));
         let (uncertain, random) = (description.uncertain(), chance.scatters.len());
         let value = |case: &[f64], scatter: &[f64]| {
-            let response = self.respond_in_case(
+            let response = follower.respond_in_case(
                 &description.in_case(&median.x, case),
                 &hints,
                 Breadth::Local,
