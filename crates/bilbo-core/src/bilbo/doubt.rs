@@ -40,9 +40,10 @@ impl Bilbo {
                 && self.state.local.results().all(|own| own.point.x != point.x)
                 && widen(outcome, point, &follower, rougher.as_ref())?;
             let Outcome { mean, low, high, .. } = *outcome;
-            // A tie has a warning of its own, and more evaluations would not narrow it.
+            // A tie has a warning of its own, and more evaluations would not narrow it, unless it comes of noise.
             if high - low <= IMPRECISION * view.scale()
-                || warnings.contains(&Warning::Ties)
+                || (warnings.contains(&Warning::Ties)
+                    && posterior.view(Function::Lower)?.noise_sd() < IMPRECISION)
                 || posterior.description.space().upper_size() == Some(1)
             {
                 continue;

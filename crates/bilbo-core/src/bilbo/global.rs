@@ -45,14 +45,17 @@ impl Round<'_> {
         let search = SearchContext { posterior: &fantasised, ..self.context() }.with_effort(1)?;
         let sqrt_betas = self.sqrt_betas()?;
         // The search takes most of a step's time, and is wasted if the query then goes to the incumbent.
+        // Its turn lasts for as long as it is the query point too, which only a new search can change.
         if let Some((incumbent, last)) =
             self.state.incumbent.as_ref().zip(self.state.memory.first())
             && (self.state.beta.is_incumbents_turn() || self.is_check_due())
+            && !self.is_same_choice(&last.x, &incumbent.x)
             && !self.bilbo.is_exhaustive()
         {
             let search = Remembered { search: &*search, best: last, memory: &self.state.memory };
             if let Proposal::Evaluate(chosen) = self.propose(&search, &sqrt_betas[..1])?
-                && (self.is_for(&chosen.candidate, &incumbent.x) || self.is_check_due())
+                && (self.is_same_choice(&chosen.candidate.point.x, &incumbent.x)
+                    || self.is_check_due())
             {
                 return Ok(Proposal::Evaluate(chosen));
             }
@@ -60,10 +63,10 @@ impl Round<'_> {
         self.propose(&*search, &sqrt_betas)
     }
 
-    /// Whether `candidate` has the leader's choice of `x`, in any case.
-    fn is_for(&self, candidate: &Candidate, x: &[f64]) -> bool {
+    /// Whether the leader chooses the same at both, whatever chance does.
+    fn is_same_choice(&self, x: &[f64], other: &[f64]) -> bool {
         let description = &self.posterior.description;
-        description.chosen(&candidate.point.x) == description.chosen(x)
+        description.chosen(x) == description.chosen(other)
     }
 
     /// The schedule ignores the budget, so a run may be stopped or lengthened at any time.
@@ -157,7 +160,7 @@ impl Round<'_> {
         let Proposal::Evaluate(chosen) = proposal else { return Step::Wait };
         let Chosen { query, found: SearchResult { best, memory, .. }, candidate, sqrt_beta } =
             *chosen;
-        let is_at_query_point = self.is_for(&candidate, &best.summary.x);
+        let is_at_query_point = self.is_same_choice(&candidate.point.x, &best.summary.x);
         let has_stalled = is_at_query_point && self.bilbo.rule.has_stalled(&self.state, &candidate);
         self.bilbo.rule.record(
             &mut self.state,

@@ -1,7 +1,6 @@
 """Bilevel Bayesian optimisation of expensive, noisy black boxes. Start at `Study`."""
 
 from ._definition import Choice, Evaluator, Integer, Level, LogNormal, Normal, Output, Real
-
 from ._native import VERSION, StudyError
 from ._results import (
     Caveat,

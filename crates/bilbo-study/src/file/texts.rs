@@ -153,6 +153,7 @@ impl<'a> Names<'a> {
             !text.contains(|c| "+-*/^`−–×·÷".contains(c))
                 && !self.has_call(text)
                 && !text.starts_with("if(")
+                && !(self.has_chance && text.contains('('))
         };
         match self.reading {
             _ if self.is_known(text) => false,
