@@ -60,9 +60,21 @@ pub enum Command {
         /// Go on with the earlier results of a simulator that has changed
         #[arg(long)]
         keep_stale: bool,
+        /// Collect the batch jobs that have finished, submit what is due, and exit
+        #[arg(long, conflicts_with = "time_limit")]
+        detach: bool,
         /// Print JSON alone
         #[arg(long)]
         json: bool,
+    },
+    /// Tell a run to start nothing more, and to end when its evaluations do
+    Stop {
+        /// The study file, or the folder of a study.toml
+        #[arg(value_parser = study_file())]
+        study: PathBuf,
+        /// Cancel the evaluations and batch jobs too. Their queries stay pending
+        #[arg(long)]
+        now: bool,
     },
     /// Check the answer by measuring what the follower really does there, then print the status
     Confirm {
@@ -124,7 +136,7 @@ pub enum Command {
         #[arg(value_name = "NAME=VALUE", required = true)]
         point: Vec<String>,
     },
-    /// Withdraw a pending query, at no cost to the budget
+    /// Withdraw a pending query and cancel its job, at no cost to the budget
     Cancel {
         /// The study file, or the folder of a study.toml
         #[arg(value_parser = study_file())]

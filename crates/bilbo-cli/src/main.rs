@@ -32,12 +32,24 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Demo { output } => starter::demo(&output),
         Command::Init { dir } => starter::init(&dir),
         Command::Check { study, json } => check::check(&study, json),
-        Command::Run { study, budget, seed, workers, time_limit, report, keep_stale, json } => {
+        Command::Run {
+            study,
+            budget,
+            seed,
+            workers,
+            time_limit,
+            report,
+            keep_stale,
+            detach,
+            json,
+        } => {
             let options =
                 time_limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
             let options = if keep_stale { options.keeping_stale() } else { options };
+            let options = if detach { options.detaching() } else { options };
             study::run(&study, budget, seed, options, report, json)
         }
+        Command::Stop { study, now } => study::stop(&study, now),
         Command::Confirm { study, runs, member, workers, json } => {
             study::confirm(&study, runs, member, workers, json)
         }

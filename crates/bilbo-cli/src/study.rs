@@ -11,7 +11,9 @@ use crate::failure::Failure;
 use crate::given;
 use crate::report::{LiveReport, title, usual_place, write_beside};
 use crate::summary::describe;
-use crate::terminal::{interruption, notice, print, print_line, progress_bar, while_busy};
+use crate::terminal::{
+    end_on_interruption, interruption, notice, print, print_line, progress_bar, while_busy,
+};
 
 /// Does `work` on the study, and passes on its notices whether or not the work succeeds.
 pub fn with_study(
@@ -63,6 +65,17 @@ pub fn run(
     })
 }
 
+pub fn stop(path: &Path, now: bool) -> Result<(), Failure> {
+    with_study(path, StudyFile::read(path)?, |study| {
+        notice(match (while_busy("stopping the run", || study.stop(now))?, now) {
+            (_, true) => "nothing is running now, and the unfinished queries stay pending",
+            (true, false) => "the run starts nothing more, and ends when its evaluations do",
+            (false, false) => "no run is under way; `--now` cancels any jobs that one has left",
+        });
+        Ok(())
+    })
+}
+
 pub fn confirm(
     path: &Path,
     runs: usize,
@@ -109,6 +122,7 @@ fn evaluate(
         }
     })?;
     drop(bar);
+    end_on_interruption(&interrupted);
     if let Some(last) = study.failures()?[earlier_failures..].last() {
         notice(&format!(
             "note: the last evaluation to fail was query {}: {}",

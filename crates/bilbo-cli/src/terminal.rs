@@ -74,6 +74,18 @@ pub fn interruption() -> Result<Arc<AtomicBool>, Failure> {
     Ok(flag)
 }
 
+/// Once all is recorded there is nothing to put in order, so from now on the `flag` ends the process.
+pub fn end_on_interruption(flag: &Arc<AtomicBool>) {
+    let flag = flag.clone();
+    let _ = std::thread::Builder::new().spawn(move || {
+        while !flag.load(std::sync::atomic::Ordering::SeqCst) {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        notice("interrupted; every result is recorded");
+        std::process::exit(130)
+    });
+}
+
 /// SIGHUP, unless `nohup` has had it ignored. A child inherits that, which shows it without unsafe code.
 #[cfg(unix)]
 fn hang_up() -> Option<i32> {

@@ -58,12 +58,54 @@ fn worst_cases(designs: &[[f64; 2]]) -> Vec<[f64; 2]> {
     worst
 }
 
+fn has_ngspice() -> bool {
+    let is_there = Command::new("ngspice").arg("--version").output().is_ok();
+    if !is_there {
+        // `eprintln!` would be captured.
+        writeln!(std::io::stderr(), "skipped the circuit recipe: ngspice is not installed")
+            .unwrap();
+    }
+    is_there
+}
+
+#[test]
+fn the_recipe_runs_as_batch_jobs() {
+    if has_ngspice() && has_slurm() {
+        let folder = recipe();
+        folder.edit("[[evaluators]]", "[[evaluators]]\nslurm = ['--time=5']");
+        assert_best([folder.json("run study.toml --workers 12")]);
+    }
+}
+
+#[test]
+fn srun_runs_each_query_once_and_side_by_side_inside_an_allocation() {
+    if !has_slurm() {
+        return;
+    }
+    let page = include_str!("../../../docs/reference/clusters.md");
+    let launcher = page.lines().find_map(|own| own.split_once(r#""ngspice""#)).unwrap().0;
+    let script =
+        "echo {id} >> log; until [ $(wc -l < log) -ge 2 ]; do sleep 0.05; done; echo y = 1";
+    let folder =
+        study(&format!("{launcher} 'sh', '-c', '{script}']\nin_place = true\ntimeout = 50"));
+    let run = format!(
+        "'{}' run study.toml --workers 2 --budget 2 --json > status",
+        env!("CARGO_BIN_EXE_bilbo")
+    );
+    let mut sbatch = Command::new("sbatch");
+    sbatch
+        .args(["-n", "2", "--mem-per-cpu=100", "--wrap", &run])
+        .current_dir(folder.0.path())
+        .output()
+        .unwrap();
+    let status: Value = serde_json::from_str(&folder.await_line("status")).unwrap();
+    assert!(status["failed"] == 0 && folder.read("log").lines().count() == 2, "{status}");
+}
+
 #[test]
 fn one_worker_and_four_that_are_killed_both_find_what_a_sweep_does() {
-    if Command::new("ngspice").arg("--version").output().is_err() {
-        // `eprintln!` would be captured.
-        return writeln!(std::io::stderr(), "skipped the circuit recipe: ngspice is not installed")
-            .unwrap();
+    if !has_ngspice() {
+        return;
     }
     let (alone, together) = (recipe(), recipe());
     let mut first = alone.command("run study.toml --json").spawn().unwrap();
@@ -73,12 +115,16 @@ fn one_worker_and_four_that_are_killed_both_find_what_a_sweep_does() {
         run.kill().and_then(|()| run.wait()).unwrap();
     }
     let second = together.json("run study.toml --workers 4");
+    assert!(first.wait().unwrap().success());
+    assert_best([alone.json("status study.toml"), second]);
+}
+
+fn assert_best(statuses: impl IntoIterator<Item = Value>) {
     let steps = |from: f64, by: f64| (0..41).map(move |step| from + by * f64::from(step));
     let grid = steps(5000.0, 75.0).flat_map(|r2| steps(300.0, 10.0).map(move |re| [r2, re]));
     let sweep = worst_cases(&Vec::from_iter(grid)).into_iter().filter(|[_, gain]| *gain >= 8.0);
     let best = sweep.map(|[swing, _]| swing).fold(0.0, f64::max);
-    assert!(first.wait().unwrap().success());
-    for status in [alone.json("status study.toml"), second] {
+    for status in statuses {
         let (point, outcome) =
             (&status["recommendation"]["point"], &status["recommendation"]["outcome"]);
         let number = |value: &Value| value.as_f64().unwrap();

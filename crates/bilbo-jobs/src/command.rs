@@ -19,6 +19,8 @@ pub struct Command {
     pub keep: Option<Keep>,
     /// With no folder of its own, it runs in the study's even beside other runs.
     pub in_place: bool,
+    /// The options for `sbatch`, if each run is a batch job.
+    pub slurm: Option<Vec<String>>,
     pub outputs: IndexMap<String, Output>,
     pub fails_on: Option<Pattern>,
 }

@@ -8,6 +8,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
+use crate::handle::Handle;
 
 pub(crate) struct RunFolder {
     /// With no link in it.
@@ -29,6 +30,14 @@ impl RunFolder {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => attempt += 1,
                 Err(error) => return Err(Error::io("make the folder", &path)(error)),
             }
+        }
+    }
+
+    /// One that an earlier process made.
+    pub(crate) fn existing(runs: &Path, handle: &Handle) -> Self {
+        Self {
+            path: handle.folder_in(&resolved(runs).unwrap_or(runs.to_owned())),
+            runs: runs.to_owned(),
         }
     }
 

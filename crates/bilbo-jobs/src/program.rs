@@ -10,8 +10,10 @@ use indexmap::IndexMap;
 use crate::command::{Command, Input, Keep, STREAM_FILES};
 use crate::copies::{self, Copy};
 use crate::error::Error;
+use crate::files::{JobFiles, OWN};
 use crate::fingerprint::{Fingerprint, hash, hash_of_file, hash_of_output, portable};
 use crate::folder::RunFolder;
+use crate::handle::Handle;
 use crate::runner::Job;
 use crate::working_copy::{Listing, WorkingCopy};
 
@@ -75,6 +77,9 @@ impl Program {
         program.leave_out_results(notices);
         program.notice_missing_files(notices);
         program.take_fingerprint(names);
+        if program.is_batch() {
+            program.allow_others().map_err(|cause| Error::Start(format!("the study's folder cannot be copied for each job: {cause}. List what a job needs under `copy`")))?;
+        }
         Ok(program)
     }
 
@@ -191,6 +196,10 @@ impl Program {
         &self.fingerprint
     }
 
+    pub fn is_batch(&self) -> bool {
+        self.command.slurm.is_some()
+    }
+
     /// Gets ready to run beside other runs. The error says why it cannot.
     pub fn allow_others(&mut self) -> Result<(), String> {
         if self.command.keep.is_none() && !self.command.in_place {
@@ -221,27 +230,66 @@ impl Program {
             Ok(filled) => filled,
             Err(cause) => return Ok(Err(cause)),
         };
-        let mut folder = self.folder.clone();
-        if let Some(keep) = self.command.keep.or(self.listing.as_ref().map(|_| Keep::None)) {
+        let (mut folder, mut files) = (self.folder.clone(), None);
+        if let Some(keep) = self.keep().or(self.listing.as_ref().map(|_| Keep::None)) {
             let run = RunFolder::create(&self.runs, id)?;
             let copy = self.fill(&run, filled).inspect_err(|_| run.remove())?;
-            folder.clone_from(copy.as_ref().map_or(&run.path, |own| &own.path));
-            self.folders.insert(id, (run, keep, copy));
+            if self.command.keep.is_some() || copy.is_some() {
+                folder.clone_from(copy.as_ref().map_or(&run.path, |own| &own.path));
+            }
+            let name = self.is_batch().then(|| {
+                let unique = format!(
+                    "{:?} {:?} {}",
+                    run.path,
+                    std::time::SystemTime::now(),
+                    std::process::id()
+                );
+                format!("bilbo-{id}-{}", &hash([unique])[..12])
+            });
+            files = self.keep().map(|_| JobFiles { folder: run.path.clone(), name });
+            // What a batch job writes stays in its folder, since no process may be there to bring it back.
+            self.folders.insert(id, (run, keep, copy.filter(|_| files.is_none())));
         }
+        let words = self.command.words.iter().map(|word| substituted(word, value)).collect();
+        Ok(Ok(Job { words, folder, stdin, ..self.bare_job(id, outputs, files) }))
+    }
+
+    /// The job of run `id`, which an earlier process started.
+    pub fn earlier_job(&mut self, id: u64, outputs: &[String], handle: &Handle) -> Job {
+        let run = RunFolder::existing(&self.runs, handle);
+        let (folder, name) = (run.path.clone(), handle.name.clone());
+        self.folders.insert(id, (run, self.keep().unwrap_or(Keep::Failed), None));
+        Job {
+            folder: folder.clone(),
+            ..self.bare_job(id, outputs, Some(JobFiles { folder, name }))
+        }
+    }
+
+    fn bare_job(&self, id: u64, outputs: &[String], files: Option<JobFiles>) -> Job {
         let wanted = self.command.outputs.iter().filter(|(name, _)| outputs.contains(name));
-        Ok(Ok(Job {
-            words: self.command.words.iter().map(|word| substituted(word, value)).collect(),
-            folder,
+        Job {
+            id,
+            words: self.command.words.clone(),
+            folder: self.folder.clone(),
             study_folder: self.folder.clone(),
-            has_own_folder: self.command.keep.is_some(),
-            stdin,
+            files,
+            options: self.command.slurm.clone().unwrap_or_default(),
+            stdin: String::new(),
             timeout: self.command.timeout,
             outputs: wanted.map(|(name, own)| (name.clone(), own.clone())).collect(),
             fails_on: self.command.fails_on.clone(),
-        }))
+        }
+    }
+
+    /// `None` if a run has no folder of its own.
+    fn keep(&self) -> Option<Keep> {
+        self.command.keep.or(self.is_batch().then_some(Keep::Failed))
     }
 
     fn fill(&self, run: &RunFolder, filled: Vec<Vec<u8>>) -> Result<Option<WorkingCopy>, Error> {
+        if self.keep().is_some() {
+            run.put(Path::new(OWN), |path| fs::create_dir(path))?;
+        }
         for Copy { source, target } in &self.copies {
             match source {
                 Some(source) => run.copy(source, target)?,
@@ -284,7 +332,7 @@ impl Program {
 
     /// Whether the folder of a run that fails will stay.
     pub fn keeps_failures(&self) -> bool {
-        self.command.keep.is_some_and(|keep| keep != Keep::None)
+        self.keep().is_some_and(|keep| keep != Keep::None)
     }
 
     /// Hears that the result of run `id` is safe, or that it never started, so that its folder may go.

@@ -64,8 +64,8 @@ impl Report {
         fault: Option<String>,
         time: Duration,
     ) -> Result<Self, Error> {
-        if job.has_own_folder {
-            check_room(&job.folder).map_err(Error::io("write to", &job.folder))?;
+        if let Some(own) = &job.files {
+            check_room(&own.folder).map_err(Error::io("write to", &own.folder))?;
         }
         let is_silent = fault.is_some() && stderr.last_words.is_empty();
         let last_words = if is_silent { stdout.last_words.clone() } else { stderr.last_words };
@@ -135,8 +135,11 @@ fn check_room(folder: &Path) -> io::Result<()> {
 
 fn listing(folder: &Path) -> String {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten().take(1000);
-    let mut names =
-        Vec::from_iter(entries.map(|own| own.file_name().to_string_lossy().into_owned()));
+    let mut names = Vec::from_iter(
+        entries
+            .map(|own| own.file_name().to_string_lossy().into_owned())
+            .filter(|own| own != crate::files::OWN),
+    );
     names.sort();
     names.truncate(FILES_SHOWN);
     names.join(", ")

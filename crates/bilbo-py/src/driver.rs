@@ -81,7 +81,7 @@ impl Evaluators for Watched<'_> {
     }
 
     fn start(&mut self, query: &Query) -> Result<(), Error> {
-        if (self.has_no_signal)() { self.commands.start(query) } else { Err(Error::Interrupted) }
+        self.commands.start(query)
     }
 
     fn finished(&mut self, patience: Duration) -> Option<Finished> {
@@ -90,6 +90,10 @@ impl Evaluators for Watched<'_> {
 
     fn stop(&mut self) {
         self.commands.stop();
+    }
+
+    fn commands(&mut self) -> Option<&mut Commands> {
+        Some(&mut self.commands)
     }
 
     fn take_notices(&mut self) -> Vec<String> {

@@ -173,6 +173,10 @@ impl NativeStudy {
         py.detach(|| self.0.cancel(id)).map_err(raised)
     }
 
+    fn stop(&mut self, py: Python, now: bool) -> PyResult<bool> {
+        py.detach(|| self.0.stop(now)).map_err(raised)
+    }
+
     fn retract(&mut self, py: Python, id: u64) -> PyResult<String> {
         self.json(py, |study| study.retract(id))
     }
@@ -221,7 +225,7 @@ impl NativeStudy {
             "explanation" => ChartKind::Explanation,
             _ => {
                 return Err(invalid(format!(
-                    "there is no chart {kind:?}; ask for progress, response, slice, fit, front or explanation"
+                    "there is no chart {kind:?}; ask for progress, response, slice, fit, front, distribution or explanation"
                 )));
             }
         };
@@ -269,6 +273,7 @@ impl NativeStudy {
         callback: Option<Py<PyAny>>,
         confirming: Option<(usize, Option<String>)>,
         keep_stale: bool,
+        detach: bool,
     ) -> PyResult<()> {
         let (confirming, choice) = confirming.unzip();
         let choice = choice.flatten().map(|json| point(&json)).transpose()?;
@@ -279,6 +284,7 @@ impl NativeStudy {
             let options = confirming.into_iter().fold(options, RunOptions::confirming);
             let options = choice.into_iter().fold(options, RunOptions::at);
             let options = if keep_stale { options.keeping_stale() } else { options };
+            let options = if detach { options.detaching() } else { options };
             driver::run(&mut self.0, evaluators, options, &observe, callback.as_ref())
         })
     }

@@ -21,7 +21,7 @@ def run_blocks(document, binary, folder):
     for comment, language, code in BLOCK.findall(document.read_text()):
         if comment.startswith("file: "):
             (folder / comment.removeprefix("file: ")).write_text(code)
-        elif comment.startswith("not run"):
+        elif comment == "needs Slurm" and "BILBO_TEST_SLURM" not in os.environ:
             compile(code, document.name, "exec")
         elif language == "python":
             program += code

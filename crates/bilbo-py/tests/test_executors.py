@@ -8,6 +8,7 @@ import time
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import problem
+import loky
 import pytest
 from bilbo._isolation import Isolation
 from distributed import Client, LocalCluster
@@ -91,3 +92,34 @@ def test_dask_with_a_worker_killed(make_study, tmp_path):
     records = [json.loads(line) for line in lines]
     asked, told = (sorted(r["id"] for r in records if r["event"] == e) for e in ("ask", "tell"))
     assert asked == told == list(range(1, result.evaluations + 1))
+
+
+def test_only_the_point_that_crashes_loky_is_blamed():
+    study = bilbo.Study(bilbo.Level({"a": bilbo.Real(0, 1)}, maximize="y"))
+    fatal = study.ask().point["a"]
+    functions = {"y": lambda a: os._exit(1) if a == fatal else a}
+    result = study.optimize(functions, budget=5, executor=loky.get_reusable_executor(2), workers=2)
+    assert result.evaluations == 5
+    assert [failure.query.point["a"] for failure in study.failures()] == [fatal]
+
+
+def has_default_handler(a):
+    return float(signal.getsignal(signal.SIGTERM) == signal.SIG_DFL)
+
+
+def test_forked_workers_have_the_default_handler():
+    study = bilbo.Study(bilbo.Level({"a": bilbo.Real(0, 1)}, maximize="y"))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        study.optimize({"y": has_default_handler}, budget=1, executor=pool)
+    assert study.observations()[0]["y"] == 1
+
+
+@pytest.mark.skipif("BILBO_TEST_SLURM" not in os.environ, reason="it needs .ci/with-slurm")
+def test_a_study_of_batch_jobs_can_be_left_and_stopped(tmp_path):
+    evaluator = bilbo.Evaluator(["y"], command=["sleep", "100"], slurm=[])
+    upper = bilbo.Level({"a": bilbo.Real(0, 1)}, maximize="y")
+    study = bilbo.Study(upper, evaluators=[evaluator], path=tmp_path / "study.toml")
+    [query] = study.optimize(budget=3, detach=True).pending_queries
+    assert query.job.id.isdigit() and query.job.state in ("PENDING", "RUNNING")
+    assert not study.stop(now=True)
+    assert study.status().pending_queries[0].job.state in ("COMPLETING", "CANCELLED")

@@ -28,4 +28,4 @@ pub use study::{
     Measured, Member, Progress, RealOutcome, Recommendation, RunOptions, Spending, Status, Study,
     Warning, WarningKind,
 };
-pub use value::{Observation, Outcome, Point, Query, Value, Values};
+pub use value::{BatchJob, Observation, Outcome, Point, Query, Value, Values};

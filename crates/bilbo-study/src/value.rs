@@ -26,6 +26,27 @@ pub struct Query {
     pub outputs: Vec<String>,
     /// Where.
     pub point: Point,
+    /// Only in a [`Status`](crate::Status), and only for a batch job.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub job: Option<BatchJob>,
+}
+
+impl Query {
+    pub(crate) fn new(id: u64, outputs: Vec<String>, point: Point) -> Self {
+        Self { id, outputs, point, job: None }
+    }
+}
+
+/// A query's job, in the scheduler's own words.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BatchJob {
+    /// It is empty if the scheduler never gave one.
+    pub id: String,
+    /// Such as `PENDING`, `RUNNING` or `COMPLETED`.
+    pub state: String,
+    /// Why it waits, say.
+    pub reason: Option<String>,
 }
 
 /// What came of a query.

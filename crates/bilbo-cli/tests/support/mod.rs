@@ -135,3 +135,14 @@ pub fn runs(folder: &Folder) -> Vec<String> {
     names.sort();
     names
 }
+
+/// Whether a Slurm may be used. `.ci/with-slurm` starts a private one, so no test ever submits to a real cluster.
+pub fn has_slurm() -> bool {
+    let is_there = std::env::var_os("BILBO_TEST_SLURM").is_some();
+    if !is_there {
+        // `eprintln!` would be captured.
+        let text = b"skipped a test that needs Slurm: run the tests under .ci/with-slurm\n";
+        std::io::Write::write_all(&mut std::io::stderr(), text).unwrap();
+    }
+    is_there
+}

@@ -1,5 +1,7 @@
 //! Running jobs on this machine, each as a process with a thread to watch it.
 
+#[cfg(unix)]
+mod detached;
 mod process;
 mod streams;
 mod system;
@@ -12,10 +14,22 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+#[cfg(unix)]
+pub(crate) use detached::{end, is_alive};
 use process::Process;
+pub use system::room_for;
 
 use crate::error::Error;
-use crate::runner::{Ending, Handle, Job, Runner};
+use crate::runner::{Ending, Job, Runner};
+
+/// On Windows a job ends with the process that started it.
+#[cfg(not(unix))]
+pub(crate) fn is_alive(_: &crate::JobFiles) -> bool {
+    false
+}
+
+#[cfg(not(unix))]
+pub(crate) fn end(_: &crate::JobFiles) {}
 
 /// How long a program that ran for `duration` must have been over, with no shutdown in sight, before
 /// its ending is believed. A scheduler may signal it first, and it may then exit as if all were well.
@@ -26,54 +40,67 @@ pub fn settling_time(duration: Duration) -> Duration {
 /// Dropping it ends the jobs that are still running, with all that they started.
 pub struct Local {
     shutdown: Arc<AtomicBool>,
-    /// Each with the flag that cancels it.
-    watchers: HashMap<Handle, (JoinHandle<()>, Arc<AtomicBool>)>,
-    submitted: u64,
-    sender: Sender<(Handle, Ending)>,
-    receiver: Receiver<(Handle, Ending)>,
+    /// Each with the flag that stops it.
+    watchers: HashMap<u64, (JoinHandle<()>, Arc<AtomicBool>)>,
+    sender: Sender<(u64, Ending)>,
+    receiver: Receiver<(u64, Ending)>,
 }
 
 impl Local {
-    /// Setting `shutdown`, from a signal handler say, cancels every job: by SIGTERM, and 3 s later by SIGKILL.
+    /// Setting `shutdown`, from a signal handler say, stops every job: by SIGTERM, and 3 s later by SIGKILL.
     pub fn new(shutdown: Arc<AtomicBool>) -> Self {
         let (sender, receiver) = channel();
-        Self { shutdown, watchers: HashMap::new(), submitted: 0, sender, receiver }
-    }
-}
-
-impl Runner for Local {
-    fn room_for(&self, wanted: usize) -> usize {
-        system::room_for(wanted)
+        Self { shutdown, watchers: HashMap::new(), sender, receiver }
     }
 
-    fn submit(&mut self, job: Job) -> Result<Handle, Error> {
-        self.submitted += 1;
-        let (handle, process) = (Handle(self.submitted), Process::start(job)?);
+    /// Ends all jobs, and returns once [`poll`](Runner::poll) has their endings.
+    pub fn stop(&mut self) {
+        self.watchers.values().for_each(|(_, stopped)| stopped.store(true, SeqCst));
+        self.watchers.drain().for_each(|(_, (watcher, _))| drop(watcher.join()));
+    }
+
+    fn watch(&mut self, id: u64, process: Process) -> Result<(), Error> {
         let (sender, flags) = (self.sender.clone(), [Arc::default(), self.shutdown.clone()]);
-        let cancelled = flags[0].clone();
+        let stopped = flags[0].clone();
         let watch = move || {
-            drop(sender.send((handle, process.ending(|| flags.iter().any(|own| own.load(SeqCst))))))
+            drop(sender.send((id, process.ending(|| flags.iter().any(|own| own.load(SeqCst))))))
         };
         let watcher = std::thread::Builder::new().spawn(watch);
         let watcher =
             watcher.map_err(|error| Error::Start(format!("cannot watch an evaluator: {error}")))?;
-        self.watchers.insert(handle, (watcher, cancelled));
-        Ok(handle)
+        self.watchers.insert(id, (watcher, stopped));
+        Ok(())
+    }
+}
+
+impl Runner for Local {
+    fn submit(&mut self, job: Job) -> Result<(), Error> {
+        self.watch(job.id, Process::start(job)?)
     }
 
-    fn poll(&mut self, patience: Duration) -> Option<(Handle, Ending)> {
+    fn pick_up(&mut self, job: Job) -> Result<(), Error> {
+        let id = job.id;
+        let process = Process::pick_up(job)?;
+        if process.is_over() {
+            // So its result is known before anything new is asked.
+            let _ = self.sender.send((id, process.ending(|| false)));
+            return Ok(());
+        }
+        self.watch(id, process)
+    }
+
+    fn poll(&mut self, patience: Duration) -> Option<(u64, Ending)> {
         self.receiver.recv_timeout(patience).ok().inspect(|own| drop(self.watchers.remove(&own.0)))
     }
 
-    fn cancel(&mut self, handles: &[Handle]) {
-        let watchers = Vec::from_iter(handles.iter().filter_map(|own| self.watchers.remove(own)));
-        watchers.iter().for_each(|(_, cancelled)| cancelled.store(true, SeqCst));
-        watchers.into_iter().for_each(|(watcher, _)| drop(watcher.join()));
+    /// Nobody would keep them to their time limits.
+    fn can_detach(&self) -> bool {
+        self.watchers.is_empty()
     }
 }
 
 impl Drop for Local {
     fn drop(&mut self) {
-        self.cancel(&Vec::from_iter(self.watchers.keys().copied()));
+        self.stop();
     }
 }

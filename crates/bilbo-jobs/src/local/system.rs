@@ -24,7 +24,7 @@ pub(super) fn was_signalled(status: ExitStatus) -> bool {
 }
 
 /// How many of `wanted` evaluators the limit on open files allows, once it is raised if need be.
-pub(super) fn room_for(wanted: usize) -> usize {
+pub fn room_for(wanted: usize) -> usize {
     #[cfg(unix)]
     {
         // Each holds up to three pipes and two files. The spare ones are for the journal, and for starting a process.

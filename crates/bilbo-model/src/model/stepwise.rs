@@ -342,10 +342,11 @@ mod tests {
     }
 
     #[test]
-    fn a_sparse_quintic_is_recovered_from_few_points_and_survives_encoding() {
+    fn a_sparse_quintic_is_recovered_from_few_points() {
         let found = selected(40, |u| u[0] * u[2] - 2.0 * u[1] + u[0] * u[1] * u[4].powi(3));
-        let decoded = Trend::decode(&found.trend.encode().collect::<Vec<_>>(), 5).unwrap();
-        let mut monomials: Vec<_> = decoded.0.into_iter().map(|(monomial, _)| monomial).collect();
+
+        let mut monomials: Vec<_> =
+            found.trend.0.into_iter().map(|(monomial, _)| monomial).collect();
         monomials.sort();
         assert_eq!(monomials, [vec![], vec![0, 1, 4, 4, 4], vec![0, 2], vec![1]]);
         assert_eq!(found.residual_sd, EXACT);

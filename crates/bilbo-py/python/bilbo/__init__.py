@@ -3,6 +3,7 @@
 from ._definition import Choice, Evaluator, Integer, Level, LogNormal, Normal, Output, Real
 from ._native import VERSION, StudyError
 from ._results import (
+    BatchJob,
     Caveat,
     Chart,
     Estimate,
@@ -22,6 +23,7 @@ from ._values import Measurement
 
 __version__ = VERSION
 __all__ = [
+    "BatchJob",
     "Caveat",
     "Chart",
     "Choice",

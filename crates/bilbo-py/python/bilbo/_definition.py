@@ -126,7 +126,8 @@ class Evaluator:
     `templates` maps each input file to its template, and `copy` lists other files that a run needs.
     With either, each run has a folder of its own, and `keep` says which of those stay. `read` says
     where an output is, as in `{"delay": {"pattern": r"tpd = (\\S+)"}}`. `fails_on` is a pattern for
-    fatal messages, and `in_place` lets runs side by side share the study's folder.
+    fatal messages, and `in_place` lets runs side by side share the study's folder. With `slurm`,
+    a list of options for sbatch, each run is a batch job.
     """
 
     outputs: Sequence[str]
@@ -140,6 +141,7 @@ class Evaluator:
     read: Mapping[str, Mapping[str, str | int]] | None = None
     fails_on: str | None = None
     in_place: bool | None = None
+    slurm: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.timeout is not None and self.command is None:

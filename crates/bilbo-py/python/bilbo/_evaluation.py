@@ -15,7 +15,7 @@ from concurrent.futures import (
 from dataclasses import dataclass, field
 
 from ._functions import Answer, Ending, Functions, evaluate
-from ._isolation import Isolation
+from ._isolation import Isolation, is_process_pool
 from ._native import settling_time
 from ._results import Query
 from ._shutdown import Shutdown
@@ -127,7 +127,7 @@ class Evaluations:
         try:
             return Job(query, self._executor.submit(evaluate, needed, query), self._executor)
         except BrokenExecutor:
-            if not isinstance(self._executor, ProcessPoolExecutor):
+            if not is_process_pool(self._executor):
                 raise
             self._isolation = Isolation(self._executor)
             return self._submit(query)
@@ -161,7 +161,7 @@ class Evaluations:
 
     def _was_broken(self, job: Job) -> bool:
         error = None if job.future.cancelled() else job.future.exception()
-        return isinstance(error, BrokenExecutor) and isinstance(self._executor, ProcessPoolExecutor)
+        return isinstance(error, BrokenExecutor) and is_process_pool(self._executor)
 
     def _retire(self, job: Job) -> Answer | None:
         self._awaited = [other for other in self._awaited if other is not job]

@@ -10,12 +10,30 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 # Of two workers forked at once, each keeps open the pipe that would tell of the other's crash.
 _FORKING = threading.Lock()
+
+
+def is_process_pool(executor: Executor | None) -> bool:
+    return _pool_class(executor) is not None
+
+
+def _pool_class(executor: Executor | None) -> type | None:
+    """The standard library's class, or loky's, which has the same name but is no kind of it."""
+    name = ProcessPoolExecutor.__name__
+    return next((own for own in type(executor).__mro__ if own.__name__ == name), None)
+
+
+def _pool_like(broken: Executor) -> Callable[[], Executor]:
+    kind = _pool_class(broken) or ProcessPoolExecutor
+    names = ("mp_context", "context", "initializer", "initargs", "max_tasks_per_child", "env")
+    options = {name: getattr(broken, f"_{name}", None) for name in names}
+    return partial(kind, 1, **{name: own for name, own in options.items() if own is not None})
 
 
 class Isolation:
@@ -25,11 +43,7 @@ class Isolation:
     """
 
     def __init__(self, broken: Executor) -> None:
-        self._options: dict[str, Any] = {
-            name: value
-            for name in ("mp_context", "initializer", "initargs", "max_tasks_per_child")
-            if (value := getattr(broken, f"_{name}", None)) is not None
-        }
+        self._new_pool = _pool_like(broken)
         self._turns = ThreadPoolExecutor(getattr(broken, "_max_workers", 1))
         self._idle: queue.SimpleQueue[Executor] = queue.SimpleQueue()
         self._is_closed = False
@@ -51,7 +65,7 @@ class Isolation:
                 pool = self._idle.get_nowait()
                 return pool, pool.submit(function, *arguments)
             except (queue.Empty, BrokenExecutor):  # a worker that died while idle is no one's fault
-                pool = ProcessPoolExecutor(1, **self._options)
+                pool = self._new_pool()
                 return pool, pool.submit(function, *arguments)
 
     def close(self) -> None:

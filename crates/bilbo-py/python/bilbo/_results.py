@@ -9,12 +9,23 @@ STATES = {"running": "Running", "budget": "Budget spent", "converged": "Converge
 
 
 @dataclass(frozen=True)
+class BatchJob:
+    """A query's job: its `id` and `state` in Slurm's own words, and any `reason` for that state."""
+
+    id: str
+    state: str
+    reason: str | None
+
+
+@dataclass(frozen=True)
 class Query:
     """A request for `outputs` at `point`. Answer it with `Study.tell(query.id, ...)`."""
 
     id: int
     outputs: list[str]
     point: dict[str, Any]
+    # Only among the `pending_queries` of a result.
+    job: BatchJob | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -192,6 +203,7 @@ class Result:
     front: list[Member] = field(default_factory=list, repr=False)
     best_measured: Measured | None = field(default=None, repr=False)
     statistics: dict[str, Interval] = field(default_factory=dict, repr=False)
+    pending_queries: list[Query] = field(default_factory=list, repr=False)
 
     def _repr_html_(self) -> str:
         warnings = (
@@ -242,6 +254,10 @@ def result_of(status: dict[str, Any]) -> Result:
         evaluators=[Spending(**spending) for spending in status["evaluators"]],
         best_measured=Measured(**status["best_measured"]) if status["best_measured"] else None,
         statistics={text: Interval(**own) for text, own in status.get("statistics", {}).items()},
+        pending_queries=[
+            Query(**own | {"job": BatchJob(**own["job"]) if "job" in own else None})
+            for own in status["pending_queries"]
+        ],
         front=[
             Member(
                 own["point"], {n: Interval(**i) for n, i in own["outcomes"].items()}, own["risk"]

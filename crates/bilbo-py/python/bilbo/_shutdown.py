@@ -23,7 +23,6 @@ class Shutdown:
         self.signals = 0
         self._usual: dict[int, Any] = {}
         self._in_function = False
-        self._process = os.getpid()
 
     def __enter__(self) -> "Shutdown":
         if threading.current_thread() is threading.main_thread():
@@ -34,17 +33,17 @@ class Shutdown:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        for number, usual in self._usual.items():
-            signal.signal(number, usual)
+        self.restore()
         if error is not self.cause:
             self.check()
 
+    def restore(self) -> None:
+        """Puts the usual handlers back."""
+        for number, usual in self._usual.items():
+            signal.signal(number, usual)
+
     def _note(self, number: int, frame: FrameType | None) -> None:
         usual = self._usual[number]
-        if os.getpid() != self._process:  # a forked worker has inherited this handler
-            signal.signal(number, usual)
-            signal.raise_signal(number)
-            return
         try:
             if not callable(usual):
                 raise SystemExit(128 + number)
@@ -69,6 +68,17 @@ class Shutdown:
         finally:
             self._in_function = False
         self.check()
+
+
+def _restore_in_child() -> None:
+    """A Python handler waits for a long C call to end, so a worker with ours could not be stopped."""
+    for number in (getattr(signal, name) for name in NAMES if hasattr(signal, name)):
+        while isinstance(owner := getattr(signal.getsignal(number), "__self__", None), Shutdown):
+            owner.restore()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restore_in_child)
 
 
 @contextmanager

@@ -4,11 +4,11 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from concurrent.futures import Executor
+from contextlib import nullcontext
 from functools import partial
 from itertools import islice
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,10 +25,9 @@ from ._definition import (
     study_text,
     write_study,
 )
-from ._evaluation import Evaluations, Job
-from ._functions import Function, Functions, declare_functions
+from ._evaluation import Job
+from ._functions import Function, declare_functions
 from ._late import record, record_when_done
-from ._progress import ProgressBar
 from ._results import (
     Chart,
     Estimate,
@@ -44,6 +43,7 @@ from ._results import (
     result_of,
     row_of,
 )
+from ._run import RunOptions, run
 from ._shutdown import Shutdown, exit_statuses
 from ._values import (
     Measurement,
@@ -56,7 +56,6 @@ from ._values import (
 )
 
 MAX_BUDGET = 10_000
-EXECUTOR_WORKERS = 4
 
 
 class Study:
@@ -155,6 +154,7 @@ class Study:
         time_limit: float | None = None,
         callback: "Callable[[Study], object] | None" = None,
         keep_stale: bool = False,
+        detach: bool = False,
     ) -> Result:
         """Evaluates until the study holds `budget` evaluations or reaches a verdict.
 
@@ -175,19 +175,22 @@ class Study:
 
         An evaluator that no longer gives its earlier results raises StudyError too. Withdraw those
         with `retract(stale=True)`, or pass `keep_stale` to go on with them.
+
+        With `detach`, it collects the batch jobs that have finished, submits what is due, and returns.
         """
         if budget is None and not self._has_budget:
             raise ValueError("give a budget: the number of evaluations that the study may hold")
-        return self._evaluate(
-            functions,
-            budget,
-            executor,
-            workers,
-            progress,
-            time_limit,
-            callback,
-            keep_stale=keep_stale,
+        options = RunOptions(
+            executor, workers, progress, time_limit, callback, keep_stale=keep_stale, detach=detach
         )
+        return self._evaluate(functions, budget, options)
+
+    def stop(self, *, now: bool = False) -> bool:
+        """Tells this study's run, in another process, to start nothing more. False if there is none.
+
+        With `now`, every unfinished evaluation and batch job is cancelled, and stays pending.
+        """
+        return self._native.stop(now)
 
     def check(self) -> list[dict[str, Any]]:
         """Runs each evaluator's command once. A good result is kept, and a failure costs nothing.
@@ -228,31 +231,16 @@ class Study:
         budget = None if self._has_budget else len(self.results())
         point = at.point if isinstance(at, Member) else at
         held = (int(runs), None if point is None else point_of(point, self._native))
-        return self._evaluate(functions, budget, executor, workers, progress, confirming=held)
+        options = RunOptions(executor, workers, progress, confirming=held)
+        return self._evaluate(functions, budget, options)
 
     def _evaluate(
-        self,
-        functions: Mapping[Any, Function] | None,
-        budget: int | None,
-        executor: Executor | None,
-        workers: int | None,
-        progress: bool | None,
-        time_limit: float | None = None,
-        callback: "Callable[[Study], object] | None" = None,
-        confirming: tuple[int, str | None] | None = None,
-        keep_stale: bool = False,
+        self, functions: Mapping[Any, Function] | None, budget: int | None, options: RunOptions
     ) -> Result:
-        if functions is None and executor is not None:
-            raise ValueError("an executor runs functions; for commands, give workers alone")
-        workers = (1 if executor is None else EXECUTOR_WORKERS) if workers is None else workers
-        if workers < 1 or (budget is not None and budget < 0):
-            raise ValueError("workers must be at least 1, and the budget at least 0")
-        if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-            raise ValueError(f"time_limit must be a number of seconds, not {time_limit!r}")
+        options.check(functions is not None, budget)
         if self._is_lent:
             raise ValueError("a callback cannot start another run of its own study")
-        if callback is not None and not callable(callback):
-            raise TypeError(f"the callback is not callable: {callback!r}")
+        callback, confirming = options.callback, options.confirming
         called = None if callback is None else Callback(partial(self._call_back, callback))
         named = None if functions is None else declare_functions(functions, self._native)
         own_budget = self._native.budget()
@@ -261,21 +249,16 @@ class Study:
             with Shutdown() as shutdown, exit_statuses() if named is None else nullcontext():
                 self._update_file()
                 last = len(self.results()) + confirming[0] if confirming else self._native.budget()
-                bar = ProgressBar(last, progress)
-                self._run(
-                    named,
-                    executor,
-                    workers,
-                    time_limit,
-                    called,
-                    bar,
-                    shutdown,
-                    confirming,
-                    keep_stale,
-                )
+                try:
+                    run(self._native, named, self._jobs, options, called, shutdown, last)
+                finally:
+                    self._collect()
+                    for job in self._jobs.values() if self._has_journal else ():
+                        record_when_done(self._native, job)
+                    self._pass_on_notices()
                 if called is not None and called.error is not None:
                     raise called.error
-                return self.status()
+            return self.status()
         finally:
             self._native.set_budget(own_budget)
 
@@ -285,38 +268,6 @@ class Study:
             return callback(self)
         finally:
             self._native, self._is_lent = own, False
-
-    def _run(
-        self,
-        named: Functions | None,
-        executor: Executor | None,
-        workers: int,
-        time_limit: float | None,
-        callback: Callback | None,
-        bar: ProgressBar,
-        shutdown: Shutdown,
-        confirming: tuple[int, str | None] | None,
-        keep_stale: bool,
-    ) -> None:
-        def observe(evaluations: int, failed: int) -> None:
-            shutdown.check()
-            bar.update(evaluations, failed)
-
-        threads = ThreadPoolExecutor(workers) if named and not executor and workers > 1 else None
-        own = Evaluations(named, executor or threads, self._jobs, shutdown) if named else None
-        try:
-            self._native.run(own, workers, time_limit, observe, callback, confirming, keep_stale)
-        finally:
-            self._collect()
-            for job in self._jobs.values() if self._has_journal else ():
-                record_when_done(self._native, job)
-            if own is not None:
-                own.close()
-            if threads is not None:
-                threads.shutdown(wait=False)
-            with suppress(OSError):  # the terminal may have gone
-                bar.close()
-            self._pass_on_notices()
 
     def _update_file(self) -> None:
         """Keeps a generated study file in step, so that the command line asks the same queries."""
@@ -387,6 +338,7 @@ class Study:
         """Withdraws a pending query. It costs no budget and says nothing about its point."""
         self._collect()
         self._native.cancel(checked_id(id))
+        self._pass_on_notices()
 
     def retract(self, id: int | None = None, *, stale: bool = False) -> list[Query]:
         """Withdraws a wrong result, by its id in `results`. Returns the queries pending again.

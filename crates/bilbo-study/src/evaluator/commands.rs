@@ -6,11 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use bilbo_jobs::{Ending, Fingerprint, Handle, Keep, Local, Program, Report, Runner};
+use bilbo_jobs::{
+    Batch, Ending, Fingerprint, Handle, JobFiles, Keep, Local, Program, Report, Runner, Slurm,
+};
 use bilbo_text::braced;
 
 use super::names::{Names, seed_of};
-use super::{Evaluators, Finished};
+use super::{Evaluators, Finished, Loss};
 use crate::error::Error;
 use crate::file::StudyFile;
 use crate::value::{Observation, Outcome, Point, Query, Values};
@@ -18,19 +20,27 @@ use crate::value::{Observation, Outcome, Point, Query, Values};
 /// A failure names at most this many outputs that were not found.
 const MISSES_SHOWN: usize = 3;
 
-/// Runs a study file's commands, one job for each evaluation. Dropping it ends those that are still running.
+/// Runs a study file's commands, one job for each evaluation. Dropping it ends those that are still running,
+/// apart from batch jobs that a journal knows of.
 pub struct Commands {
     file: StudyFile,
     seed: u64,
-    runner: Box<dyn Runner + Send>,
+    local: Local,
+    batch: Batch<Slurm>,
     /// One for each evaluator that has a command, once its files have been read.
     programs: Vec<Option<Program>>,
     names: Option<Names>,
-    /// Each job's query and evaluator.
-    running: HashMap<Handle, (u64, usize)>,
+    /// By query, until its result is safe.
+    jobs: HashMap<u64, Started>,
     /// Queries whose points could not be given to their programs.
     unstarted: VecDeque<(u64, String)>,
     notices: Vec<String>,
+}
+
+struct Started {
+    evaluator: usize,
+    files: Option<JobFiles>,
+    is_journalled: bool,
 }
 
 impl Commands {
@@ -40,10 +50,11 @@ impl Commands {
         Self {
             file: file.clone(),
             seed: file.definition.seed,
-            runner: Box::new(Local::new(cancelled)),
+            local: Local::new(cancelled.clone()),
+            batch: Batch::new(Slurm { shutdown: cancelled, ..Slurm::default() }),
             programs: Vec::new(),
             names: None,
-            running: HashMap::new(),
+            jobs: HashMap::new(),
             unstarted: VecDeque::new(),
             notices: Vec::new(),
         }
@@ -63,26 +74,113 @@ impl Commands {
             return Some((finished(id, &report, false), report));
         }
         loop {
-            let (handle, ending) = self.runner.poll(std::mem::take(&mut patience))?;
-            let (id, evaluator) = self.running.remove(&handle)?;
-            let program = self.programs[evaluator].as_mut()?;
+            let (patience, waits_here) = (std::mem::take(&mut patience), self.batch.is_idle());
+            let share = |waits: bool| if waits { patience } else { Duration::ZERO };
+            let (id, ending) = self
+                .local
+                .poll(share(waits_here))
+                .or_else(|| self.batch.poll(share(!waits_here)))?;
+            let program = self.programs[self.jobs.get(&id)?.evaluator].as_mut()?;
+            let lost = |error, loss| {
+                Some((
+                    Finished { id, outcome: Err(error), time: None, units: None, loss },
+                    Report::default(),
+                ))
+            };
             match ending {
-                Ending::Finished(report) => {
-                    let notice = program.ended(id).filter(|own| !self.notices.contains(own));
-                    self.notices.extend(notice);
-                    return Some((finished(id, &report, program.keeps_failures()), report));
-                }
-                Ending::Lost(error) => {
-                    let lost = Finished { id, outcome: Err(error.into()), time: None, units: None };
-                    return Some((lost, Report::default()));
-                }
-                Ending::Doubted(report) => self.notices.extend(observation(&report).ok().map(|seen| {
+Ending::Finished(report) => {
+let notice = program.ended(id).filter(|own| !self.notices.contains(own));
+self.notices.extend(notice);
+return Some((finished(id, &report, program.keeps_failures()), report));
+}
+Ending::Lost(error) => {
+if let bilbo_jobs::Error::Start(_) = error && !program.is_batch() {
+program.release(id, false);
+}
+// What it has left would give the same error for ever, unless its files are only late.
+let files = self.jobs.remove(&id).and_then(|own| own.files);
+files.filter(|own| !own.is_batch() || matches!(error, bilbo_jobs::Error::Start(_))).inspect(JobFiles::withdraw);
+return lost(error.into(), None);
+}
+Ending::Unfinished(cause) => {
+program.release(id, false);
+return lost(Error::Evaluator(cause), Some(Loss::Unfinished));
+}
+Ending::Cancelled => {
+program.release(id, false);
+return lost(Error::Evaluator("its job was cancelled".into()), Some(Loss::Cancelled));
+}
+Ending::Doubted(report) => self.notices.extend(observation(&report).ok().map(|seen| {
                     let answer = seen.assignments();
                     format!("query {id} ended as the run was stopped, so it stays pending; if its answer is whole, tell: {answer}")
                 })),
-                Ending::Cancelled => {}
-            }
+                Ending::Stopped => {} }
         }
+    }
+
+    fn runner(&mut self, files: Option<&JobFiles>) -> &mut dyn Runner {
+        if files.is_some_and(JobFiles::is_batch) { &mut self.batch } else { &mut self.local }
+    }
+
+    /// Starts `query`. If its job can outlive this process, `journal` is given its handle first, and says whether it kept that.
+    pub(crate) fn submit(
+        &mut self,
+        query: &Query,
+        journal: impl FnOnce(Handle) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
+        let missing = || Error::Evaluator(format!("query {} has no command", query.id));
+        let evaluator = self.file.definition.evaluator_of(&query.outputs).ok_or_else(missing)?;
+        let program = self.programs.get_mut(evaluator).and_then(Option::as_mut);
+        let (program, names) = program.zip(self.names.as_ref()).ok_or_else(missing)?;
+        let (seed, mut stdin) = (seed_of(self.seed, query.id), serde_json::json!(query));
+        stdin["seed"] = seed.into();
+        let job = match program.job(
+            query.id,
+            &names.values(query, seed),
+            &query.outputs,
+            format!("{stdin}\n"),
+        )? {
+            Ok(job) => job,
+            Err(cause) => {
+                self.unstarted.push_back((query.id, cause));
+                return Ok(());
+            }
+        };
+        let files = job.files.clone();
+        let submitted = files.as_ref().map_or(Ok(false), |own| journal(own.handle())).and_then(
+            |is_journalled| {
+                self.runner(files.as_ref()).submit(job)?;
+                Ok(Started { evaluator, files, is_journalled })
+            },
+        );
+        let started = submitted.inspect_err(|_| self.recorded(query.id, false))?;
+        self.jobs.insert(query.id, started);
+        Ok(())
+    }
+
+    /// Watches the job that an earlier run started for `query`. Returns whether it may still give a result.
+    pub(crate) fn pick_up(&mut self, query: &Query, handle: &Handle) -> Result<bool, Error> {
+        let Some(evaluator) = self.file.definition.evaluator_of(&query.outputs) else {
+            return Ok(false);
+        };
+        let program = self.programs.get_mut(evaluator).and_then(Option::as_mut);
+        let Some(program) = program.filter(|_| handle.files(&self.file.runs).may_give_result())
+        else {
+            return Ok(false);
+        };
+        let job = program.earlier_job(query.id, &query.outputs, handle);
+        let files = job.files.clone();
+        self.runner(files.as_ref()).pick_up(job)?;
+        self.jobs.insert(query.id, Started { evaluator, files, is_journalled: true });
+        Ok(true)
+    }
+
+    pub(crate) fn has_batch_jobs(&self) -> bool {
+        self.file.commands.iter().flatten().any(|own| own.slurm.is_some())
+    }
+
+    pub(crate) fn can_detach(&self) -> bool {
+        self.unstarted.is_empty() && self.local.can_detach() && self.batch.can_detach()
     }
 
     fn load(&mut self) -> Result<(), Error> {
@@ -146,7 +244,7 @@ fn finished(id: u64, report: &Report, is_folder_kept: bool) -> Finished {
         .iter()
         .filter_map(|(name, own)| Some((name.clone(), own.as_ref().ok()?.unit.clone())));
     let units = Some(units.filter(|own| !own.1.is_empty()).collect());
-    Finished { id, outcome: Ok(outcome), time: Some(report.time), units }
+    Finished { id, outcome: Ok(outcome), time: Some(report.time), units, loss: None }
 }
 
 impl Evaluators for Commands {
@@ -163,11 +261,17 @@ impl Evaluators for Commands {
         self.notices.extend(self.file.definition.may_want_robust_constraints().then(|| {
             "`constraints` are checked only at the worst case for the objective; list those that must hold in every case under `robust_constraints`".into()
         }));
-        let workers = self.runner.room_for(wanted).clamp(1, wanted);
+        if self.has_batch_jobs() {
+            self.batch.check()?;
+        }
+        let is_any_local = self.programs.iter().flatten().any(|own| !own.is_batch());
+        let workers =
+            if is_any_local { bilbo_jobs::room_for(wanted).clamp(1, wanted) } else { wanted };
         self.notices.extend((workers < wanted).then(|| {
             format!("the limit on open files allows only {workers} of the {wanted} workers; raise it with `ulimit -n`")
         }));
-        let mut programs = self.programs.iter_mut().flatten().filter(|_| workers > 1);
+        let mut programs =
+            self.programs.iter_mut().flatten().filter(|own| workers > 1 && !own.is_batch());
         let Err(cause) = programs.try_for_each(Program::allow_others) else { return Ok(workers) };
         self.notices.push(format!(
             "the runs take turns, since they would share the study's folder, which cannot be copied for each: {cause}. List what a run needs under `copy`, or write `in_place = true` if no two runs write to the same file"
@@ -186,26 +290,7 @@ impl Evaluators for Commands {
     }
 
     fn start(&mut self, query: &Query) -> Result<(), Error> {
-        let missing = || Error::Evaluator(format!("query {} has no command", query.id));
-        let evaluator = self.file.definition.evaluator_of(&query.outputs).ok_or_else(missing)?;
-        let program = self.programs.get_mut(evaluator).and_then(Option::as_mut);
-        let (program, names) = program.zip(self.names.as_ref()).ok_or_else(missing)?;
-        let (seed, mut stdin) = (seed_of(self.seed, query.id), serde_json::json!(query));
-        stdin["seed"] = seed.into();
-        match program.job(
-            query.id,
-            &names.values(query, seed),
-            &query.outputs,
-            format!("{stdin}\n"),
-        )? {
-            Ok(job) => {
-                let handle =
-                    self.runner.submit(job).inspect_err(|_| program.release(query.id, false))?;
-                self.running.insert(handle, (query.id, evaluator));
-            }
-            Err(cause) => self.unstarted.push_back((query.id, cause)),
-        }
-        Ok(())
+        self.submit(query, |_| Ok(false))
     }
 
     fn finished(&mut self, patience: Duration) -> Option<Finished> {
@@ -213,14 +298,33 @@ impl Evaluators for Commands {
     }
 
     fn recorded(&mut self, id: u64, has_failed: bool) {
+        self.jobs.remove(&id);
         self.programs.iter_mut().flatten().for_each(|own| own.release(id, has_failed));
     }
 
     fn stop(&mut self) {
-        self.runner.cancel(&Vec::from_iter(self.running.keys().copied()));
+        self.local.stop();
+        // The shutdown may have cut a local job short, whatever its exit status says.
+        let files = self.jobs.values().flat_map(|own| &own.files);
+        files.filter(|own| !own.is_batch()).for_each(JobFiles::withdraw);
+    }
+
+    fn commands(&mut self) -> Option<&mut Commands> {
+        Some(self)
     }
 
     fn take_notices(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.notices)
+        self.notices.drain(..).chain(self.batch.notices.drain(..)).collect()
+    }
+}
+
+impl Drop for Commands {
+    /// Nobody could ever collect a batch job that no journal knows of.
+    fn drop(&mut self) {
+        let orphans =
+            self.jobs.drain().filter(|own| !own.1.is_journalled).flat_map(|own| own.1.files);
+        let _ = bilbo_jobs::cancel(&Vec::from_iter(
+            orphans.filter(|own| own.is_batch() && !own.has_ended()),
+        ));
     }
 }

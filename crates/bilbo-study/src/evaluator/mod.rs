@@ -23,12 +23,22 @@ pub struct Finished {
     pub time: Option<Duration>,
     /// What followed each value, if they were read from text.
     pub(crate) units: Option<Units>,
+    pub(crate) loss: Option<Loss>,
+}
+
+/// Why a job gave nothing, through no fault of its point. The `outcome` is then an error that says more.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Loss {
+    /// Its query is to be run again.
+    Unfinished,
+    /// Somebody did not want it, so its query is withdrawn.
+    Cancelled,
 }
 
 impl Finished {
     /// The `outcome` of query `id`.
     pub fn new(id: u64, outcome: Outcome) -> Self {
-        Self { id, outcome: Ok(outcome), time: None, units: None }
+        Self { id, outcome: Ok(outcome), time: None, units: None, loss: None }
     }
 }
 
@@ -60,6 +70,12 @@ pub trait Evaluators {
     /// Begins a shutdown. What is under way is ended or left to itself, and from now on
     /// [`finished`](Self::finished) must give only what the shutdown cannot have touched.
     fn stop(&mut self) {}
+
+    /// The [`Commands`] that these evaluators pass their queries to, if they do. Their jobs are then journalled,
+    /// so that a later run can pick them up.
+    fn commands(&mut self) -> Option<&mut Commands> {
+        None
+    }
 
     /// Things that the user should hear of, each given once.
     fn take_notices(&mut self) -> Vec<String> {

@@ -15,7 +15,7 @@ use crate::node::Node;
 pub(crate) const BUILT_IN: [&str; 3] = ["id", "seed", "study"];
 
 pub(super) fn parse(
-    [command, timeout, templates, copy, keep, read, fails_on, in_place]: [Option<Node>; 8],
+    [command, timeout, templates, copy, keep, read, fails_on, in_place, slurm]: [Option<Node>; 9],
     outputs: &[String],
     names: &mut Names,
 ) -> Result<Option<Command>, Error> {
@@ -23,7 +23,8 @@ pub(super) fn parse(
         .map(|node| node.number("a number of seconds above 0", |s| s > 0.0 && s < 1e9))
         .transpose()?;
     let Some(command) = command else {
-        let stray = [templates, copy, keep, read, fails_on, in_place].into_iter().flatten().next();
+        let stray =
+            [templates, copy, keep, read, fails_on, in_place, slurm].into_iter().flatten().next();
         return stray.map_or(Ok(None), |node| {
             Err(node.error(format!("`{}` needs a `command`", node.name)))
         });
@@ -61,9 +62,27 @@ pub(super) fn parse(
             .transpose()?
             .or(has_folder.then_some(Keep::Failed)),
         in_place: in_place.map_or(Ok(false), |node| node.flag())?,
+        slurm: slurm.map(sbatch_options).transpose()?,
         outputs: readers,
         fails_on,
     }))
+}
+
+fn sbatch_options(list: Node) -> Result<Vec<String>, Error> {
+    const SHAPE: &str =
+        "a list of options for sbatch, such as [\"--time=2:00:00\"], or [] for none";
+    let option = |node: Node| {
+        let text = node.value().ok_or_else(|| node.must_be(SHAPE))?.to_string();
+        let is_two = text.starts_with('-')
+            && text.split('=').next().is_some_and(|own| own.contains(' '))
+            || text.starts_with('-') && text.contains(" --");
+        match text {
+_ if is_two || text.starts_with('#') => Err(node.error("give each option, with no `#SBATCH`, as an item of its own, such as \"--time=2:00:00\"")),
+_ if bilbo_jobs::is_reserved(&text) => Err(node.error(format!("`{}` cannot be given, since each job's name, folder and output must be ours", excerpt(&text)))),
+_ => Ok(text),
+}
+    };
+    list.items(SHAPE)?.into_iter().map(option).collect()
 }
 
 /// `text` as a path that cannot lead out of a folder, if it is one.

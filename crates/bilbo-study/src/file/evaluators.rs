@@ -30,6 +30,7 @@ pub(super) fn listed<'a>(list: Node<'a>, names: &mut Names) -> Result<Listed<'a>
             "read",
             "fails_on",
             "in_place",
+            "slurm",
         ])?;
         let first = yielded.len();
         for node in

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
+use bilbo_jobs::Handle;
 use indexmap::IndexSet;
 
 use super::changes::{Changes, overlap};
@@ -44,6 +45,8 @@ pub(crate) struct History {
     pub study: Option<(Definition, u64)>,
     pub receipts: Vec<Receipt>,
     pub pending: BTreeMap<u64, Query>,
+    /// The latest job of each pending query that has had one.
+    pub jobs: BTreeMap<u64, Handle>,
     /// Each with the number of events at the time.
     pub cancelled: BTreeMap<u64, (Query, usize)>,
     /// Evaluations that the user wants next, each with the number of its `enqueue` record as its id.
@@ -97,9 +100,12 @@ impl History {
             | Record::Import { .. } => self.confirmation = None,
             _ => {}
         }
-        self.verdict = self
-            .verdict
-            .filter(|_| matches!(record, Record::Upgrade { .. } | Record::Fingerprint { .. }));
+        self.verdict = self.verdict.filter(|_| {
+            matches!(
+                record,
+                Record::Upgrade { .. } | Record::Fingerprint { .. } | Record::Submit { .. }
+            )
+        });
         match record {
             Record::Journal { version } | Record::Upgrade { version } => {
                 self.version = Some(version)
@@ -113,8 +119,9 @@ impl History {
             Record::Ask { id, outputs, point, state, enqueued, imposed, repeats, .. } => {
                 self.imposed.extend(imposed);
                 self.changes.repeats.extend(repeats.map(|original| (id, original)));
-                self.ask(Query { id, outputs, point }, state, enqueued)?
+                self.ask(Query::new(id, outputs, point), state, enqueued)?
             }
+            Record::Submit { id, job } => drop(self.jobs.insert(id, job)),
             Record::Tell { id, values, sds, point, units } => {
                 let query = self.awaited(id)?;
                 if query.outputs.iter().any(|output| !values.contains_key(output)) {
@@ -149,11 +156,11 @@ impl History {
                 for evaluator in
                     self.study.iter().flat_map(|(definition, _)| &definition.evaluators)
                 {
-                    self.queue.push(Query {
-                        id: self.enqueued,
-                        outputs: evaluator.outputs.clone(),
-                        point: point.clone(),
-                    });
+                    self.queue.push(Query::new(
+                        self.enqueued,
+                        evaluator.outputs.clone(),
+                        point.clone(),
+                    ));
                 }
             }
             Record::Confirm(confirmation) => {
@@ -180,6 +187,7 @@ impl History {
             }
             Record::Stop { state } => self.verdict = Some(state),
         }
+        self.jobs.retain(|id, _| self.pending.contains_key(id));
         Ok(())
     }
 

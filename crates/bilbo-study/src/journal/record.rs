@@ -1,6 +1,6 @@
 //! The lines of a journal. This is a file format: every later release must read what is written here.
 
-use bilbo_jobs::Fingerprint;
+use bilbo_jobs::{Fingerprint, Handle};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::{RawValue, to_raw_value};
 
@@ -45,6 +45,11 @@ pub(crate) enum Record {
         /// The earlier result that it repeats, for a `recheck`.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         repeats: Option<u64>,
+    },
+    /// A job is about to be submitted for a pending query, in place of any earlier one.
+    Submit {
+        id: u64,
+        job: Handle,
     },
     Tell {
         id: u64,

@@ -139,7 +139,7 @@ impl Study {
                 return Ok(Plan::Done(None));
             }
             let enqueued = self.enqueued().find(|query| imposed.allows(&query.point)).cloned();
-            if let Some(Query { id: number, outputs, point }) = enqueued {
+            if let Some(Query { id: number, outputs, point, .. }) = enqueued {
                 // Evaluators may have been joined since, and one run then serves for all of them.
                 let definition = &self.file.definition;
                 let outputs = definition
@@ -283,7 +283,18 @@ impl Study {
     }
 
     /// Withdraws the pending query `id`. That costs no budget, and says nothing about its point.
+    /// Its job is cancelled too, if it has a folder.
     pub fn cancel(&mut self, id: u64) -> Result<(), Error> {
+        self.catch_up()?;
+        let job = self.history.jobs.get(&id).map(|own| own.files(&self.file.runs));
+        self.withdraw(id)?;
+        let failure = bilbo_jobs::cancel(job.as_slice()).err();
+        self.notices
+            .extend(failure.map(|own| format!("its job may still be running, since {own}")));
+        Ok(())
+    }
+
+    pub(super) fn withdraw(&mut self, id: u64) -> Result<(), Error> {
         self.transaction(|study| match study.history.place_of(id) {
             _ if study.history.cancelled.contains_key(&id) => Ok(()),
             Some(_) => {

@@ -37,8 +37,7 @@ impl Study {
                 Event::Observed(seen)
                     if seen.has_any(outputs) && !self.history.changes.kept.contains(id) =>
                 {
-                    let query =
-                        Query { id: *id, outputs: outputs.to_vec(), point: seen.point.clone() };
+                    let query = Query::new(*id, outputs.to_vec(), seen.point.clone());
                     (!queries.is_empty() && self.stands(&query)).then_some((*id, seen))
                 }
                 _ => None,
@@ -72,6 +71,17 @@ impl Study {
             let _ = commands.prepare(0, 1);
         }
         commands
+    }
+
+    /// Whether some evaluator is not as it was when its latest job was started.
+    pub(super) fn is_edited(&self, evaluators: &dyn Evaluators) -> bool {
+        self.fingerprints(evaluators).iter().any(|(outputs, now)| {
+            let then = match self.history.changes.recheck(outputs).map(|own| &own.cause) {
+                Some(Cause::Edit(parts)) => Some(parts),
+                _ => self.history.changes.fingerprint(outputs),
+            };
+            then.is_some_and(|own| !now.changes_since(own).is_empty())
+        })
     }
 
     /// Starts a recheck of each evaluator that has been edited since it made its results.
@@ -163,7 +173,11 @@ impl Study {
     /// Withdraws the results from before an evaluator changed, and returns how many evaluations that refunds.
     pub fn retract_stale(&mut self) -> Result<usize, Error> {
         self.transaction(|study| {
-            study.recheck_edits(&study.commands_now())?;
+            let commands = study.commands_now();
+            if study.is_edited(&commands) {
+                study.refuse_while_jobs_are_out()?;
+            }
+            study.recheck_edits(&commands)?;
             let held = study.history.evaluations;
             match study.settle_all(Settlement::Withdrawn)? {
                 0 => Err(Error::Invalid(

@@ -60,6 +60,7 @@ impl Study {
             ));
         }
         let _claim = self.journal.as_ref().map(|journal| journal.claim_run()).transpose()?;
+        self.refuse_while_jobs_are_out()?;
         commands.keep_all();
         let prepared = commands.prepare(self.seed(), 1);
         self.notices.extend(commands.take_notices());
@@ -130,11 +131,8 @@ impl Study {
         let points =
             Vec::from_iter(seen.chain(self.standing_queries().into_iter().map(|own| own.point)));
         let query = |outputs: &Vec<String>| {
-            let all = points.iter().rev().map(|point| Query {
-                id: 0,
-                outputs: outputs.clone(),
-                point: point.clone(),
-            });
+            let all =
+                points.iter().rev().map(|point| Query::new(0, outputs.clone(), point.clone()));
             wanted(self, outputs)
                 .or_else(|| all.into_iter().find(|query| self.stands(query)))
                 .ok_or_else(|| {

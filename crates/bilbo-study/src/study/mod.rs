@@ -1,6 +1,7 @@
 //! A study: a study file, its history, and the optimiser that follows from both.
 
 mod asking;
+mod broken;
 mod changes;
 mod checking;
 mod confirming;
@@ -9,6 +10,7 @@ mod exchange;
 mod explaining;
 mod front;
 mod imposing;
+mod jobs;
 mod known;
 mod ledger;
 mod optimiser;
@@ -62,6 +64,8 @@ pub struct Study {
     lent: Option<Option<LastBeliefs>>,
     /// How often other processes have been found to have written.
     reloads: u64,
+    /// A run is under way, and already asks the scheduler about its jobs.
+    is_running: bool,
     /// Where the known constraints allow queries, worked out on demand.
     domain: OnceLock<Option<Domain>>,
     notices: Vec<String>,
@@ -104,6 +108,7 @@ impl Study {
             optimiser: None,
             lent: None,
             reloads: 0,
+            is_running: false,
             domain: OnceLock::new(),
             removals_told: HashSet::new(),
         }

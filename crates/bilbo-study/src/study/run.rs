@@ -5,18 +5,19 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::Study;
+use super::jobs::Request;
 
 use crate::error::Error;
-use crate::evaluator::{Evaluators, Finished};
-use crate::journal::{Event, Record, Settlement};
+use crate::evaluator::{Evaluators, Finished, Loss};
+use crate::journal::Settlement;
 use crate::threads::compute;
 use crate::value::{Outcome, Point, Query, Units};
 
 const MAX_WORKERS: usize = 1024;
-/// Failures in a row after which an evaluator counts as broken: if it has never worked, and if it has.
-const BROKEN_AFTER: (usize, usize) = (6, 20);
 /// A run stops once this many repeats of earlier evaluations have failed.
 const FAILED_REPEATS: usize = 3;
+/// And once this many jobs of one query have been lost.
+const LOST_JOBS: usize = 3;
 /// How often the caller's observer is heard while evaluations run.
 const TICK: Duration = Duration::from_millis(50);
 
@@ -44,6 +45,7 @@ pub struct RunOptions<'a> {
     confirming: Option<usize>,
     choice: Option<Point>,
     keeps_stale: bool,
+    detaches: bool,
 }
 
 impl<'a> RunOptions<'a> {
@@ -56,6 +58,7 @@ impl<'a> RunOptions<'a> {
             confirming: None,
             choice: None,
             keeps_stale: false,
+            detaches: false,
         }
     }
 
@@ -78,6 +81,11 @@ impl<'a> RunOptions<'a> {
     /// Goes on with the earlier results of an evaluator that has changed, and repeats none of them.
     pub fn keeping_stale(self) -> Self {
         Self { keeps_stale: true, ..self }
+    }
+
+    /// Collects the batch jobs that have finished, submits what is due, and ends without waiting for those.
+    pub fn detaching(self) -> Self {
+        Self { detaches: true, ..self }
     }
 
     /// After this long the run starts nothing, and waits for what is running.
@@ -108,6 +116,12 @@ struct Run<'a> {
     deadline: Option<Instant>,
     called_off: bool,
     interrupted: bool,
+    /// It was interrupted by [`Study::stop`], which is no error.
+    is_stopped: bool,
+    /// How many jobs of each query have been lost.
+    lost: BTreeMap<u64, usize>,
+    /// An evaluator has been edited, and the jobs that were picked up belong with its earlier results.
+    awaits_earlier: bool,
     keeps_stale: bool,
     /// A confirmation that starts once no evaluator is in doubt.
     to_confirm: Option<(usize, Option<Point>)>,
@@ -124,6 +138,7 @@ impl Run<'_> {
     fn is_held_back(&self) -> bool {
         self.nothing_to_ask
             || self.suspect
+            || self.awaits_earlier
             || self.trouble.is_some()
             || self.interrupted
             || self.is_winding_down()
@@ -132,7 +147,7 @@ impl Run<'_> {
 
 impl Study {
     /// Keeps up to `workers` evaluations going until the budget is spent or a verdict is reached.
-    /// Queries left pending by an earlier run go first.
+    /// Queries left pending by an earlier run go first, and their jobs are picked up if they have folders.
     ///
     /// `observe` is called many times a second. If it breaks, the evaluators are
     /// [stopped](Evaluators::stop): what had finished is recorded, the rest stay pending, and the result is [`Error::Interrupted`].
@@ -149,7 +164,7 @@ impl Study {
     pub fn run_with(
         &mut self,
         evaluators: &mut dyn Evaluators,
-        RunOptions { workers, time_limit, mut callback, confirming, choice, keeps_stale }: RunOptions,
+        RunOptions { workers, time_limit, callback, confirming, choice, keeps_stale, detaches }: RunOptions,
         mut observe: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<(), Error> {
         let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
@@ -167,25 +182,45 @@ impl Study {
                 "no evaluator has a `command`; answer by hand with ask and tell".into(),
             ));
         }
+        if detaches
+            && !(self.journal.is_some()
+                && evaluators.commands().is_some_and(|own| own.has_batch_jobs()))
+        {
+            return Err(Error::Invalid(
+                "only a study with a file, and an evaluator with `slurm`, can be left to run"
+                    .into(),
+            ));
+        }
         let _claim = self.journal.as_ref().map(|journal| journal.claim_run()).transpose()?;
+        self.clear_request();
         let workers = evaluators.prepare(self.seed(), workers);
         self.notices.extend(evaluators.take_notices());
         let workers = workers?;
-        self.transaction(|study| {
-            study.recheck_edits(evaluators)?;
-            if keeps_stale { study.settle_all(Settlement::Kept).map(drop) } else { Ok(()) }
-        })?;
+        self.catch_up()?;
+        let is_edited = self.is_edited(evaluators);
+        let running = BTreeMap::from_iter(
+            self.pick_up(evaluators)?.into_iter().map(|own| (own.id, (own, Instant::now()))),
+        );
+        let awaits_earlier = is_edited && !running.is_empty();
+        if awaits_earlier {
+            self.notices.push("an evaluator has been edited, so nothing new starts until its earlier jobs have ended".into());
+        } else {
+            self.take_in_edits(evaluators, keeps_stale)?;
+        }
         if let Some(runs) = confirming.filter(|_| is_by_hand) {
             self.notices.push(
                 "no evaluator has a `command`, so the confirming queries come from ask".into(),
             );
             return self.transaction(|study| study.start_confirming(runs, choice.as_ref()));
         }
-        let mut run = Run {
+        let run = Run {
             evaluators,
             observe: &mut observe,
             workers,
-            running: BTreeMap::new(),
+            running,
+            is_stopped: false,
+            lost: BTreeMap::new(),
+            awaits_earlier,
             unrecorded: VecDeque::new(),
             unreported: 0,
             nothing_to_ask: false,
@@ -199,7 +234,36 @@ impl Study {
             to_confirm: confirming.map(|runs| (runs, choice)),
             only_confirms: confirming.is_some(),
         };
+        self.is_running = true;
+        let result = self.keep_busy(run, callback, detaches);
+        self.is_running = false;
+        self.clear_request();
+        result
+    }
+
+    fn take_in_edits(
+        &mut self,
+        evaluators: &dyn Evaluators,
+        keeps_stale: bool,
+    ) -> Result<(), Error> {
+        self.transaction(|study| {
+            study.recheck_edits(evaluators)?;
+            if keeps_stale { study.settle_all(Settlement::Kept).map(drop) } else { Ok(()) }
+        })
+    }
+
+    fn keep_busy(
+        &mut self,
+        mut run: Run,
+        mut callback: Option<Callback>,
+        detaches: bool,
+    ) -> Result<(), Error> {
         loop {
+            if run.awaits_earlier && run.running.is_empty() {
+                run.awaits_earlier = false;
+                run.trouble =
+                    self.take_in_edits(run.evaluators, run.keeps_stale).err().or(run.trouble);
+            }
             let may_start = |run: &Run| !run.is_held_back() && run.running.len() < run.workers;
             let waits = !(may_start(&run)
                 || run.interrupted
@@ -215,14 +279,19 @@ impl Study {
                     Ok(may_go_on) => run.nothing_to_ask = !may_go_on,
                     Err(error) => run.trouble = Some(error),
                 }
-            } else if is_idle && (run.interrupted || run.running.is_empty()) {
-                return self.end(run);
+            } else if is_idle {
+                // Batch jobs go on, so an error need not wait for hours to be told.
+                let may_leave = (detaches || run.trouble.is_some() && self.journal.is_some())
+                    && run.evaluators.commands().is_some_and(|own| own.can_detach());
+                if run.interrupted || run.running.is_empty() || may_leave {
+                    return self.end(run);
+                }
             }
         }
     }
 
     fn end(&mut self, run: Run) -> Result<(), Error> {
-        let was_cut_short = run.is_winding_down();
+        let was_cut_short = run.is_winding_down() || !run.running.is_empty();
         self.notices.extend(run.evaluators.take_notices());
         for (query, outcome, ..) in run.unrecorded {
             self.notices.extend(outcome.into_result().map(|seen| {
@@ -233,10 +302,14 @@ impl Study {
                 )
             }));
         }
-        if let Some(error) = run.trouble.or(run.interrupted.then_some(Error::Interrupted)) {
+        if let Some(error) =
+            run.trouble.or((run.interrupted && !run.is_stopped).then_some(Error::Interrupted))
+        {
             return Err(error);
         }
-        self.halt_if_broken()?;
+        if run.running.is_empty() {
+            self.halt_if_broken()?;
+        }
         self.awaited_by_hand(run.evaluators, run.only_confirms)
             .filter(|_| !was_cut_short)
             .map_or(Ok(()), Err)
@@ -265,7 +338,7 @@ impl Study {
         };
         if let Some(query) = pending.iter().find(is_due) {
             let start = Instant::now();
-            run.evaluators.start(query)?;
+            self.submit(run.evaluators, query)?;
             run.running.insert(query.id, (query.clone(), start));
             return Ok(true);
         }
@@ -284,9 +357,13 @@ impl Study {
     /// Hears the observer, and records an evaluation that ends within `patience`. Returns whether one did.
     fn collect(&mut self, run: &mut Run, patience: Duration) -> bool {
         let (evaluations, failed) = (self.history.evaluations, self.history.failures().count());
+        let request = self.request();
+        run.called_off |= request.is_some();
+        run.is_stopped |= !run.interrupted && request == Some(Request::StopNow);
         if !run.interrupted
-            && (run.observe)(Progress { evaluations, failed, running: run.running.len() })
-                .is_break()
+            && (run.is_stopped
+                || (run.observe)(Progress { evaluations, failed, running: run.running.len() })
+                    .is_break())
         {
             run.interrupted = true;
             run.evaluators.stop();
@@ -294,7 +371,7 @@ impl Study {
         let finished =
             run.evaluators.finished(if run.interrupted { Duration::ZERO } else { patience });
         let has_finished = finished.is_some();
-        if let Some(Finished { id, outcome, time, units }) = finished
+        if let Some(Finished { id, outcome, time, units, loss }) = finished
             && let Some((query, start)) = run.running.remove(&id)
         {
             match outcome {
@@ -304,13 +381,44 @@ impl Study {
                     units,
                     time.unwrap_or_else(|| start.elapsed()),
                 )),
-                Err(error) => _ = run.trouble.get_or_insert(error),
+                Err(error) => {
+                    let trouble = match loss {
+                        Some(loss) => self.make_up_for(run, id, loss, &error).err(),
+                        None => Some(error),
+                    };
+                    run.trouble = run.trouble.take().or(trouble);
+                }
             }
         }
         if let Err(error) = self.record_finished(run) {
             run.trouble.get_or_insert(error);
         }
         has_finished
+    }
+
+    /// A job that was lost costs no budget, and is not held against its point.
+    fn make_up_for(
+        &mut self,
+        run: &mut Run,
+        id: u64,
+        loss: Loss,
+        cause: &Error,
+    ) -> Result<(), Error> {
+        self.catch_up()?;
+        run.nothing_to_ask = false;
+        if !self.history.pending.contains_key(&id) {
+            return Ok(());
+        }
+        if loss == Loss::Cancelled {
+            self.notices.push(format!("query {id} is withdrawn, since {cause}"));
+            return self.withdraw(id);
+        }
+        if *run.lost.entry(id).and_modify(|own| *own += 1).or_insert(1) >= LOST_JOBS {
+            return Err(Error::Evaluator(format!(
+                "query {id} stays pending, since {LOST_JOBS} jobs in a row gave nothing: {cause}"
+            )));
+        }
+        Ok(())
     }
 
     /// An evaluation that cannot be written is kept, and tried again next time.
@@ -333,54 +441,16 @@ impl Study {
                         )));
                     }
                 }
-                (None, None) if !run.keeps_stale => compute(|| self.recheck_if_surprised(&query))?,
+                (None, None) if !run.keeps_stale && !run.awaits_earlier => {
+                    compute(|| self.recheck_if_surprised(&query))?
+                }
                 _ => {}
             }
-            self.update_fingerprints(run.evaluators, &query.outputs)?;
+            if !run.awaits_earlier {
+                self.update_fingerprints(run.evaluators, &query.outputs)?;
+            }
         }
         Ok(())
-    }
-
-    /// The latest failures of an evaluator that has failed too often in a row, newest first.
-    fn broken_streak(&self) -> Vec<(&Query, &String)> {
-        // In a small space an evaluator that is down can use up the points, and so bring a verdict, well before that.
-        let doubtful_verdict = self.verdict().is_some() && self.history.halts == 0;
-        let streak_of = |outputs: &[String]| {
-            let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);
-            for event in self.history.events().rev() {
-                match event {
-                    Event::Failed(query, error)
-                        if query.outputs == outputs
-                            && !self.history.excused.contains(&query.id) =>
-                    {
-                        streak.push((query, error))
-                    }
-                    Event::Observed(seen)
-                        if outputs.iter().all(|output| seen.values.contains_key(output)) =>
-                    {
-                        limit = if doubtful_verdict { limit } else { BROKEN_AFTER.1 };
-                        break;
-                    }
-                    _ => {}
-                }
-            }
-            (streak.len() >= limit).then_some(streak)
-        };
-        self.file.evaluators().into_iter().find_map(streak_of).unwrap_or_default()
-    }
-
-    /// Once a broken evaluator has been mended, the points that it failed at must not be shunned.
-    fn halt_if_broken(&mut self) -> Result<(), Error> {
-        let streak = self.broken_streak();
-        let Some((last, error)) = streak.first() else { return Ok(()) };
-        let (outputs, count) = (last.outputs.join(", "), streak.len());
-        let message = format!(
-            "the evaluator of {outputs} failed {count} times in a row, so the run stops. Its last error: {error}"
-        );
-        let ids = streak.iter().map(|(query, _)| query.id).collect();
-        self.optimiser = None;
-        self.transaction(|study| study.record(Record::Halt { ids }))?;
-        Err(Error::Evaluator(message))
     }
 
     fn awaited_by_hand(&self, evaluators: &dyn Evaluators, only_confirms: bool) -> Option<Error> {

@@ -154,7 +154,7 @@ impl Study {
         self.catch_up()?;
         let imposed = self.imposed(imposed)?;
         let (evaluations, budget, pending_queries) =
-            (self.history.evaluations, self.file.budget, self.standing_queries());
+            (self.history.evaluations, self.file.budget, self.queries_with_jobs());
         let state = self.verdict().unwrap_or(if evaluations >= budget {
             State::Budget
         } else {
