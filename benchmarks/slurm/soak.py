@@ -28,7 +28,8 @@ slurm = []
 JOB = """trap 'exit 0' TERM
 echo "start $2 $SLURM_JOB_ID $(date +%s.%N)" >> "$1"
 echo F = 9
-sleep "$(awk -v id="$2" 'BEGIN {{ srand(id); print {least} * ({most} / {least}) ^ rand() }}')" || exit 0
+seconds=$(awk -v id="$2" 'BEGIN {{ srand(id); print {least} * ({most} / {least}) ^ rand() }}')
+sleep "$seconds" || exit 0
 awk -v x="$3" -v y="$4" 'BEGIN {{ printf "F = %.17g\\n", sin(91 * x + 57 * y) }}'
 echo "end $2 $SLURM_JOB_ID $(date +%s.%N)" >> "$1"
 """

@@ -45,6 +45,9 @@ pub enum Command {
         /// Go on until the study holds this many evaluations [default: the study file's]
         #[arg(long, value_name = "N")]
         budget: Option<usize>,
+        /// Go on until the evaluations have cost this much in all [default: the study file's]
+        #[arg(long, value_name = "COST")]
+        cost_limit: Option<f64>,
         /// Use this seed from now on [default: the study file's]
         #[arg(long, value_name = "S")]
         seed: Option<u64>,

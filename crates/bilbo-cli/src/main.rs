@@ -35,6 +35,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Run {
             study,
             budget,
+            cost_limit,
             seed,
             workers,
             time_limit,
@@ -47,7 +48,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
                 time_limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
             let options = if keep_stale { options.keeping_stale() } else { options };
             let options = if detach { options.detaching() } else { options };
-            study::run(&study, budget, seed, options, report, json)
+            study::run(&study, (budget, cost_limit), seed, options, report, json)
         }
         Command::Stop { study, now } => study::stop(&study, now),
         Command::Confirm { study, runs, member, workers, json } => {

@@ -47,7 +47,7 @@ fn print_status(
 
 pub fn run(
     path: &Path,
-    budget: Option<usize>,
+    (budget, cost_limit): (Option<usize>, Option<f64>),
     seed: Option<u64>,
     options: RunOptions,
     reports: bool,
@@ -55,7 +55,10 @@ pub fn run(
 ) -> Result<(), Failure> {
     let file = StudyFile::read(path)?;
     let budget = budget.unwrap_or(file.budget());
-    let file = seed.into_iter().fold(file.with_budget(budget)?, StudyFile::with_seed);
+    let cost_limit = cost_limit.or(file.cost_limit());
+    let file = seed
+        .into_iter()
+        .fold(file.with_budget(budget)?.with_cost_limit(cost_limit)?, StudyFile::with_seed);
     with_study(path, file, |study| {
         let page = reports.then(|| LiveReport::start(path, study)).transpose()?;
         let result = evaluate(study, options, 0..budget);
@@ -154,6 +157,9 @@ pub fn ask(path: &Path, count: usize, imposed: &Point, only_pending: bool) -> Re
                     _ if status.confirming > 0 => "the confirmation awaits its pending queries",
                     _ if status.evaluations + status.pending >= status.budget => {
                         "the budget is taken up; raise it in the study file to go on"
+                    }
+                    State::Budget => {
+                        "the cost limit is reached; raise it in the study file to go on"
                     }
                     _ if status.pending == 0 => "try other values",
                     _ => "a pending query must be answered first",

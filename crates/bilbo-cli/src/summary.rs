@@ -60,13 +60,22 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
                 format!("  {}", own.outputs.join(", ")),
                 own.evaluations.to_string(),
                 own.failed.to_string(),
+                significant(own.cost, 6),
                 own.describe_time(),
             ]
         };
-        let heading = ["Evaluator of", "evaluations", "failed", "time"].map(String::from).to_vec();
+        let heading =
+            ["Evaluator of", "evaluations", "failed", "cost", "time"].map(String::from).to_vec();
         let rows: Vec<_> = [heading].into_iter().chain(status.evaluators.iter().map(row)).collect();
         text += &format!("\n{}", table(&rows));
     }
+    if let Some(limit) = status.cost_limit {
+        text += &format!(
+            "\nThe evaluations have cost {}, of a limit of {limit}.\n",
+            significant(status.cost, 6)
+        );
+    }
+    text.extend(status.cheap_versions.iter().map(|own| format!("\n{}\n", own.describe())));
     if status.confirming > 0 {
         text += &format!("\nConfirming evaluations still to make: {}\n", status.confirming);
     }

@@ -55,6 +55,54 @@ impl Beliefs {
     }
 }
 
+/// How well a cheap version has predicted, in the real quantity's units.
+#[doc(hidden)]
+pub struct Comparison {
+    pub is_used: bool,
+    /// Its own, in its own units.
+    pub noise_sd: f64,
+    /// The median leave-one-out errors.
+    pub error: Option<f64>,
+    pub error_without: Option<f64>,
+    /// Its own value and the real one, at each real result.
+    pub pairs: Vec<(f64, f64)>,
+}
+
+#[doc(hidden)]
+impl Beliefs {
+    pub fn comparison(&self, version: Quantity) -> Result<Comparison, Error> {
+        let found = if let Quantity::Cheap(number) = version {
+            self.posterior.version(number)
+        } else {
+            None
+        };
+        let (real, own) =
+            found.ok_or_else(|| Error::Invalid(format!("{version:?} is no cheap version")))?;
+        let median_error = |predicted: Vec<f64>| {
+            let mut errors = Vec::from_iter(
+                predicted
+                    .iter()
+                    .zip(real.values())
+                    .map(|(own, value)| (real.original(*own) - value).abs()),
+            );
+            errors.sort_by(f64::total_cmp);
+            errors.get(errors.len() / 2).copied()
+        };
+        Ok(Comparison {
+            noise_sd: own.model.noise_sd() * own.model.scale(),
+            is_used: real.version_in_use().is_some_and(|used| std::ptr::eq(used, own)),
+            error: own.leave_one_out().and_then(median_error),
+            error_without: real.leave_one_out_alone().and_then(median_error),
+            pairs: real
+                .inputs()
+                .iter()
+                .zip(real.values())
+                .filter_map(|(point, value)| Some((own.matching(point)?, *value)))
+                .collect(),
+        })
+    }
+}
+
 impl Belief<'_> {
     /// The mean and sd at each of `points`. A known formula has an sd of 0.
     pub fn predict(&self, points: &[Point]) -> Result<Vec<Estimate>, Error> {

@@ -28,6 +28,8 @@ pub use bilbo_space::{
     LEAST_PROBABILITY, MAX_CONSTRAINTS, MAX_DIMENSIONS, MAX_LEVELS, MAX_SCENARIOS, Measurement,
     Player, Point, Quantity, Query, Space, Statistic, Ties,
 };
+#[doc(hidden)]
+pub use bilbo_space::{CheapVersion, Units};
 pub use cross_check::CrossCheck;
 /// The arrays in this crate's interface.
 pub use ndarray;

@@ -9,7 +9,7 @@ mod view;
 
 pub use failures::Failures;
 pub use model::{
-    BuiltIn, Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Scatter, Surrogate,
+    BuiltIn, Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Scatter, Surrogate, Version,
 };
 pub use posterior::Posterior;
 pub use settings::{Fitting, GpSettings};

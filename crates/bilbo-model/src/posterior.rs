@@ -5,17 +5,21 @@ use std::sync::Arc;
 
 use bilbo_space::{
     Description, Domain, Entry, Error, EvaluatorId, Function, Measurement, Origin, Point, Quantity,
-    Query, Shared, Space, at_most, distance, is_same_place, require, varying,
+    Query, Shared, Space, Units, at_most, distance, is_same_place, require, varying,
 };
 use ndarray::{ArrayView1, ArrayView2};
 use rayon::prelude::*;
 
 use crate::failures::Failures;
 use crate::model::{
-    Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Policy, Surrogate, conditional,
+    Estimate, MAX_OBSERVATIONS, Model, ModelState, Modelling, Policy, Surrogate, Version,
+    conditional,
 };
 use crate::settings::Fitting;
 use crate::view::{Computed, Source, View};
+
+/// A cheap version has many results, so it is refitted only once they have grown by this share.
+const CHEAP_REFIT_GROWTH: f64 = 0.15;
 
 /// All observations so far, and what they say about every function.
 #[derive(Clone)]
@@ -26,7 +30,9 @@ pub struct Posterior {
     pub models: Vec<Model>,
     /// One for each quantity, in the description's order.
     sources: Vec<Source>,
-    /// One for each evaluator.
+    /// The output of each cheap version, and its place among that output's.
+    versions: Vec<(usize, usize)>,
+    /// One for each evaluator, the cheap ones too.
     pub failures: Vec<Arc<Failures>>,
     /// A constraint that is supposed easier to meet, and by how much.
     pub eased: Option<(Quantity, f64)>,
@@ -45,7 +51,7 @@ impl Posterior {
         let (links, space) = (description.links(), description.space());
         let fixed = fitting == Fitting::Fixed;
         let domain = Domain::of(&description)?;
-        let model = |&Entry { quantity, units, .. }: &Entry| {
+        let mut model = |quantity: Quantity, units: Units, refit_growth| {
             let constraint = quantity.is_constraint();
             let raw = modelling.compress_raw && units.scale.is_none();
             let policy = Policy {
@@ -63,11 +69,23 @@ impl Posterior {
         };
         // Where functions share an output, the first of them decides how it is modelled.
         let firsts = description.entries().iter().filter(|entry| entry.origin == Origin::Measured);
-        let models: Vec<Model> = firsts.map(model).collect::<Result<_, Error>>()?;
+        let mut models: Vec<Model> = firsts
+            .map(|own| model(own.quantity, own.units, refit_growth))
+            .collect::<Result<_, Error>>()?;
         let link = |quantity: &Quantity| {
             let unmeasured = || Error::Invalid(format!("{quantity:?} is not measured"));
             links[description.position(*quantity)?].ok_or_else(unmeasured)
         };
+        let mut versions = Vec::new();
+        for (number, own) in description.cheap_versions().iter().enumerate() {
+            let (output, cheap) = (
+                link(&own.of)?.output,
+                model(Quantity::Cheap(number), own.units, CHEAP_REFIT_GROWTH)?,
+            );
+            versions.push((output, models[output].versions.len()));
+            let version = Version::new(cheap, &models[output], space);
+            models[output].versions.push(version);
+        }
         let source = |entry: &Entry| match entry.formula() {
             Some(formula) => {
                 let used = formula.0.uses().iter().map(link).collect::<Result<_, _>>()?;
@@ -77,10 +95,12 @@ impl Posterior {
         };
         let failures = description
             .evaluators()
+            .chain(description.cheap_evaluators())
             .map(|_| Failures::new(space, modelling.variable_selection).map(Arc::new));
         let mut posterior = Self {
             sources: description.entries().iter().map(source).collect::<Result<_, _>>()?,
             models,
+            versions,
             failures: failures.collect::<Result<_, _>>()?,
             eased: None,
             is_summed_up: false,
@@ -119,7 +139,27 @@ impl Posterior {
     /// The models of what `evaluator` yields.
     pub fn models_from(&self, evaluator: EvaluatorId) -> impl Iterator<Item = &Model> {
         let yields = self.description.yields(evaluator).iter();
-        yields.flat_map(|quantity| self.models_of(*quantity)).map(|(model, _)| model)
+        let cheap =
+            self.versions_from(evaluator).filter(move |_| self.description.is_cheap(evaluator));
+        yields
+            .flat_map(|quantity| self.models_of(*quantity))
+            .map(|(model, _)| model)
+            .chain(cheap.map(|own| &own.1.model))
+    }
+
+    /// The cheap version with this `number`, after the model of the real output.
+    pub fn version(&self, number: usize) -> Option<(&Model, &Version)> {
+        self.versions
+            .get(number)
+            .map(|&(output, place)| (&self.models[output], &self.models[output].versions[place]))
+    }
+
+    pub fn versions_from(
+        &self,
+        evaluator: EvaluatorId,
+    ) -> impl Iterator<Item = (&Model, &Version)> {
+        let all = self.description.cheap_versions().iter().enumerate();
+        all.filter(move |own| own.1.evaluator == evaluator).filter_map(|own| self.version(own.0))
     }
 
     pub fn view(&self, quantity: impl Into<Quantity>) -> Result<View<'_>, Error> {
@@ -152,6 +192,7 @@ impl Posterior {
     pub fn record(&mut self, point: &Point, values: &[Measurement]) -> Result<(), Error> {
         self.description.space().check(point)?;
         let (point, mut linked) = (&self.description.space().held(point.clone()), Vec::new());
+        let mut cheap = Vec::new();
         for (i, &Measurement { quantity, value, sd: error, .. }) in values.iter().enumerate() {
             require(value.is_finite(), "an observed value must be finite")?;
             require(
@@ -162,12 +203,36 @@ impl Posterior {
                 values[..i].iter().all(|earlier| earlier.quantity != quantity),
                 "a function is given twice",
             )?;
+            if let Quantity::Cheap(number) = quantity {
+                let count = self
+                    .version(number)
+                    .ok_or_else(|| Error::Invalid(format!("the problem has no {quantity:?}")))?
+                    .1
+                    .model
+                    .values()
+                    .len();
+                at_most("observations of one function", count as u64 + 1, MAX_OBSERVATIONS as u64)?;
+                cheap.push((number, value, error));
+                continue;
+            }
             let formula =
                 || Error::Invalid(format!("{quantity:?} is a formula, and is not measured"));
             let (model, link) = self.view(quantity)?.model().ok_or_else(formula)?;
             let count = model.values().len() + 1;
             at_most("observations of one function", count as u64, MAX_OBSERVATIONS as u64)?;
             linked.push((self.description.position(quantity)?, link, value, error));
+        }
+        for (number, value, error) in cheap {
+            let ((output, place), evaluator) =
+                (self.versions[number], self.description.cheap_versions()[number].evaluator);
+            self.models[output].versions[place].model.record_with_error(
+                point.coordinates(),
+                value,
+                error,
+            );
+            if self.description.is_cheap(evaluator) {
+                Arc::make_mut(&mut self.failures[evaluator.0]).record_success(point);
+            }
         }
         // An output's own function goes first, since its value has not been rounded by an offset.
         linked.sort_by_key(|(position, ..)| *position);
@@ -307,9 +372,9 @@ impl Posterior {
     pub fn update(&mut self) -> Result<(), Error> {
         let failing = self.failures.iter_mut().filter(|failures| failures.any());
         let outcomes = failing.map(|failures| &mut Arc::make_mut(failures).outcomes);
-        let stale = |model: &&mut Model| model.state().seen < model.values().len();
+
         let models: Vec<&mut Model> =
-            self.models.iter_mut().chain(outcomes).filter(stale).collect();
+            self.models.iter_mut().chain(outcomes).filter(|own| own.is_stale()).collect();
         let updated: Vec<_> = models.into_par_iter().map(Model::update).collect();
         updated.into_iter().collect::<Result<(), _>>()?;
         self.rescale(|computed| !computed.links.is_empty())

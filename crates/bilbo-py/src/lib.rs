@@ -121,6 +121,19 @@ impl NativeStudy {
             .map_err(raised)
     }
 
+    fn cost_limit(&self) -> Option<f64> {
+        self.0.file().cost_limit()
+    }
+
+    fn set_cost_limit(&mut self, limit: Option<f64>) -> PyResult<()> {
+        self.0
+            .file()
+            .clone()
+            .with_cost_limit(limit)
+            .and_then(|file| self.0.set_file(file))
+            .map_err(raised)
+    }
+
     fn declare(&mut self, outputs: Vec<String>) -> PyResult<()> {
         let file = self.0.file().clone().with_outputs(&outputs);
         file.and_then(|file| file.check().and_then(|()| self.0.set_file(file))).map_err(raised)
@@ -147,7 +160,13 @@ impl NativeStudy {
     }
 
     fn evaluators(&self) -> Vec<Vec<String>> {
-        self.0.file().evaluators().into_iter().map(<[String]>::to_vec).collect()
+        self.0
+            .file()
+            .evaluators()
+            .into_iter()
+            .filter(|own| !self.0.file().is_only_imported(own))
+            .map(<[String]>::to_vec)
+            .collect()
     }
 
     fn take_notices(&mut self) -> Vec<String> {
@@ -221,11 +240,12 @@ impl NativeStudy {
             "slice" => ChartKind::Slice,
             "front" => ChartKind::Front,
             "distribution" => ChartKind::Distribution,
+            "cheap" => ChartKind::Cheap,
             "fit" => ChartKind::Fit,
             "explanation" => ChartKind::Explanation,
             _ => {
                 return Err(invalid(format!(
-                    "there is no chart {kind:?}; ask for progress, response, slice, fit, front, distribution or explanation"
+                    "there is no chart {kind:?}; ask for progress, response, slice, fit, front, distribution, cheap or explanation"
                 )));
             }
         };

@@ -37,6 +37,9 @@ pub enum Quantity {
     Extra(usize),
     /// One of the [statistics](crate::Description::with_statistic), numbered from 0. It has one value for each choice of the leader's.
     Statistic(usize),
+    /// A cheap version of another quantity, numbered from 0.
+    #[doc(hidden)]
+    Cheap(usize),
 }
 
 impl From<Function> for Quantity {

@@ -21,8 +21,8 @@ pub use formula::{Composed, Formula, Shared};
 pub use function::{EvaluatorId, Function, Quantity};
 
 pub use problem::{
-    Description, Entry, LEAST_PROBABILITY, Link, MAX_CONSTRAINTS, Origin, Player, Statistic, Ties,
-    Units,
+    CheapVersion, Description, Entry, LEAST_PROBABILITY, Link, MAX_CONSTRAINTS, Origin, Player,
+    Statistic, Ties, Units,
 };
 
 pub use query::{Measurement, Query};

@@ -1,6 +1,7 @@
 //! The optimiser: its data, its small saved state, and the strategy that it offers.
 
 mod chance;
+mod cheap;
 mod choices;
 mod doubt;
 mod failures;
@@ -12,13 +13,14 @@ mod step;
 mod stopping;
 mod verification;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use bilbo_model::{BuiltIn, Fitting, ModelState, Posterior, Surrogate};
 use bilbo_response::{Row, Tables};
 use bilbo_space::{
-    Description, Error, Function, Key, Measurement, Origin, Point, Quantity, Query, require,
+    Description, Error, EvaluatorId, Function, Key, Measurement, Origin, Point, Quantity, Query,
+    require,
 };
 pub use front::{Front, TradeOff};
 use serde::{Deserialize, Serialize};
@@ -49,6 +51,8 @@ pub struct Bilbo {
     state: State,
     /// The number of results told so far, failures included. It numbers the steps.
     told: usize,
+    /// The same for each cheap evaluator, whose results are no steps.
+    cheap_told: HashMap<EvaluatorId, usize>,
     /// The evaluators and points that the design is not to offer again.
     passed_over: HashSet<(usize, Key)>,
     tables: Tables,
@@ -146,6 +150,7 @@ impl Bilbo {
             beliefs: Beliefs { posterior },
             state: State::default(),
             told: 0,
+            cheap_told: HashMap::new(),
             passed_over: HashSet::new(),
             tables: Tables::default(),
             decision: None,
@@ -296,6 +301,10 @@ impl Bilbo {
 impl Strategy for Bilbo {
     fn ask(&mut self, pending: &[Query]) -> Result<Step, Error> {
         pending.iter().try_for_each(|query| self.posterior().check(query))?;
+        if let Some(query) = self.cheap_query(pending)? {
+            self.decision = None;
+            return Ok(Step::Evaluate(query));
+        }
         match self.description().further_objectives() {
             [] => self.step(pending),
             _ => self.step_towards_front(pending),
@@ -309,16 +318,27 @@ impl Strategy for Bilbo {
         point: &Point,
         values: &[impl Into<Measurement> + Copy],
     ) -> Result<(), Error> {
-        self.beliefs
-            .posterior
-            .record(point, &Vec::from_iter(values.iter().map(|own| (*own).into())))?;
-        self.told += 1;
+        let values = Vec::<Measurement>::from_iter(values.iter().map(|own| (*own).into()));
+        self.beliefs.posterior.record(point, &values)?;
+        let evaluator = |own: &Measurement| match own.quantity {
+            Quantity::Cheap(number) => Some(self.description().cheap_versions()[number].evaluator),
+            _ => None,
+        };
+        let evaluators = HashSet::<_>::from_iter(values.iter().map(evaluator));
+        self.told += usize::from(evaluators.is_empty() || evaluators.contains(&None));
+        evaluators
+            .into_iter()
+            .flatten()
+            .for_each(|own| *self.cheap_told.entry(own).or_default() += 1);
         Ok(())
     }
 
     fn tell_failure(&mut self, query: &Query) -> Result<(), Error> {
         self.beliefs.posterior.record_failure(query)?;
-        self.told += 1;
+        match self.description().is_cheap(query.evaluator) {
+            true => *self.cheap_told.entry(query.evaluator).or_default() += 1,
+            false => self.told += 1,
+        }
         Ok(())
     }
 

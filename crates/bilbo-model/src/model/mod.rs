@@ -2,6 +2,7 @@
 
 mod additive;
 mod built_in;
+mod cheap;
 mod choice;
 mod conditional;
 mod drift;
@@ -25,6 +26,8 @@ use std::sync::Arc;
 use bilbo_gp::Data;
 use bilbo_space::{Error, Key, Space, Units, key, require};
 pub use built_in::BuiltIn;
+pub use cheap::Version;
+use cheap::VersionState;
 pub(crate) use conditional::conditional;
 use ndarray::{Axis, aview1};
 use record::Record;
@@ -134,6 +137,8 @@ pub struct ModelState {
     revision: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     uneven_noise: Option<UnevenNoise>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    versions: Vec<VersionState>,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -144,6 +149,8 @@ impl ModelState {
     pub fn same_fit(&self, other: &Self) -> bool {
         (self.fitted, self.scaling, &self.parameters)
             == (other.fitted, other.scaling, &other.parameters)
+            && self.versions == other.versions
+            && (self.versions.is_empty() || self.seen == other.seen)
     }
 
     /// The variance of a value at `input` with this `error`, beyond what all values share.
@@ -162,6 +169,9 @@ pub struct Model {
     dimensions: usize,
     record: Arc<Record>,
     surrogate: Arc<Box<dyn Surrogate>>,
+    pub(crate) versions: Vec<Version>,
+    /// The surrogate that rests on a cheap version, if that is the one in use.
+    helped: Option<Arc<Box<dyn Surrogate>>>,
     state: ModelState,
     /// Whether the surrogate holds made-up values for pending queries.
     fantasised: bool,
@@ -176,12 +186,15 @@ impl Model {
             parameters: Vec::new(),
             revision: 0,
             uneven_noise: None,
+            versions: Vec::new(),
         };
         Self {
             policy,
             dimensions,
             record: Arc::default(),
             surrogate: Arc::new(surrogate),
+            versions: Vec::new(),
+            helped: None,
             state,
             fantasised: false,
         }
@@ -264,11 +277,11 @@ impl Model {
 
     /// The noise of a usual observation, in standard units.
     pub fn noise_sd(&self) -> f64 {
-        self.surrogate.noise_sd().hypot(self.state.error_variance(None, None).sqrt())
+        self.surrogate().noise_sd().hypot(self.state.error_variance(None, None).sqrt())
     }
 
     pub fn surrogate(&self) -> &dyn Surrogate {
-        &**self.surrogate
+        &***self.helped.as_ref().unwrap_or(&self.surrogate)
     }
 
     pub fn state(&self) -> &ModelState {
@@ -312,19 +325,25 @@ impl Model {
     /// Hands new observations to the surrogate, by a refit if one is due.
     pub fn update(&mut self) -> Result<(), Error> {
         let count = self.values().len();
+        if count > 0
+            && self.is_stale()
+            && self.versions.iter().any(|own| !own.model.values().is_empty())
+        {
+            return self.update_with_versions();
+        }
         if count == self.state.seen {
             return Ok(());
         }
         let due = count as f64 >= self.state.fitted as f64 * (1.0 + self.policy.refit_growth);
         if due && (self.state.fitted == 0 || count > self.state.seen + 1) {
-            return self.refit(true);
+            return self.refit(true).map(drop);
         }
         while self.state.seen < count {
             let is_first_error = self.record.errors[self.state.seen].is_some()
                 && self.state.scaling.usual_error.is_none();
             let surprised = is_first_error || self.next_is_surprising()?;
             if due || surprised || self.absorb_next().is_err() {
-                return self.refit(surprised);
+                return self.refit(surprised).map(drop);
             }
         }
         Ok(())
@@ -332,17 +351,17 @@ impl Model {
 
     /// The same standard values under the [rougher](Surrogate::rougher) model, if there is one.
     pub(crate) fn rougher(&self) -> Result<Option<Self>, Error> {
-        let Some(mut surrogate) = self.surrogate.rougher() else { return Ok(None) };
+        let Some(mut surrogate) = self.surrogate().rougher() else { return Ok(None) };
         surrogate
             .fit(&self.data(&self.state, self.state.seen)?, self.noise(&self.state.scaling))?;
-        Ok(Some(Self { surrogate: Arc::new(surrogate), ..self.clone() }))
+        Ok(Some(Self { surrogate: Arc::new(surrogate), helped: None, ..self.clone() }))
     }
 
     /// Pretends that `input` has been observed at its predicted mean.
     pub fn fantasise(&mut self, input: &[f64]) -> Result<(), Error> {
         let (mean, _) = self.predict_one(input)?;
         self.fantasised = true;
-        Arc::make_mut(&mut self.surrogate).observe(
+        Arc::make_mut(self.helped.as_mut().unwrap_or(&mut self.surrogate)).observe(
             input,
             mean,
             self.state.error_variance(Some(input), None),
@@ -366,12 +385,15 @@ impl Model {
             Arc::make_mut(&mut self.surrogate).restore(&state.parameters, &data, noise)?;
             self.state = ModelState { seen: state.fitted, ..state.clone() };
             (state.fitted..state.seen).try_for_each(|_| self.absorb_next())?;
+            if !state.versions.is_empty() {
+                self.restore_versions()?;
+            }
         }
         Ok(())
     }
 
     fn predict_one(&self, input: &[f64]) -> Result<(f64, f64), Error> {
-        let prediction = self.surrogate.predict(aview1(input).insert_axis(Axis(0)))?;
+        let prediction = self.surrogate().predict(aview1(input).insert_axis(Axis(0)))?;
         let first = prediction.mean.into_iter().zip(prediction.variance).next();
         first.ok_or_else(|| Error::Model("it predicted nothing".into()))
     }

@@ -16,8 +16,8 @@ const EXACT_FIT: f64 = 9.0;
 const MANY_EXACT: usize = 120;
 
 impl Model {
-    /// Fits the plain outputs and each compression or warp of them, and keeps the likeliest.
-    pub(super) fn refit(&mut self, surprised: bool) -> Result<(), Error> {
+    /// Fits the plain outputs and each compression or warp of them, and keeps the likeliest. Returns its log evidence.
+    pub(super) fn refit(&mut self, surprised: bool) -> Result<Option<f64>, Error> {
         let (policy, count) = (self.policy, self.values().len());
         let (inputs, values) = (self.inputs(), self.values());
         let usual_error =
@@ -40,7 +40,7 @@ impl Model {
         let kept = self.state.scaling.smooth_warp().filter(|_| !due);
         let mut best: Option<(f64, ModelState, Box<dyn Surrogate>)> = None;
         let (mut plain_scale, informative) = (1.0, self.record.informative_values());
-        let mut is_exact = false;
+        let (mut is_exact, mut kept_evidence) = (false, None);
         for warp in [kept].into_iter().chain(warps.into_iter().map(Some)) {
             // Beside a pole every other value is fitted exactly too, so compression is still tried.
             if is_exact && warp.is_some_and(|own| own.is_smooth) {
@@ -68,7 +68,7 @@ impl Model {
             let score =
                 evidence.unwrap_or(0.0) + values.iter().map(jacobian).sum::<f64>() - handicap;
             if best.as_ref().is_none_or(|(best, ..)| score > *best) {
-                best = Some((score, state, surrogate));
+                (best, kept_evidence) = (Some((score, state, surrogate)), evidence);
             }
             let Some(evidence) = evidence else { break };
             is_exact |= evidence > EXACT_FIT * count as f64;
@@ -78,7 +78,7 @@ impl Model {
             self.state = ModelState { fitted: count, seen: count, parameters, ..state };
             self.surrogate = Arc::new(surrogate);
         }
-        Ok(())
+        Ok(kept_evidence)
     }
 
     /// How the noise varies, by the errors of the present fit. It is learnt only where it was not

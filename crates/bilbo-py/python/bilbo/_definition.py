@@ -112,11 +112,13 @@ class Output:
     """An output's `noise` sd (0 if deterministic) and typical spread. Either is learnt if None.
 
     `random` says that its scatter is real, so that it counts in `probability(...)` and the like.
+    `approximates` names the real output of which this is a cheap version.
     """
 
     noise: float | None = None
     scale: float | None = None
     random: bool | None = None
+    approximates: str | None = None
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,8 @@ def declare_functions(functions: Mapping[Any, Function], native: _native.Study) 
             raise TypeError(f"the function for {names} is not callable: {function!r}")
         named[names] = _with_own_arguments(function, native.variables())
         native.join(list(names))
+        if not any(set(names) & set(own) for own in native.evaluators()):
+            raise ValueError(f"the cheap version {names[0]!r} needs an Evaluator with a cost")
     return named
 
 

@@ -80,6 +80,18 @@ class Spending:
     failed: int
     pending: int
     seconds: float = field(compare=False)
+    cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class CheapVersion:
+    """The median `error` in predicting the real output with this one's help, and without it."""
+
+    output: str
+    approximates: str
+    used: bool
+    error: float | None
+    error_without: float | None
 
 
 @dataclass(frozen=True)
@@ -204,6 +216,8 @@ class Result:
     best_measured: Measured | None = field(default=None, repr=False)
     statistics: dict[str, Interval] = field(default_factory=dict, repr=False)
     pending_queries: list[Query] = field(default_factory=list, repr=False)
+    cost: float = field(default=0.0, repr=False)
+    cheap_versions: list[CheapVersion] = field(default_factory=list, repr=False)
 
     def _repr_html_(self) -> str:
         warnings = (
@@ -258,6 +272,8 @@ def result_of(status: dict[str, Any]) -> Result:
             Query(**own | {"job": BatchJob(**own["job"]) if "job" in own else None})
             for own in status["pending_queries"]
         ],
+        cost=status["cost"],
+        cheap_versions=[CheapVersion(**own) for own in status.get("cheap_versions", [])],
         front=[
             Member(
                 own["point"], {n: Interval(**i) for n, i in own["outcomes"].items()}, own["risk"]

@@ -29,6 +29,7 @@ class RunOptions:
     confirming: tuple[int, str | None] | None = None
     keep_stale: bool = False
     detach: bool = False
+    cost_limit: float | None = None
 
     def check(self, has_functions: bool, budget: int | None) -> None:
         limit = self.time_limit

@@ -71,7 +71,7 @@ class Shutdown:
 
 
 def _restore_in_child() -> None:
-    """A Python handler waits for a long C call to end, so a worker with ours could not be stopped."""
+    """A Python handler waits for a long C call to end, so ours would keep a worker alive."""
     for number in (getattr(signal, name) for name in NAMES if hasattr(signal, name)):
         while isinstance(owner := getattr(signal.getsignal(number), "__self__", None), Shutdown):
             owner.restore()

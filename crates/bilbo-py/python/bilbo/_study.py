@@ -86,6 +86,7 @@ class Study:
         lower: Level | Sequence[Level] | None = None,
         *,
         budget: int | None = None,
+        cost_limit: float | None = None,
         seed: int = 0,
         method: Literal["bilbo-plus", "bilbo"] = "bilbo-plus",
         tolerance: float | None = None,
@@ -98,6 +99,7 @@ class Study:
     ) -> None:
         table = {
             "budget": MAX_BUDGET if budget is None else budget,
+            "cost_limit": cost_limit,
             "seed": seed,
             "method": method,
             "tolerance": tolerance,
@@ -112,7 +114,7 @@ class Study:
         file = None if path is None else Path(path).absolute()
         if file is not None:
             check_replaceable(file)
-        self._adopt(_native.Study(study_text(table), file), has_budget=budget is not None)
+        self._adopt(_native.Study(study_text(table), file), (budget, cost_limit) != (None, None))
         self._has_journal = file is not None
         if file is not None:
             self._source = (file, plain(table))
@@ -148,6 +150,7 @@ class Study:
         functions: Mapping[Any, Function] | None = None,
         budget: int | None = None,
         *,
+        cost_limit: float | None = None,
         executor: Executor | None = None,
         workers: int | None = None,
         progress: bool | None = None,
@@ -156,7 +159,7 @@ class Study:
         keep_stale: bool = False,
         detach: bool = False,
     ) -> Result:
-        """Evaluates until the study holds `budget` evaluations or reaches a verdict.
+        """Evaluates until it holds `budget` evaluations, or reaches `cost_limit` or a verdict.
 
         `functions` maps each output's name to a function, called with the variables that it
         names, as keyword arguments. A tuple of names marks one that returns several outputs, in
@@ -176,17 +179,24 @@ class Study:
         An evaluator that no longer gives its earlier results raises StudyError too. Withdraw those
         with `retract(stale=True)`, or pass `keep_stale` to go on with them.
 
-        With `detach`, it collects the batch jobs that have finished, submits what is due, and returns.
+        With `detach`, it collects finished batch jobs, submits what is due, and returns.
         """
-        if budget is None and not self._has_budget:
+        if budget is None and cost_limit is None and not self._has_budget:
             raise ValueError("give a budget: the number of evaluations that the study may hold")
         options = RunOptions(
-            executor, workers, progress, time_limit, callback, keep_stale=keep_stale, detach=detach
+            executor,
+            workers,
+            progress,
+            time_limit,
+            callback,
+            keep_stale=keep_stale,
+            detach=detach,
+            cost_limit=cost_limit,
         )
         return self._evaluate(functions, budget, options)
 
     def stop(self, *, now: bool = False) -> bool:
-        """Tells this study's run, in another process, to start nothing more. False if there is none.
+        """Tells this study's run in another process to start nothing more. False if none.
 
         With `now`, every unfinished evaluation and batch job is cancelled, and stays pending.
         """
@@ -243,7 +253,8 @@ class Study:
         callback, confirming = options.callback, options.confirming
         called = None if callback is None else Callback(partial(self._call_back, callback))
         named = None if functions is None else declare_functions(functions, self._native)
-        own_budget = self._native.budget()
+        own_budget, own_limit = self._native.budget(), self._native.cost_limit()
+        self._native.set_cost_limit(own_limit if options.cost_limit is None else options.cost_limit)
         self._native.set_budget(own_budget if budget is None else budget)
         try:
             with Shutdown() as shutdown, exit_statuses() if named is None else nullcontext():
@@ -261,6 +272,7 @@ class Study:
             return self.status()
         finally:
             self._native.set_budget(own_budget)
+            self._native.set_cost_limit(own_limit)
 
     def _call_back(self, callback: Callable[["Study"], object], lent: _native.Study) -> object:
         own, self._native, self._is_lent = self._native, lent, True
@@ -275,7 +287,11 @@ class Study:
             file, table = self._source
             declared = table.get("evaluators", [])
             table["evaluators"] = [regrouped(declared, g) for g in self._native.evaluators()]
-            write_study(file, study_text(table | {"budget": max(self._native.budget(), 1)}))
+            limits = {
+                "budget": max(self._native.budget(), 1),
+                "cost_limit": self._native.cost_limit(),
+            }
+            write_study(file, study_text(table | limits))
 
     def _collect(self) -> None:
         """Records evaluations that have finished since their run ended."""
@@ -402,7 +418,7 @@ class Study:
     def chart(
         self,
         kind: Literal[
-            "progress", "response", "slice", "fit", "explanation", "front", "distribution"
+            "progress", "response", "slice", "fit", "explanation", "front", "distribution", "cheap"
         ] = "progress",
         index: int = 0,
     ) -> Chart:

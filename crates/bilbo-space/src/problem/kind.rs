@@ -103,6 +103,7 @@ impl Description {
     pub fn require_papers_problem(&self, method: &str) -> Result<(), Error> {
         let kinds = [
             (self.has_chance(), "uncertain variables or statistics"),
+            (!self.versions.is_empty(), "cheap versions"),
             (self.is_game(), "several followers"),
             (self.ties != Ties::Best, "ties that go against the leader (`ties = \"worst\"`)"),
             (self.has_robust_constraints(), "`robust_constraints`"),

@@ -1,11 +1,13 @@
 //! What a strategy may know of a problem.
 
+mod cheap;
 mod entry;
 mod kind;
 mod statistic;
 
 use std::sync::Arc;
 
+pub use cheap::CheapVersion;
 pub use entry::{Entry, Link, Origin, Units};
 pub use kind::{Player, Ties};
 pub use statistic::{LEAST_PROBABILITY, Statistic};
@@ -51,6 +53,8 @@ pub struct Description {
     further_objectives: Vec<Quantity>,
     uncertain: Arc<Uncertain>,
     statistics: Vec<(Statistic, Quantity)>,
+    versions: Vec<CheapVersion>,
+    cheap_costs: Vec<f64>,
 }
 
 impl Description {
@@ -81,6 +85,8 @@ impl Description {
             further_objectives,
             uncertain: Arc::default(),
             statistics: Vec::new(),
+            versions: Vec::new(),
+            cheap_costs: Vec::new(),
         }
         .with_measured(quantities))
     }
@@ -316,6 +322,7 @@ impl Description {
             Quantity::Statistic(_) => {
                 Err(Error::Invalid("a statistic has no value at one point".into()))
             }
+            Quantity::Cheap(_) => Err(Error::Invalid("a cheap version can only be told".into())),
             Quantity::Extra(number) => Some(number.saturating_add(self.functions.len()))
                 .filter(|index| *index < self.entries.len())
                 .ok_or_else(|| Error::Invalid(format!("the problem has no {quantity:?}"))),

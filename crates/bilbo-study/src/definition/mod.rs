@@ -45,6 +45,9 @@ pub(crate) struct Definition {
     pub objectives: Vec<Objective>,
     #[serde(default, skip_serializing_if = "Uncertain::is_empty")]
     pub uncertain: Uncertain,
+    /// The real output that each cheap one approximates.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub versions: IndexMap<String, String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -99,7 +102,11 @@ pub(crate) struct OutputHints {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Evaluator {
     pub outputs: Vec<String>,
+    /// It is 0 for cheap versions that are only ever imported.
     pub cost: f64,
+    /// It yields nothing but cheap versions.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cheap: bool,
 }
 
 impl Level {
@@ -174,6 +181,13 @@ impl Definition {
 
     pub(crate) fn is_output(&self, name: &str) -> bool {
         self.output_names().any(|output| output == name)
+    }
+
+    /// The evaluators in the optimiser's order, where the cheap ones come last.
+    pub(crate) fn ordered_evaluators(&self) -> impl Iterator<Item = &Evaluator> {
+        [false, true]
+            .into_iter()
+            .flat_map(|cheap| self.evaluators.iter().filter(move |own| own.cheap == cheap))
     }
 
     /// The evaluator that yields all of `outputs`.

@@ -50,6 +50,7 @@ pub(super) fn listed<'a>(list: Node<'a>, names: &mut Names) -> Result<Listed<'a>
         evaluators.push(Evaluator {
             outputs: yielded[first..].to_vec(),
             cost: cost.map_or(Ok(1.0), |cost| cost.positive())?,
+            cheap: false,
         });
     }
     Ok((evaluators, commands, tables))
@@ -68,7 +69,8 @@ pub(super) fn hints(
                 excerpt(node.name)
             )));
         }
-        let [noise, scale, random] = node.fields(["noise", "scale", "random"])?;
+        let [noise, scale, random, _] =
+            node.fields(["noise", "scale", "random", "approximates"])?;
         let noise = noise.map(|noise| noise.non_negative()).transpose()?;
         let random = random.map_or(Ok(false), |own| own.flag())?;
         if random && noise == Some(0.0) {

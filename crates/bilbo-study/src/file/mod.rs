@@ -1,5 +1,6 @@
 //! The study file: what it holds once it has been checked.
 
+mod cheap;
 mod command;
 mod conditions;
 mod evaluators;
@@ -28,6 +29,7 @@ pub(crate) const MAX_BUDGET: usize = bilbo_core::MAX_OBSERVATIONS;
 #[derive(Debug, Clone, PartialEq)]
 pub struct StudyFile {
     pub(crate) budget: usize,
+    pub(crate) cost_limit: Option<f64>,
     pub(crate) definition: Definition,
     /// How each of the definition's evaluators is run, unless by hand.
     pub(crate) commands: Vec<Option<Command>>,
@@ -113,6 +115,7 @@ impl StudyFile {
             let other = evaluators.remove(index - removed);
             evaluators[first].outputs.extend(other.outputs);
             evaluators[first].cost = evaluators[first].cost.max(other.cost);
+            evaluators[first].cheap &= other.cheap;
             self.commands.remove(index - removed);
             self.commands[first] = None;
         }
@@ -141,6 +144,26 @@ impl StudyFile {
             return Err(Error::Invalid(format!("the budget can be at most {MAX_BUDGET}")));
         }
         Ok(Self { budget, ..self })
+    }
+
+    /// The most that the evaluations may cost in all, if that is limited.
+    pub fn cost_limit(&self) -> Option<f64> {
+        self.cost_limit
+    }
+
+    /// The same study with another cost limit, or none.
+    pub fn with_cost_limit(self, cost_limit: Option<f64>) -> Result<Self, Error> {
+        match cost_limit.is_none_or(|own| own > 0.0 && own.is_finite()) {
+            true => Ok(Self { cost_limit, ..self }),
+            false => Err(Error::Invalid("the cost limit must be a number above 0".into())),
+        }
+    }
+
+    /// Whether the evaluator of these `outputs` is never run, since it stands for imported rows of a cheap version.
+    pub fn is_only_imported(&self, outputs: &[String]) -> bool {
+        self.definition
+            .evaluator_of(outputs)
+            .is_some_and(|own| self.definition.evaluators[own].cost == 0.0)
     }
 
     /// Replaces the seed. The journal remembers it until the file's own seed is changed.

@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::evaluators::{self, MAX_OUTPUTS};
 use super::texts::{Names, Reading};
-use super::{MAX_BUDGET, Source, StudyFile, conditions, levels, uncertain};
+use super::{MAX_BUDGET, Source, StudyFile, cheap, conditions, levels, uncertain};
 use crate::definition::{
     Bound, Constraint, Definition, Evaluator, Method, Objective, OtherFollower,
 };
@@ -36,6 +36,7 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
         evaluators,
         uncertain,
         scenarios,
+        cost_limit,
     ] = root.fields([
         "budget",
         "seed",
@@ -48,6 +49,7 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
         "evaluators",
         "uncertain",
         "scenarios",
+        "cost_limit",
     ])?;
 
     let mut names = Names::new(reading);
@@ -92,9 +94,14 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
     let conditions = conditions::conditions(&all, &uncertain, &mut names)?;
     let first = (!others.is_empty()).then(|| others.remove(0));
     let formulas = names.formulas()?;
-    let (evaluators, commands) = match listed {
+    let versions = cheap::versions(&hinted, &names, listed.as_ref().map_or(&[], |own| &own.0))?;
+    let (mut evaluators, mut commands) = match listed {
         Some((evaluators, commands, tables)) => {
-            let is_used = |e: &Evaluator| e.outputs.iter().any(|name| names.used.contains(name));
+            let is_used = |e: &Evaluator| {
+                e.outputs
+                    .iter()
+                    .any(|name| names.used.contains(name) || versions.contains_key(name))
+            };
             if let Some(idle) = evaluators.iter().position(|evaluator| !is_used(evaluator)) {
                 return Err(
                     tables[idle].error("no objective or constraint uses this evaluator's outputs")
@@ -106,11 +113,15 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
             return Err(root.error(format!("a study may have at most {MAX_OUTPUTS} outputs")));
         }
         None => {
-            let own = |name: &String| (Evaluator { outputs: vec![name.clone()], cost: 1.0 }, None);
+            let own = |name: &String| {
+                (Evaluator { outputs: vec![name.clone()], cost: 1.0, cheap: false }, None)
+            };
             names.used.iter().map(own).unzip()
         }
     };
+    cheap::arrange(&versions, &mut names, &mut evaluators, &mut commands);
     let definition = Definition {
+        versions,
         method: method.map_or(Ok(Method::BilboPlus), |node| {
             node.one_of(&[("bilbo-plus", Method::BilboPlus), ("bilbo", Method::Bilbo)])
         })?,
@@ -151,6 +162,7 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
     )?;
     Ok(StudyFile {
         budget: budget.whole(1, MAX_BUDGET as u64)? as usize,
+        cost_limit: cost_limit.map(|own| own.positive()).transpose()?,
         notices: [notices, names.notices].concat(),
         definition,
         commands,

@@ -153,8 +153,11 @@ impl History {
             Record::Enqueue { point } => {
                 self.check(&point)?;
                 self.enqueued += 1;
-                for evaluator in
-                    self.study.iter().flat_map(|(definition, _)| &definition.evaluators)
+                for evaluator in self
+                    .study
+                    .iter()
+                    .flat_map(|(definition, _)| &definition.evaluators)
+                    .filter(|own| !own.cheap)
                 {
                     self.queue.push(Query::new(
                         self.enqueued,
@@ -257,9 +260,14 @@ impl History {
         observations.iter().try_for_each(|seen| self.check(&seen.point).and(seen.check_sds()))?;
         for (index, seen) in observations.into_iter().enumerate() {
             let answered = answers.iter().filter(|(_, own)| *own == index);
-            let queries = answered.filter_map(|(id, _)| self.pending.get(id).cloned()).collect();
+            let queries: Vec<_> =
+                answered.filter_map(|(id, _)| self.pending.get(id).cloned()).collect();
             let evaluators = self.study.iter().flat_map(|(definition, _)| &definition.evaluators);
-            let runs = evaluators.filter(|evaluator| seen.has_any(&evaluator.outputs)).count();
+            // Rows of a cheap version are free, unless they were asked for.
+            let is_asked = |outputs: &[String]| queries.iter().any(|own| own.outputs == outputs);
+            let runs = evaluators
+                .filter(|own| seen.has_any(&own.outputs) && (!own.cheap || is_asked(&own.outputs)))
+                .count();
             self.imported += 1;
             let id = BEFORE_IMPORTS + self.imported;
             self.receive(Receipt { id, event: Event::Observed(seen), queries, runs, units: None });

@@ -4,7 +4,7 @@ use bilbo_core::CrossCheck;
 use bilbo_report::{Axis, Chart, Marker, Page, significant};
 
 use super::shown;
-use crate::definition::Evaluator;
+
 use crate::error::Error;
 
 use crate::study::{Optimiser, Spending, Status, Study};
@@ -86,14 +86,13 @@ impl ModelChecks {
 }
 
 pub(super) fn spending(page: Page, study: &Study, status: &Status) -> Page {
-    let row = |(own, evaluator): (&Spending, &Evaluator)| {
+    let row = |own: &Spending| {
         let counts =
             [own.evaluations - own.failed, own.failed, own.pending].map(|count| count.to_string());
-        let cost = significant(evaluator.cost * own.evaluations as f64, 6);
+        let cost = significant(own.cost, 6);
         [&[own.outputs.join(", ")], &counts[..], &[cost, own.describe_time()]].concat()
     };
-    let rows: Vec<_> =
-        status.evaluators.iter().zip(&study.file.definition.evaluators).map(row).collect();
+    let rows: Vec<_> = status.evaluators.iter().map(row).collect();
     let page = page
         .heading("Where the evaluations went")
         .table(&["Evaluator of", "Worked", "Failed", "Pending", "Cost spent", "Time"], &rows);

@@ -1,6 +1,7 @@
 //! What goes into a study's HTML report.
 
 mod chance;
+mod cheap;
 mod diagnostics;
 mod explanation;
 mod front;
@@ -36,6 +37,8 @@ pub enum ChartKind {
     Front,
     /// How what each statistic is taken of is distributed at the recommendation, with any limit.
     Distribution,
+    /// Each cheap version against the real output.
+    Cheap,
 }
 
 impl From<bilbo_report::Error> for Error {
@@ -69,6 +72,7 @@ impl Study {
             page = slices::Views::new(self, &mut optimiser, answer)?.sections(page)?;
             page = diagnostics::ModelChecks::of(&mut optimiser)?.section(page)?;
         }
+        let page = cheap::section(page, &status)?;
         Ok(diagnostics::failures(diagnostics::spending(page, self, &status), self).html())
     }
 
@@ -92,6 +96,7 @@ impl Study {
                     &self.explanation(optimiser, &answer, &status.spreads)?,
                 )),
                 ChartKind::Distribution => Ok(chance::charts(&optimiser.layout, &status)),
+                ChartKind::Cheap => Ok(cheap::charts(&status)),
                 ChartKind::Front => Ok(front::charts(&self.file, &status)),
                 ChartKind::Fit => Ok(diagnostics::ModelChecks::of(optimiser)?.charts()),
             }

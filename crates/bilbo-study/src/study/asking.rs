@@ -134,7 +134,7 @@ impl Study {
             // An ordinary query would end a confirmation before its last results are in.
             if self.confirmations_left() > 0
                 || (imposed.values.is_empty() && self.verdict().is_some())
-                || self.history.evaluations + pending.len() >= self.file.budget
+                || !self.has_room(&pending)
             {
                 return Ok(Plan::Done(None));
             }
@@ -227,7 +227,10 @@ impl Study {
         confirming: bool,
     ) -> Result<(), Error> {
         let definition = &self.file.definition;
-        let outputs = definition.evaluators[query.evaluator.0].outputs.clone();
+        let outputs = definition
+            .ordered_evaluators()
+            .nth(query.evaluator.0)
+            .map_or(Vec::new(), |own| own.outputs.clone());
         let mut point = definition.to_user(optimiser.bilbo.description().space(), &query.point);
         let imposed = held.keys().filter(|_| !confirming).cloned().collect();
         point.extend(held);

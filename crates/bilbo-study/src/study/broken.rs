@@ -14,7 +14,14 @@ impl Study {
         // In a small space an evaluator that is down can use up the points, and so bring a verdict, well before that.
         let doubtful_verdict = self.verdict().is_some() && self.history.halts == 0;
         let streak_of = |outputs: &[String]| {
-            let (mut streak, mut limit) = (Vec::new(), BROKEN_AFTER.0);
+            // A cheap evaluator may fail over much of the space, and the study can do without it.
+            let is_cheap = self
+                .file
+                .definition
+                .evaluator_of(outputs)
+                .is_some_and(|own| self.file.definition.evaluators[own].cheap);
+            let (mut streak, mut limit) =
+                (Vec::new(), if is_cheap { BROKEN_AFTER.1 } else { BROKEN_AFTER.0 });
             for event in self.history.events().rev() {
                 match event {
                     Event::Failed(query, error)
@@ -26,7 +33,13 @@ impl Study {
                     Event::Observed(seen)
                         if outputs.iter().all(|output| seen.values.contains_key(output)) =>
                     {
-                        limit = if doubtful_verdict { limit } else { BROKEN_AFTER.1 };
+                        limit = if is_cheap {
+                            usize::MAX
+                        } else if doubtful_verdict {
+                            limit
+                        } else {
+                            BROKEN_AFTER.1
+                        };
                         break;
                     }
                     _ => {}

@@ -153,6 +153,14 @@ impl Study {
             let learnt = beliefs.about(reading.quantity).noise_sd()?;
             recheck.noise.insert(name.clone(), declared.unwrap_or(learnt));
         }
+        for (number, name) in
+            self.file.definition.versions.keys().enumerate().filter(|own| outputs.contains(own.1))
+        {
+            recheck.noise.insert(
+                name.clone(),
+                beliefs.comparison(bilbo_core::Quantity::Cheap(number))?.noise_sd,
+            );
+        }
         self.record(Record::Recheck(recheck))
     }
 
@@ -336,7 +344,7 @@ impl Study {
             }
             // An edit is known to have happened, so only its repeats may go past the budget.
             let may_spend = matches!(recheck.cause, Cause::Edit(_))
-                || self.history.evaluations + self.history.pending.len() < self.file.budget;
+                || self.has_room(self.history.pending.values());
             match self.finding(&recheck) {
                 Finding::Agrees => self.settle(&recheck.outputs, Settlement::Valid)?,
                 Finding::Differs(values) => changed.push(self.describe_change(&recheck, &values)),

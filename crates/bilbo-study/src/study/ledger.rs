@@ -37,6 +37,8 @@ pub struct Spending {
     pub evaluations: usize,
     /// Those that failed.
     pub failed: usize,
+    /// Its `cost` times its runs. Imported rows of a cheap version are free.
+    pub cost: f64,
     /// Its queries that await an answer.
     pub pending: usize,
     /// The time of those runs that were timed, summed. Answers told by hand or imported have none.
@@ -95,6 +97,7 @@ impl Study {
             Spending {
                 outputs: outputs.to_vec(),
                 evaluations: own().count(),
+                cost: self.cost_of(outputs),
                 failed: own().filter(|receipt| matches!(receipt.event, Event::Failed(..))).count(),
                 pending: pending.iter().filter(|query| shares(&query.outputs)).count(),
                 seconds: (seconds * 1e6).round() / 1e6,

@@ -5,6 +5,7 @@ mod broken;
 mod changes;
 mod checking;
 mod confirming;
+mod costs;
 mod estimates;
 mod exchange;
 mod explaining;
@@ -30,6 +31,7 @@ use std::sync::OnceLock;
 use bilbo_core::{Domain, Function};
 
 pub use checking::{Check, CheckedOutput};
+pub use costs::CheapVersion;
 pub use exchange::Imported;
 pub use explaining::Explanation;
 pub use front::{Interval, Member};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bilbo_core::{Beliefs, Bilbo, EvaluatorId, Strategy};
+use bilbo_core::{Beliefs, Bilbo, Strategy};
 
 use super::Study;
 use crate::definition::{Definition, Variable};
@@ -34,7 +34,7 @@ impl Optimiser {
 pub(super) fn core_query(definition: &Definition, query: &Query) -> Option<bilbo_core::Query> {
     Some(bilbo_core::Query::new(
         definition.to_unit(&query.point).ok()?,
-        EvaluatorId(definition.evaluator_of(&query.outputs)?),
+        definition.evaluator_id(&query.outputs)?,
     ))
 }
 

@@ -326,8 +326,7 @@ impl Study {
         if let Some((runs, choice)) = run.to_confirm.take_if(|_| repeat.is_none()) {
             self.transaction(|study| study.start_confirming(runs, choice.as_ref()))?;
         }
-        let searches =
-            !run.only_confirms && self.history.evaluations + run.running.len() < self.file.budget;
+        let searches = !run.only_confirms && self.has_room(run.running.values().map(|own| &own.0));
         let mut pending = self.standing_queries();
         // Nothing else starts until the repeats have shown that its result can be used.
         pending.retain(|query| {
@@ -454,7 +453,7 @@ impl Study {
     }
 
     fn awaited_by_hand(&self, evaluators: &dyn Evaluators, only_confirms: bool) -> Option<Error> {
-        let searches = !only_confirms && self.history.evaluations < self.file.budget;
+        let searches = !only_confirms && self.has_room([]);
         let query = self.standing_queries().into_iter().find(|query| {
             !evaluators.can_run(&query.outputs) && (searches || self.is_confirming(query))
         })?;

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::imposing::Imposed;
-use super::{Interval, Member, Spending, Study, Warning, WarningKind};
+use super::{CheapVersion, Interval, Member, Spending, Study, Warning, WarningKind};
 use crate::error::Error;
 use crate::state::State;
 use crate::threads::compute;
@@ -38,6 +38,14 @@ pub struct Status {
     pub enqueued: usize,
     /// What has gone on each evaluator.
     pub evaluators: Vec<Spending>,
+    /// What they have cost in all.
+    pub cost: f64,
+    /// The most that they may cost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cost_limit: Option<f64>,
+    /// How well each has predicted.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub cheap_versions: Vec<CheapVersion>,
     /// The evaluations that a confirmation still needs, pending ones included.
     pub confirming: usize,
     /// The values that were [imposed](Study::status_given) on this answer.
@@ -140,6 +148,7 @@ pub(super) struct Answer {
     best_measured: Option<Measured>,
     spreads: Vec<Spread>,
     statistics: IndexMap<String, Interval>,
+    cheap_versions: Vec<CheapVersion>,
 }
 
 impl Study {
@@ -155,19 +164,25 @@ impl Study {
         let imposed = self.imposed(imposed)?;
         let (evaluations, budget, pending_queries) =
             (self.history.evaluations, self.file.budget, self.queries_with_jobs());
-        let state = self.verdict().unwrap_or(if evaluations >= budget {
+        let state = self.verdict().unwrap_or(if !self.has_room([]) {
             State::Budget
         } else {
             State::Running
         });
-        let Answer { mut recommendation, mut warnings, front, best_measured, spreads, statistics } =
-            match state {
-                State::Infeasible => Answer {
-                    warnings: self.warnings_without_answer(&imposed)?,
-                    ..Answer::default()
-                },
-                _ => compute(|| self.answer(&imposed))?,
-            };
+        let Answer {
+            mut recommendation,
+            mut warnings,
+            front,
+            best_measured,
+            spreads,
+            statistics,
+            cheap_versions,
+        } = match state {
+            State::Infeasible => {
+                Answer { warnings: self.warnings_without_answer(&imposed)?, ..Answer::default() }
+            }
+            _ => compute(|| self.answer(&imposed))?,
+        };
         let changes = self.change_warnings();
         if let Some(outcome) = recommendation
             .as_mut()
@@ -185,6 +200,7 @@ impl Study {
             _ => state,
         };
         let (failed, pending) = (self.history.failures().count(), pending_queries.len());
+        let evaluators = self.spending();
         Ok(Status {
             state,
             evaluations,
@@ -195,7 +211,10 @@ impl Study {
             pending_queries,
             warnings,
             enqueued: self.enqueued().count(),
-            evaluators: self.spending(),
+            cost: evaluators.iter().map(|own| own.cost).sum(),
+            cost_limit: self.file.cost_limit,
+            evaluators,
+            cheap_versions,
             confirming,
             imposed: imposed.values,
             front,
@@ -238,7 +257,10 @@ impl Study {
             Some(choice) => optimiser.bilbo.assess(&self.file.definition.choice(choice)?.1)?,
             None => optimiser.bilbo.recommend()?,
         };
-        let Some(found) = found else { return Ok(Answer { front, ..Answer::default() }) };
+        let cheap_versions = self.cheap_versions(&beliefs, &layout)?;
+        let Some(found) = found else {
+            return Ok(Answer { front, cheap_versions, ..Answer::default() });
+        };
         let best_measured =
             found.best_measured.as_ref().filter(|_| front.is_empty()).map(|(point, value)| {
                 Measured {
@@ -275,6 +297,7 @@ impl Study {
             best_measured,
             spreads,
             statistics,
+            cheap_versions,
         })
     }
 }

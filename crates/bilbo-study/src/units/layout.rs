@@ -1,6 +1,9 @@
 //! Which of the optimiser's quantities stands for each of a study's outputs, formulas and constraints.
 
-use bilbo_core::{Description, Function, Measurement, Player, Quantity, Space, Statistic, Ties};
+use bilbo_core::{
+    CheapVersion, Description, Function, Measurement, Player, Quantity, Space, Statistic, Ties,
+    Units,
+};
 use bilbo_formula::{Comparison, Formula, Relation, Summary};
 use indexmap::IndexMap;
 
@@ -68,6 +71,8 @@ pub(crate) struct Layout {
     pub formulas: IndexMap<String, Reading>,
     /// Every later use of an output that serves more than once.
     repeats: Vec<(String, Reading)>,
+    /// Each cheap version, read as its real output is.
+    versions: Vec<(String, Reading)>,
     /// Every formula with its text, the named ones first.
     pub(super) arithmetic: Vec<(String, Quantity, Arithmetic)>,
     /// In the order of their numbers.
@@ -188,6 +193,7 @@ impl Definition {
             outputs: IndexMap::new(),
             formulas: IndexMap::new(),
             repeats: Vec::new(),
+            versions: Vec::new(),
             arithmetic: Vec::new(),
             statistics: Vec::new(),
         };
@@ -298,6 +304,16 @@ impl Definition {
             };
             let arithmetic = self.arithmetic(outer, sign, output);
             layout.arithmetic.push((text.to_owned(), reading.quantity, arithmetic));
+        }
+        for (number, (name, real)) in self.versions.iter().enumerate() {
+            let unused = || fault(real, format!("no objective or constraint uses `{real}`"));
+            layout.versions.push((
+                name.clone(),
+                Reading {
+                    quantity: Quantity::Cheap(number),
+                    ..*layout.outputs.get(real).ok_or_else(unused)?
+                },
+            ));
         }
         layout.description = layout.described(self, extras.start)?;
         Ok(layout)
@@ -426,11 +442,23 @@ impl Layout {
                 description = description.with_random(reading.quantity)?;
             }
         }
-        let yields = definition.evaluators.iter().map(|evaluator| {
+        let yields = definition.evaluators.iter().filter(|own| !own.cheap).map(|evaluator| {
             let own = self.measured().filter(|(output, _)| evaluator.outputs.contains(output));
             (Vec::from_iter(own.map(|(_, reading)| reading.quantity)), evaluator.cost)
         });
-        Ok(description.with_evaluators(yields.collect())?)
+        let version = |(name, real): (&String, &String)| {
+            let hints = definition.outputs.get(name).copied().unwrap_or_default();
+            let (units, evaluator) = (
+                Units { noise: hints.noise, scale: hints.scale },
+                definition.evaluator_id(std::slice::from_ref(name))?,
+            );
+            Some(CheapVersion { of: self.outputs[real].quantity, units, evaluator })
+        };
+        let costs =
+            definition.evaluators.iter().filter(|own| own.cheap).map(|own| own.cost).collect();
+        Ok(description
+            .with_evaluators(yields.collect())?
+            .with_cheap_versions(definition.versions.iter().filter_map(version).collect(), costs)?)
     }
 
     fn players(&self, definition: &Definition) -> Vec<Player> {
@@ -461,7 +489,10 @@ impl Layout {
             let value = reading.to_quantity(*seen.values.get(output)?);
             Some(Measurement::new(reading.quantity, value).with_sd(seen.sds.get(output).copied()))
         };
-        self.measured().filter_map(of).collect()
+        self.measured()
+            .chain(self.versions.iter().map(|(name, own)| (name, own)))
+            .filter_map(of)
+            .collect()
     }
 
     /// The named formulas of variables alone, written out.

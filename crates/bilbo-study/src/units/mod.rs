@@ -6,7 +6,7 @@ mod known_formulas;
 mod layout;
 mod statistics;
 
-use bilbo_core::{Published, Settings, Space};
+use bilbo_core::{EvaluatorId, Published, Settings, Space};
 use bilbo_formula::{Comparison, Relation};
 
 pub(crate) use layout::{Layout, Reading};
@@ -26,6 +26,13 @@ impl Definition {
         let absent = self.lower.is_none().then(|| bilbo_core::Axis::grid(1));
         let lower = self.lower_variables().map(axis).chain(absent).collect::<Result<_, _>>()?;
         self.with_conditions(Space::new(upper, lower)?)
+    }
+
+    /// The optimiser's name for the evaluator that yields all of `outputs`.
+    pub(crate) fn evaluator_id(&self, outputs: &[String]) -> Option<EvaluatorId> {
+        self.ordered_evaluators()
+            .position(|own| outputs.iter().all(|name| own.outputs.contains(name)))
+            .map(EvaluatorId)
     }
 
     pub(crate) fn settings(&self, seed: u64) -> Settings {

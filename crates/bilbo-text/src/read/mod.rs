@@ -34,6 +34,8 @@ pub struct Reader {
     pub tail: Option<Tail>,
     /// Whether `4.7k` and `1Meg` are scaled, as in SPICE.
     pub suffixes: bool,
+    /// Another name to look for, if the output is found by its name and that is not there.
+    pub alias: Option<String>,
 }
 
 /// What an output is looked for by.
@@ -89,10 +91,26 @@ trait Finder {
     fn finish(&mut self) -> Option<Sighting>;
 }
 
+/// The first that finds anything counts.
+impl<F: Finder> Finder for Vec<F> {
+    fn scan(&mut self, block: Block) {
+        self.iter_mut().for_each(|own| own.scan(block));
+    }
+
+    fn finish(&mut self) -> Option<Sighting> {
+        self.iter_mut().find_map(F::finish)
+    }
+}
+
 impl Reader {
     fn finder<'a>(&'a self, name: &'a str, is_alone: bool) -> Box<dyn Finder + 'a> {
         match &self.rule {
-            Rule::Name => Box::new(named::Named::new(name, self.suffixes, is_alone)),
+            Rule::Name => {
+                let names = [name].into_iter().chain(self.alias.as_deref());
+                Box::new(Vec::from_iter(
+                    names.map(|own| named::Named::new(own, self.suffixes, is_alone)),
+                ))
+            }
             Rule::Pattern(pattern) => Box::new(pattern::Matches::new(pattern, self)),
             Rule::Key(key) => Box::new(json::Json::at(key, self.suffixes)),
             Rule::Column(column) => Box::new(table::Table::new(column, self)),
