@@ -8,6 +8,26 @@ use clap::builder::{
 };
 use clap::{Args, Parser};
 
+/// What a run may set in place of the study file's own.
+#[derive(Args)]
+pub struct Overrides {
+    /// Go on until the study holds this many evaluations [default: the study file's]
+    #[arg(long, value_name = "N")]
+    pub budget: Option<usize>,
+    /// Go on until the evaluations have cost this much in all [default: the study file's]
+    #[arg(long, value_name = "COST")]
+    pub cost_limit: Option<f64>,
+    /// Stop once the outcome surely meets this value [default: the study file's]
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
+    pub target: Option<f64>,
+    /// Stop once no choice is likely to be better by more than this [default: the study file's]
+    #[arg(long, value_name = "VALUE")]
+    pub gap: Option<f64>,
+    /// Use this seed from now on [default: the study file's]
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+}
+
 /// Bilevel Bayesian optimisation: find the leader's best choice, given that a follower will answer
 /// with its own, when every evaluation is expensive.
 #[derive(Parser)]
@@ -42,15 +62,8 @@ pub enum Command {
         /// The study file, or the folder of a study.toml
         #[arg(value_parser = study_file())]
         study: PathBuf,
-        /// Go on until the study holds this many evaluations [default: the study file's]
-        #[arg(long, value_name = "N")]
-        budget: Option<usize>,
-        /// Go on until the evaluations have cost this much in all [default: the study file's]
-        #[arg(long, value_name = "COST")]
-        cost_limit: Option<f64>,
-        /// Use this seed from now on [default: the study file's]
-        #[arg(long, value_name = "S")]
-        seed: Option<u64>,
+        #[command(flatten)]
+        overrides: Overrides,
         /// Evaluations to run at once
         #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
         workers: usize,
@@ -90,6 +103,10 @@ pub enum Command {
         /// With several objectives, check this member of the front, numbered from 1 as in the status
         #[arg(long, value_name = "M", value_parser = up_to(1000))]
         member: Option<usize>,
+        /// A leader's variable that you cannot choose, such as humidity=61
+        #[arg(long, value_name = "NAME=VALUE")]
+        fix: Vec<String>,
+
         /// Evaluations to run at once
         #[arg(long, value_name = "K", default_value_t = 1, value_parser = up_to(1024))]
         workers: usize,
@@ -186,6 +203,10 @@ pub enum Command {
         /// The study file, or the folder of a study.toml
         #[arg(value_parser = study_file())]
         study: PathBuf,
+        /// A leader's variable that you cannot choose, such as humidity=61
+        #[arg(long, value_name = "NAME=VALUE")]
+        fix: Vec<String>,
+
         /// Print JSON alone
         #[arg(long)]
         json: bool,

@@ -34,9 +34,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Check { study, json } => check::check(&study, json),
         Command::Run {
             study,
-            budget,
-            cost_limit,
-            seed,
+            overrides,
             workers,
             time_limit,
             report,
@@ -48,11 +46,11 @@ fn dispatch(command: Command) -> Result<(), Failure> {
                 time_limit.into_iter().fold(RunOptions::new(workers), RunOptions::with_time_limit);
             let options = if keep_stale { options.keeping_stale() } else { options };
             let options = if detach { options.detaching() } else { options };
-            study::run(&study, (budget, cost_limit), seed, options, report, json)
+            study::run(&study, &overrides, options, report, json)
         }
         Command::Stop { study, now } => study::stop(&study, now),
-        Command::Confirm { study, runs, member, workers, json } => {
-            study::confirm(&study, runs, member, workers, json)
+        Command::Confirm { study, runs, member, fix, workers, json } => {
+            study::confirm(&study, runs, member, &given::point(&fix)?, workers, json)
         }
         Command::Ask { study, count, fix, pending, json: _ } => {
             study::ask(&study, count, &given::point(&fix)?, pending)
@@ -64,7 +62,9 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Retract { study, id: None, .. } => study::retract_stale(&study),
         Command::Results { study, json } => questions::results(&study, json),
         Command::Predict { study, point, json } => questions::predict(&study, &point, json),
-        Command::Explain { study, json } => questions::explain(&study, json),
+        Command::Explain { study, fix, json } => {
+            questions::explain(&study, &given::point(&fix)?, json)
+        }
         Command::Choices { study, count, json } => questions::choices(&study, count, json),
         Command::History { study, count, json } => questions::history(&study, count, json),
         Command::Import { study, file } => study::import(&study, &file),

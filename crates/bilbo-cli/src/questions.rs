@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use bilbo_report::significant;
-use bilbo_study::{Entry, Recommendation, StudyFile};
+use bilbo_study::{Entry, Point, Recommendation, StudyFile};
 use serde_json::json;
 
 use crate::failure::Failure;
@@ -32,9 +32,9 @@ pub fn predict(path: &Path, point: &[String], json: bool) -> Result<(), Failure>
     })
 }
 
-pub fn explain(path: &Path, json: bool) -> Result<(), Failure> {
+pub fn explain(path: &Path, imposed: &Point, json: bool) -> Result<(), Failure> {
     with_study(path, StudyFile::read(path)?, |study| {
-        let explanation = while_busy("working out what matters", || study.explain())?;
+        let explanation = while_busy("working out what matters", || study.explain_given(imposed))?;
         if json {
             return print_line(&json!(explanation).to_string());
         }

@@ -7,12 +7,13 @@ use std::sync::atomic::Ordering;
 use bilbo_study::{Commands, Outcome, Point, RunOptions, State, Study, StudyFile};
 use serde_json::json;
 
+use crate::arguments::Overrides;
 use crate::failure::Failure;
 use crate::given;
 use crate::report::{LiveReport, title, usual_place, write_beside};
 use crate::summary::describe;
 use crate::terminal::{
-    end_on_interruption, interruption, notice, print, print_line, progress_bar, while_busy,
+    Lines, end_on_interruption, interruption, notice, print, print_line, progress_bar, while_busy,
 };
 
 /// Does `work` on the study, and passes on its notices whether or not the work succeeds.
@@ -47,15 +48,15 @@ fn print_status(
 
 pub fn run(
     path: &Path,
-    (budget, cost_limit): (Option<usize>, Option<f64>),
-    seed: Option<u64>,
+    &Overrides { budget, cost_limit, target, gap, seed }: &Overrides,
     options: RunOptions,
     reports: bool,
     json: bool,
 ) -> Result<(), Failure> {
     let file = StudyFile::read(path)?;
     let budget = budget.unwrap_or(file.budget());
-    let cost_limit = cost_limit.or(file.cost_limit());
+    let (cost_limit, own) = (cost_limit.or(file.cost_limit()), file.goal());
+    let file = file.with_goal(target.or(own.0), gap.or(own.1))?;
     let file = seed
         .into_iter()
         .fold(file.with_budget(budget)?.with_cost_limit(cost_limit)?, StudyFile::with_seed);
@@ -63,6 +64,11 @@ pub fn run(
         let page = reports.then(|| LiveReport::start(path, study)).transpose()?;
         let result = evaluate(study, options, 0..budget);
         let is_interrupted = matches!(result, Err(Failure::Interrupted));
+        if is_interrupted {
+            notice("interrupted; this is the best answer so far");
+            // The terminal may have gone with the signal.
+            let _ = print_status(study, &Point::new(), json, false);
+        }
         result.and(page.map_or(Ok(()), |page| page.finish((!is_interrupted).then_some(study))))?;
         print_status(study, &Point::new(), json, false)
     })
@@ -83,6 +89,7 @@ pub fn confirm(
     path: &Path,
     runs: usize,
     member: Option<usize>,
+    imposed: &Point,
     workers: usize,
     json: bool,
 ) -> Result<(), Failure> {
@@ -90,7 +97,7 @@ pub fn confirm(
         let earlier = study.results()?.len();
         let mut options = RunOptions::new(workers).confirming(runs);
         if let Some(number) = member {
-            let front = while_busy("working out the front", || study.status())?.front;
+            let front = while_busy("working out the front", || study.status_given(imposed))?.front;
             let missing = || {
                 Failure::BadInput(format!(
                     "there is no member {number}: the front has {}",
@@ -98,9 +105,17 @@ pub fn confirm(
                 ))
             };
             options = options.at(front.get(number - 1).ok_or_else(missing)?.point.clone());
+        } else if !imposed.is_empty() {
+            let answer = while_busy("working out the answer", || study.status_given(imposed))?
+                .recommendation;
+            options = options.at(answer
+                .ok_or(Failure::BadInput(
+                    "the study has no answer to confirm at these values".into(),
+                ))?
+                .point);
         }
         evaluate(study, options, earlier..earlier + runs)?;
-        print_status(study, &Point::new(), json, false)
+        print_status(study, imposed, json, false)
     })
 }
 
@@ -115,17 +130,24 @@ fn evaluate(
     let (mut commands, bar) =
         (Commands::new(study.file(), interrupted.clone()), progress_bar(evaluations.len()));
     let earlier_failures = study.failures()?.len();
-    study.run_with(&mut commands, options, |progress| {
-        bar.set_position(progress.evaluations.saturating_sub(evaluations.start) as u64);
-        bar.set_message(format!("{} running, {} failed", progress.running, progress.failed));
+    let mut lines = Lines::new();
+    let result = study.run_with(&mut commands, options, |progress| {
+        let (done, state) = (
+            progress.evaluations.saturating_sub(evaluations.start),
+            format!("{} running, {} failed", progress.running, progress.failed),
+        );
+        lines.show(|| format!("{done} of {} evaluations made, {state}", evaluations.len()));
+        bar.set_position(done as u64);
+        bar.set_message(state);
         if interrupted.load(Ordering::SeqCst) {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())
         }
-    })?;
-    drop(bar);
-    end_on_interruption(&interrupted);
+    });
+    drop((bar, commands));
+    end_on_interruption(&interrupted, result.is_err());
+    result?;
     if let Some(last) = study.failures()?[earlier_failures..].last() {
         notice(&format!(
             "note: the last evaluation to fail was query {}: {}",
@@ -153,6 +175,7 @@ pub fn ask(path: &Path, count: usize, imposed: &Point, only_pending: bool) -> Re
                 let status = study.status()?;
                 let reason = match status.state {
                     State::Converged => "the study has converged",
+                    State::Reached => "the study has reached its goal",
                     State::Infeasible => "the problem is infeasible",
                     _ if status.confirming > 0 => "the confirmation awaits its pending queries",
                     _ if status.evaluations + status.pending >= status.budget => {

@@ -10,6 +10,7 @@ use crate::terminal::{plain, table};
 pub fn describe(status: &Status, file: &StudyFile) -> String {
     let headline = match status.state {
         State::Budget => "Budget spent",
+        State::Reached => "Goal reached",
         State::Converged => "Converged",
         State::Infeasible => "Infeasible",
         _ if status.confirming > 0 => "Confirming",
@@ -41,6 +42,13 @@ pub fn describe(status: &Status, file: &StudyFile) -> String {
             significant(*value, 7),
             chosen.join(", ")
         );
+    }
+    if !status.constraints.is_empty() {
+        text += &format!("\n{}", table(&file.tabulate_constraints(status)));
+        text.extend(file.describe_constraints(status).iter().map(|own| format!("\n{own}\n")));
+    }
+    if status.recommendation.is_some() {
+        text += &format!("\n{}\n", file.describe_confirmation(status));
     }
     if !status.statistics.is_empty() {
         text += &format!("\n{}", table(&file.tabulate_statistics(status)));

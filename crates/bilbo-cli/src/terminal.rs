@@ -1,10 +1,10 @@
 //! Results go to standard output; progress and notices go to standard error.
 
-use std::io::{ErrorKind, Write};
+use std::io::{ErrorKind, IsTerminal, Write};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::RecvTimeoutError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -40,7 +40,27 @@ pub fn progress_bar(length: usize) -> ProgressBar {
     ProgressBar::new(length as u64).with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// Does `work`. If that takes more than a moment, a terminal is shown what is going on and for how long.
+/// Plain lines of progress, for a standard error that is no terminal. They start after 2 s, and thin out to one in ten minutes.
+pub struct Lines {
+    start: Instant,
+    next: Duration,
+}
+
+impl Lines {
+    pub fn new() -> Self {
+        Self { start: Instant::now(), next: Duration::from_secs(2) }
+    }
+
+    pub fn show(&mut self, text: impl FnOnce() -> String) {
+        let elapsed = self.start.elapsed();
+        if elapsed >= self.next && !std::io::stderr().is_terminal() {
+            notice(&format!("after {} s: {}", elapsed.as_secs(), text()));
+            self.next = elapsed + elapsed.clamp(Duration::from_secs(5), Duration::from_secs(600));
+        }
+    }
+}
+
+/// Does `work`. If that takes more than a moment, it shows what is going on and for how long.
 pub fn while_busy<T>(doing: &'static str, work: impl FnOnce() -> T) -> T {
     let (done, waiting) = std::sync::mpsc::channel::<()>();
     std::thread::scope(|scope| {
@@ -51,9 +71,11 @@ pub fn while_busy<T>(doing: &'static str, work: impl FnOnce() -> T) -> T {
                 .with_message(doing)
                 .with_finish(ProgressFinish::AndClear);
             spinner.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+            let mut lines = Lines::new();
             while waiting.recv_timeout(Duration::from_millis(500)) == Err(RecvTimeoutError::Timeout)
             {
                 spinner.tick();
+                lines.show(|| doing.into());
             }
         });
         let _done = done;
@@ -74,9 +96,11 @@ pub fn interruption() -> Result<Arc<AtomicBool>, Failure> {
     Ok(flag)
 }
 
-/// Once all is recorded there is nothing to put in order, so from now on the `flag` ends the process.
-pub fn end_on_interruption(flag: &Arc<AtomicBool>) {
+/// Once all is recorded there is nothing to put in order, so from now on the `flag` ends the process. If it
+/// `was_heard` already, that takes another signal.
+pub fn end_on_interruption(flag: &Arc<AtomicBool>, was_heard: bool) {
     let flag = flag.clone();
+    flag.fetch_and(!was_heard, std::sync::atomic::Ordering::SeqCst);
     let _ = std::thread::Builder::new().spawn(move || {
         while !flag.load(std::sync::atomic::Ordering::SeqCst) {
             std::thread::sleep(Duration::from_millis(20));

@@ -21,8 +21,11 @@ pub use beliefs::{Belief, Beliefs};
 pub use bilbo::{Bilbo, Decision, Front, Snapshot, TradeOff};
 pub use bilbo_gp::{Data, Prediction};
 pub use bilbo_model::{Estimate, Fitting, GpSettings, MAX_OBSERVATIONS, Surrogate};
+pub use bilbo_response::Margin;
 pub use bilbo_response::{Leeway, Price, Sensitivity, Spread};
 pub use bilbo_sets::{Beta, Threshold};
+#[doc(hidden)]
+pub use bilbo_space::normal_cdf;
 pub use bilbo_space::{
     Axis, Description, Distribution, Domain, Error, EvaluatorId, Formula, Function,
     LEAST_PROBABILITY, MAX_CONSTRAINTS, MAX_DIMENSIONS, MAX_LEVELS, MAX_SCENARIOS, Measurement,

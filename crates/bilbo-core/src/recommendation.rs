@@ -32,7 +32,7 @@ pub(crate) fn recommendation(
         ((highest - floor).clamp(0.0, f64::MAX), pessimistic.map(|own| view.original(own)));
     let warnings = [
         (no_equilibrium, Warning::NoEquilibrium),
-        (risk > RISKY, Warning::Risky),
+        (risk > posterior.description.max_risk().unwrap_or(RISKY), Warning::Risky),
         (pessimistic.is_some(), Warning::Ties),
     ];
     let evaluators = posterior.description.evaluators();

@@ -77,7 +77,7 @@ pub struct Outcome {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Warning {
-    /// Its [risk](Outcome::risk) is above a quarter.
+    /// Its [risk](Outcome::risk) is above a quarter, or above the problem's own limit.
     Risky,
     /// The follower seems indifferent among responses that differ for the leader.
     Ties,

@@ -14,6 +14,9 @@ use crate::command::Output;
 /// A larger file is known by its size and time, since every status would have to read it.
 const MAX_HASHED_BYTES: u64 = 64 << 20;
 
+/// How the part for a file that the command names begins.
+pub(crate) const FILE: &str = "the file ";
+
 /// A hash for each part, by its name for a person. Journals hold this, so neither may change. A file that
 /// is missing, or that the program itself writes, has none.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -70,6 +73,25 @@ impl Fingerprint {
 
     pub(crate) fn get(&self, part: &str) -> Option<&String> {
         self.0.get(part)?.as_ref()
+    }
+
+    /// Each part that has a hash.
+    pub fn parts(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().filter_map(|(part, hash)| Some((part.as_str(), hash.as_deref()?)))
+    }
+
+    /// The same, less the files that `other` knows the program to write.
+    pub fn without_written(mut self, other: Option<&Self>) -> Self {
+        let written = other.into_iter().flat_map(|own| &own.0).filter(|own| own.1.is_none());
+        self.0.extend(written.map(|(part, _)| (part.clone(), None)));
+        self
+    }
+
+    /// The same, with the files that differ between `before` and `after` a run taken to be written by it.
+    pub fn with_written(mut self, before: &Self, after: &Self) -> Self {
+        let files = after.changes_since(before).into_iter().filter(|own| own.starts_with(FILE));
+        self.0.extend(files.map(|own| (own.to_owned(), None)));
+        self
     }
 
     /// The parts that both know, and that differ.

@@ -11,7 +11,7 @@ use crate::command::{Command, Input, Keep, STREAM_FILES};
 use crate::copies::{self, Copy};
 use crate::error::Error;
 use crate::files::{JobFiles, OWN};
-use crate::fingerprint::{Fingerprint, hash, hash_of_file, hash_of_output, portable};
+use crate::fingerprint::{FILE, Fingerprint, hash, hash_of_file, hash_of_output, portable};
 use crate::folder::RunFolder;
 use crate::handle::Handle;
 use crate::runner::Job;
@@ -185,8 +185,7 @@ impl Program {
         let file = |piece: String| {
             let path: PathBuf = self.folder.join(piece).components().collect();
             let name = portable(path.strip_prefix(&self.folder).ok()?);
-            (!name.contains(".journal."))
-                .then(|| (format!("the file `{name}`"), hash_of_file(&path)))
+            (!name.contains(".journal.")).then(|| (format!("{FILE}`{name}`"), hash_of_file(&path)))
         };
         self.command.words.iter().flat_map(pieces).filter_map(file).collect()
     }
@@ -308,7 +307,7 @@ impl Program {
     }
 
     /// Hears that run `id` has ended. It may return something that the user should hear of.
-    pub fn ended(&mut self, id: u64) -> Option<String> {
+    pub fn ended(&mut self, id: u64, was_picked_up: bool) -> Option<String> {
         let mut notice = None;
         if let (Some((_, keep, Some(copy))), Some(listing)) =
             (self.folders.get_mut(&id), &mut self.listing)
@@ -320,7 +319,8 @@ impl Program {
                 self.runs.display()
             ));
         }
-        if !std::mem::replace(&mut self.has_run, true) {
+        // One that was picked up may have done its writing before the files were first looked at.
+        if !was_picked_up && !std::mem::replace(&mut self.has_run, true) {
             for (part, hash) in self.named_files() {
                 if hash.as_ref() != self.fingerprint.get(&part) {
                     self.fingerprint.set(part, None);

@@ -121,17 +121,20 @@ impl NativeStudy {
             .map_err(raised)
     }
 
-    fn cost_limit(&self) -> Option<f64> {
-        self.0.file().cost_limit()
+    /// The cost limit, the target and the gap.
+    fn limits(&self) -> [Option<f64>; 3] {
+        let (target, gap) = self.0.file().goal();
+        [self.0.file().cost_limit(), target, gap]
     }
 
-    fn set_cost_limit(&mut self, limit: Option<f64>) -> PyResult<()> {
-        self.0
+    fn set_limits(&mut self, limits: [Option<f64>; 3]) -> PyResult<()> {
+        let file = self
+            .0
             .file()
             .clone()
-            .with_cost_limit(limit)
-            .and_then(|file| self.0.set_file(file))
-            .map_err(raised)
+            .with_cost_limit(limits[0])
+            .and_then(|own| own.with_goal(limits[1], limits[2]));
+        file.and_then(|file| self.0.set_file(file)).map_err(raised)
     }
 
     fn declare(&mut self, outputs: Vec<String>) -> PyResult<()> {
@@ -223,8 +226,14 @@ impl NativeStudy {
     }
 
     /// The explanation as JSON, its sentences and its table.
-    fn explain(&mut self, py: Python) -> PyResult<(String, Vec<String>, Vec<Vec<String>>)> {
-        let (found, file) = (py.detach(|| self.0.explain()).map_err(raised)?, self.0.file());
+    fn explain(
+        &mut self,
+        py: Python,
+        imposed: &str,
+    ) -> PyResult<(String, Vec<String>, Vec<Vec<String>>)> {
+        let imposed = point(imposed)?;
+        let (found, file) =
+            (py.detach(|| self.0.explain_given(&imposed)).map_err(raised)?, self.0.file());
         let json = serde_json::to_string(&found).map_err(invalid)?;
         Ok((json, file.describe_explanation(&found), file.tabulate_explanation(&found)))
     }
@@ -256,9 +265,11 @@ impl NativeStudy {
         self.json(py, Study::pending)
     }
 
-    fn status(&mut self, py: Python, imposed: &str) -> PyResult<String> {
+    /// The status as JSON, and the notes on its constraints.
+    fn status(&mut self, py: Python, imposed: &str) -> PyResult<(String, Vec<String>)> {
         let imposed = point(imposed)?;
-        Ok(py.detach(|| self.0.status_given(&imposed)).map_err(raised)?.json_with_times())
+        let status = py.detach(|| self.0.status_given(&imposed)).map_err(raised)?;
+        Ok((status.json_with_times(), self.0.file().describe_constraints(&status)))
     }
 
     fn failures(&mut self, py: Python) -> PyResult<String> {

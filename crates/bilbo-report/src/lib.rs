@@ -27,8 +27,11 @@ pub fn significant(number: f64, digits: usize) -> String {
     }
 }
 
-/// `mean ± sd`, with as many digits of the mean as the sd warrants.
+/// `mean ± sd`, with as many digits of the mean as the sd warrants. An exact value stands alone.
 pub fn with_uncertainty(mean: f64, sd: f64) -> String {
+    if sd <= 1e-7 * mean.abs() {
+        return significant(mean, 7);
+    }
     let digits = mean.abs().log10().floor() - sd.log10().floor() + 2.0;
     let mean = if digits < 1.0 { 0.0 } else { mean };
     format!("{} ± {}", significant(mean, digits.min(12.0) as usize), significant(sd, 2))

@@ -7,7 +7,8 @@ h1{margin-bottom:.3rem}h2{margin:2.2rem 0 .5rem;border-bottom:1px solid #d8dde3}
 table{border-collapse:collapse;margin:1rem 0}th,td{text-align:left;vertical-align:top;padding:.3rem 1.6rem .3rem 0;border-bottom:1px solid #e6e9ed}\
 td{white-space:pre-wrap;font-variant-numeric:tabular-nums;min-width:3rem}.table{overflow-x:auto;overflow-wrap:normal}\
 .lead{font-size:1.2rem}.warning{background:#fff4e0;border-left:4px solid #d55e00;padding:.5rem .9rem}\
-.charts{display:flex;flex-wrap:wrap;gap:1rem;align-items:flex-start}.charts>svg{max-width:100%;height:auto}";
+.charts{display:flex;flex-wrap:wrap;gap:1rem;align-items:flex-start}.charts>svg{max-width:100%;height:auto}\
+@media print{body{font-size:10pt;margin:0}h2,h3{break-after:avoid}tr,svg,.warning{break-inside:avoid}.charts>svg{max-width:48%}.table{overflow:visible}}";
 
 /// An HTML page, built from top to bottom.
 #[derive(Debug, Clone)]

@@ -14,8 +14,8 @@ pub use leader::{Leader, Leeway, Margins, Price, Promise, Sensitivity, ascend};
 pub use levels::{Levels, epsilon};
 pub use moves::{extend, scatter, step};
 pub use outcome::{
-    Assessment, Breadth, FLATNESS, Follower, IMPRECISION, JUMP, Lesson, Reducer, Response, Spread,
-    THOROUGH, is_zero_sum,
+    Assessment, Breadth, FLATNESS, Follower, IMPRECISION, JUMP, Lesson, Margin, Reducer, Response,
+    Spread, THOROUGH, is_zero_sum,
 };
 pub use row::{Column, ResponseEstimates, Row, RowSummary, Tables, bounds, feasible};
 pub use surrogate_problem::{Aim, Choice};

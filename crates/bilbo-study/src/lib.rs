@@ -24,8 +24,8 @@ pub use file::StudyFile;
 pub use report::ChartKind;
 pub use state::State;
 pub use study::{
-    CheapVersion, Check, CheckedOutput, Checkpoint, Entry, Estimate, Explanation, Failure,
-    Imported, Interval, Measured, Member, Progress, RealOutcome, Recommendation, RunOptions,
-    Spending, Status, Study, Warning, WarningKind,
+    CheapVersion, Check, CheckedOutput, Checkpoint, Confirmation, ConstraintStatus, Entry,
+    Estimate, Explanation, Failure, Imported, Interval, Measured, Member, Progress, RealOutcome,
+    Recommendation, RunOptions, Spending, Status, Study, Verdict, Warning, WarningKind,
 };
 pub use value::{BatchJob, Observation, Outcome, Point, Query, Value, Values};

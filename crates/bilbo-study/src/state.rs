@@ -13,6 +13,8 @@ pub enum State {
     Converged,
     /// No best response meets the constraints.
     Infeasible,
+    /// The outcome surely meets the `target`, or is within the `gap` that was asked for.
+    Reached,
 }
 
 impl State {
@@ -22,6 +24,7 @@ impl State {
             Self::Running => "running",
             Self::Budget => "budget",
             Self::Converged => "converged",
+            Self::Reached => "reached",
             Self::Infeasible => "infeasible",
         }
     }

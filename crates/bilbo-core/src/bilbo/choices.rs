@@ -1,9 +1,9 @@
 //! What would come of a given choice of x, and the evaluations that would check that.
 
 use bilbo_response::{
-    Assessment, Choice, Follower, Leader, Response, Sensitivity, THOROUGH, Tables,
+    Assessment, Choice, Follower, Leader, Margin, Response, Sensitivity, THOROUGH, Tables,
 };
-use bilbo_space::{Error, Point, Query, require, snapped};
+use bilbo_space::{Error, Function, Point, Quantity, Query, require, snapped};
 
 use super::Bilbo;
 use crate::beliefs::Beliefs;
@@ -83,6 +83,23 @@ impl Bilbo {
             None if pending.is_empty() => Step::Stop(Stop::Converged),
             None => Step::Wait,
         })
+    }
+
+    /// Each of the leader's constraints at the choice in `answer`, where it is decided. With `as_robust`, each is taken at its
+    /// worst over all that the follower may do. The models are brought up to date first.
+    pub fn margins(&mut self, answer: &Point, as_robust: bool) -> Result<Vec<Margin>, Error> {
+        self.description().space().check(answer)?;
+        let mut posterior = self.beliefs()?.posterior.summed_up()?;
+        let mut description = (*posterior.description).clone();
+        let limits = description
+            .entries_mut()
+            .iter_mut()
+            .filter(|own| matches!(own.quantity, Quantity::Function(Function::UpperConstraint(_))));
+        limits.for_each(|own| own.robust |= as_robust && !own.equality);
+        posterior.description = description.into();
+        let follower =
+            Follower::new(&posterior, self.settings.seed)?.with_cases(&answer.x, ANSWER_CASES)?;
+        follower.margins(&follower.respond(&answer.x, std::slice::from_ref(&answer.z), THOROUGH)?)
     }
 
     /// What the real outcome depends on, over all x and around `answer`. The models are brought up to

@@ -99,28 +99,28 @@ impl Bilbo {
         // With more objectives, more of the lattice lies beyond the front's edge.
         let lattices = (1..).map(|steps| lattice(steps, count));
         let references = lattices.take_while(|own| own.len() <= MAX_MEMBERS * (count - 1)).last();
+        let points = self.best_for(&scan, references.unwrap_or_default(), true)?;
+        // An interval costs far more than a mean, so only those that may stay get one.
+        let kept = thinned(&self.means(&points)?, count, MAX_MEMBERS);
         let mut found =
-            self.trade_offs(self.best_for(&scan, references.unwrap_or_default(), true)?)?;
+            self.trade_offs(kept.into_iter().map(|own| points[own].clone()).collect())?;
         if found.iter().any(|own| own.risk() < 0.5) {
             found.retain(|own| own.risk() < 0.5);
         }
         found.sort_by(|a, b| b.outcomes[0].mean.total_cmp(&a.outcomes[0].mean));
         let values = Vec::from_iter(found.iter().map(TradeOff::means));
-        let (extent, mut members) = (Extent::of(&values, count), Vec::new());
-        let scaled = |own: &TradeOff| Vec::from_iter(extent.scaled(&own.means()));
-        for (member, own) in found.into_iter().zip(&values) {
-            let is_same =
-                |kept| scaled(kept).iter().zip(scaled(&member)).all(|(a, b)| (a - b).abs() < SAME);
-            if !members.iter().any(is_same) && !values.iter().any(|other| dominates(other, own)) {
-                members.push(member);
-            }
-        }
-        while members.len() > MAX_MEMBERS {
-            members.remove(most_crowded(&Vec::from_iter(members.iter().map(scaled))));
-        }
+        let (extent, kept) = (Extent::of(&values, count), thinned(&values, count, MAX_MEMBERS));
+        let members = Vec::from_iter(kept.into_iter().map(|own| found[own].clone()));
         let least = |index: &usize| extent.lead(&members[*index].means(), &vec![0.0; count]);
         let balanced = (0..members.len()).max_by(|a, b| least(a).total_cmp(&least(b))).unwrap_or(0);
         Ok(Front { members, balanced })
+    }
+
+    /// What each objective comes to at the leader's choice in `answer`. The models are brought up to date first.
+    pub fn trade_off(&mut self, answer: &Point) -> Result<Option<TradeOff>, Error> {
+        self.description().space().check(answer)?;
+        self.beliefs()?;
+        Ok(self.trade_offs(vec![answer.clone()])?.pop())
     }
 
     fn objectives(&self) -> impl Iterator<Item = Quantity> {
@@ -233,8 +233,8 @@ impl Bilbo {
                 .with_objective(self.scalarised(&extent, &reference)?)?
                 .summed_up()?;
             let (follower, start) = (Follower::new(&posterior, seed)?, &scan.points[start]);
-            let best = match posterior.is_summed_up {
-                // Every outcome costs many cases, so the search keeps near its start.
+            let best = match posterior.is_summed_up || (is_final && follower.is_smooth()) {
+                // Where outcomes are costly or references many, the search keeps near its start.
                 true => {
                     let follower =
                         follower.with_cases(&start.x, if is_final { MEMBERS_CASES } else { 1 })?;
@@ -263,7 +263,7 @@ impl Bilbo {
                 let follower = follower.with_cases(&point.x, MEMBERS_CASES)?;
                 let response =
                     follower.respond(&point.x, std::slice::from_ref(&point.z), THOROUGH)?;
-                let own = Assessment::of(&follower, &response)?;
+                let own = Assessment::rough(&follower, &response)?;
                 outcomes.extend(
                     recommendation(&posterior, point.clone(), &own, own.floor, None)?.outcome,
                 );
@@ -272,6 +272,27 @@ impl Bilbo {
         }
         Ok(all)
     }
+}
+
+/// The indices of at most `most` of these `values` of `count` objectives: distinct, well spread, and dominated by none.
+fn thinned(values: &[Vec<f64>], count: usize, most: usize) -> Vec<usize> {
+    let extent = Extent::of(values, count);
+    let (scaled, mut kept) = (
+        Vec::from_iter(values.iter().map(|own| Vec::from_iter(extent.scaled(own)))),
+        Vec::<usize>::new(),
+    );
+    for (index, own) in values.iter().enumerate() {
+        let is_same = |other: &usize| {
+            scaled[*other].iter().zip(&scaled[index]).all(|(a, b)| (a - b).abs() < SAME)
+        };
+        if !kept.iter().any(is_same) && !values.iter().any(|other| dominates(other, own)) {
+            kept.push(index);
+        }
+    }
+    while kept.len() > most {
+        kept.remove(most_crowded(&Vec::from_iter(kept.iter().map(|own| scaled[*own].clone()))));
+    }
+    kept
 }
 
 /// Reference point number `turn` of an evenly spread sequence: the gaps between `count` - 1 cuts.

@@ -305,10 +305,12 @@ impl Strategy for Bilbo {
             self.decision = None;
             return Ok(Step::Evaluate(query));
         }
-        match self.description().further_objectives() {
-            [] => self.step(pending),
-            _ => self.step_towards_front(pending),
-        }
+        let step = match self.description().further_objectives() {
+            [] => self.step(pending)?,
+            _ => self.step_towards_front(pending)?,
+        };
+        let Step::Evaluate(query) = &step else { return Ok(step) };
+        Ok(self.cheap_instead(query, pending)?.map_or(step, Step::Evaluate))
     }
 
     /// A value with no standard error counts as having the declared noise, or else the median error, where

@@ -86,6 +86,7 @@ class Level:
     Give one output or formula to `maximize` or to `minimize`. The leader may list up to four in
     all. Each constraint joins two formulas
     by <=, >= or ==. The leader's `robust_constraints` must hold whatever the follower chooses.
+    Its answer keeps enough margin for the risk to stay below `max_risk`.
 
     For a follower, `epsilon` is how far it may fall short of its best, `ties="worst"` has it choose
     against the leader among such responses, and `name` tells it from other followers.
@@ -100,6 +101,7 @@ class Level:
     robust_constraints: Sequence[str] | None = None
     ties: Literal["best", "worst"] | None = None
     name: str | None = None
+    max_risk: float | None = None
 
     def __post_init__(self) -> None:
         for name, variable in self.variables.items():

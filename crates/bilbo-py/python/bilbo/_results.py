@@ -5,7 +5,12 @@ from typing import Any, Literal
 
 from . import _html
 
-STATES = {"running": "Running", "budget": "Budget spent", "converged": "Converged"}
+STATES = {
+    "reached": "Goal reached",
+    "running": "Running",
+    "budget": "Budget spent",
+    "converged": "Converged",
+}
 
 
 @dataclass(frozen=True)
@@ -191,6 +196,35 @@ class Explanation:
 
 
 @dataclass(frozen=True)
+class Constraint:
+    """One of the leader's constraints, `at` the place where it is decided.
+
+    `value` is its left side, and `risk` the chance that it is broken. On a noisy output,
+    `broken_share` is the share of single runs expected to break it. In a worst-case design,
+    `worst_case` is what it would come to if it were robust.
+    """
+
+    text: str
+    value: Interval | None
+    binds: bool
+    risk: float
+    at: dict[str, Any]
+    broken_share: float | None = None
+    worst_case: "Constraint | None" = None
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    """A check by measurement, with the first objective's interval before it and after it."""
+
+    runs: int
+    verdict: Literal["confirmed", "refuted", "inconclusive"]
+    expected: list[float]
+    found: list[float]
+    cause: str
+
+
+@dataclass(frozen=True)
 class Result:
     """Where a study stands.
 
@@ -200,9 +234,10 @@ class Result:
     Without noise, `best_measured` is the best feasible choice whose response has been measured.
     With several objectives, `front` has the trade-offs, and `outcome` is of the first objective.
     `statistics` has what each, such as "probability(pressure >= 40)", comes to at the answer.
+    `notes` are sentences on any `constraints` that promise less than they seem to.
     """
 
-    state: Literal["running", "budget", "converged", "infeasible"]
+    state: Literal["running", "budget", "converged", "infeasible", "reached"]
     evaluations: int
     failed: int
     pending: int
@@ -218,6 +253,9 @@ class Result:
     pending_queries: list[Query] = field(default_factory=list, repr=False)
     cost: float = field(default=0.0, repr=False)
     cheap_versions: list[CheapVersion] = field(default_factory=list, repr=False)
+    constraints: list[Constraint] = field(default_factory=list)
+    confirmation: Confirmation | None = None
+    notes: list[str] = field(default_factory=list)
 
     def _repr_html_(self) -> str:
         warnings = (
@@ -230,6 +268,7 @@ class Result:
             f"<p><b>{STATES.get(self.state, 'Infeasible')}</b>: {self.evaluations} evaluations, "
             f"{self.failed} of them failed, and {self.pending} pending.</p>"
             + "".join(warnings)
+            + "".join(f"<p>{_html.text(note)}</p>" for note in self.notes)
             + (found or "<p>There is no recommendation.</p>")
         )
 
@@ -252,7 +291,14 @@ def row_of(seen: dict[str, Any]) -> dict[str, Any]:
     return row | {name: sd for name, sd in sds.items() if name not in row}
 
 
-def result_of(status: dict[str, Any]) -> Result:
+def constraint_of(own: dict[str, Any]) -> Constraint:
+    worst = constraint_of(own["worst_case"]) if "worst_case" in own else None
+    return Constraint(
+        **own | {"value": own["value"] and Interval(**own["value"]), "worst_case": worst}
+    )
+
+
+def result_of(status: dict[str, Any], notes: list[str]) -> Result:
     """The result that a status in JSON describes."""
     answer = status["recommendation"] or {"point": {}, "outputs": {}, "regret_bound": None}
     return Result(
@@ -274,6 +320,9 @@ def result_of(status: dict[str, Any]) -> Result:
         ],
         cost=status["cost"],
         cheap_versions=[CheapVersion(**own) for own in status.get("cheap_versions", [])],
+        constraints=[constraint_of(own) for own in status["constraints"]],
+        confirmation=status["confirmation"] and Confirmation(**status["confirmation"]),
+        notes=notes,
         front=[
             Member(
                 own["point"], {n: Interval(**i) for n, i in own["outcomes"].items()}, own["risk"]

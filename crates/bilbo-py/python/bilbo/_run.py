@@ -29,7 +29,8 @@ class RunOptions:
     confirming: tuple[int, str | None] | None = None
     keep_stale: bool = False
     detach: bool = False
-    cost_limit: float | None = None
+    # The cost limit, the target and the gap.
+    limits: tuple[float | None, ...] = (None, None, None)
 
     def check(self, has_functions: bool, budget: int | None) -> None:
         limit = self.time_limit

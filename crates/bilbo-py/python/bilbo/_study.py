@@ -87,6 +87,8 @@ class Study:
         *,
         budget: int | None = None,
         cost_limit: float | None = None,
+        target: float | None = None,
+        gap: float | None = None,
         seed: int = 0,
         method: Literal["bilbo-plus", "bilbo"] = "bilbo-plus",
         tolerance: float | None = None,
@@ -100,6 +102,8 @@ class Study:
         table = {
             "budget": MAX_BUDGET if budget is None else budget,
             "cost_limit": cost_limit,
+            "target": target,
+            "gap": gap,
             "seed": seed,
             "method": method,
             "tolerance": tolerance,
@@ -151,6 +155,8 @@ class Study:
         budget: int | None = None,
         *,
         cost_limit: float | None = None,
+        target: float | None = None,
+        gap: float | None = None,
         executor: Executor | None = None,
         workers: int | None = None,
         progress: bool | None = None,
@@ -160,6 +166,8 @@ class Study:
         detach: bool = False,
     ) -> Result:
         """Evaluates until it holds `budget` evaluations, or reaches `cost_limit` or a verdict.
+
+        It stops sooner once the outcome surely meets `target`, or is within `gap` of the best.
 
         `functions` maps each output's name to a function, called with the variables that it
         names, as keyword arguments. A tuple of names marks one that returns several outputs, in
@@ -191,7 +199,7 @@ class Study:
             callback,
             keep_stale=keep_stale,
             detach=detach,
-            cost_limit=cost_limit,
+            limits=(cost_limit, target, gap),
         )
         return self._evaluate(functions, budget, options)
 
@@ -220,6 +228,7 @@ class Study:
         runs: int = 20,
         *,
         at: Member | Mapping[str, Any] | None = None,
+        fix: Mapping[str, Any] | None = None,
         executor: Executor | None = None,
         workers: int | None = None,
         progress: bool | None = None,
@@ -230,7 +239,8 @@ class Study:
         the budget if need be. The result is for that same choice, with the warning `refuted` if
         the models were wrong about it. A confirmation that was stopped is resumed.
 
-        `at` is a member of the front, or any choice of the leader's, to hold instead.
+        `at` is a member of the front, or any choice of the leader's, to hold instead. With
+        `fix`, it is the best answer that has those values.
 
         The other arguments are those of `optimize`. With neither functions nor commands, the
         queries are left for `ask`.
@@ -240,6 +250,7 @@ class Study:
         # With no budget of its own, a study has spent all that it was given.
         budget = None if self._has_budget else len(self.results())
         point = at.point if isinstance(at, Member) else at
+        point = self.status(fix=fix).point if fix and at is None else point
         held = (int(runs), None if point is None else point_of(point, self._native))
         options = RunOptions(executor, workers, progress, confirming=held)
         return self._evaluate(functions, budget, options)
@@ -253,8 +264,9 @@ class Study:
         callback, confirming = options.callback, options.confirming
         called = None if callback is None else Callback(partial(self._call_back, callback))
         named = None if functions is None else declare_functions(functions, self._native)
-        own_budget, own_limit = self._native.budget(), self._native.cost_limit()
-        self._native.set_cost_limit(own_limit if options.cost_limit is None else options.cost_limit)
+        own_budget, own_limits = self._native.budget(), self._native.limits()
+        given = zip(options.limits, own_limits, strict=True)
+        self._native.set_limits([own if limit is None else limit for limit, own in given])
         self._native.set_budget(own_budget if budget is None else budget)
         try:
             with Shutdown() as shutdown, exit_statuses() if named is None else nullcontext():
@@ -272,7 +284,7 @@ class Study:
             return self.status()
         finally:
             self._native.set_budget(own_budget)
-            self._native.set_cost_limit(own_limit)
+            self._native.set_limits(own_limits)
 
     def _call_back(self, callback: Callable[["Study"], object], lent: _native.Study) -> object:
         own, self._native, self._is_lent = self._native, lent, True
@@ -287,10 +299,8 @@ class Study:
             file, table = self._source
             declared = table.get("evaluators", [])
             table["evaluators"] = [regrouped(declared, g) for g in self._native.evaluators()]
-            limits = {
-                "budget": max(self._native.budget(), 1),
-                "cost_limit": self._native.cost_limit(),
-            }
+            limits = dict(zip(("cost_limit", "target", "gap"), self._native.limits(), strict=True))
+            limits["budget"] = max(self._native.budget(), 1)
             write_study(file, study_text(table | limits))
 
     def _collect(self) -> None:
@@ -388,10 +398,10 @@ class Study:
         self._pass_on_notices()
         return Response(own["point"], estimates_of(own["outputs"]), Outcome(**own["outcome"]))
 
-    def explain(self) -> Explanation:
+    def explain(self, *, fix: Mapping[str, Any] | None = None) -> Explanation:
         """Which variables matter, how exactly each must be set, and what each constraint costs."""
         self._collect()
-        text, sentences, table = self._native.explain()
+        text, sentences, table = self._native.explain(point_of(fix or {}, self._native))
         found, charts = json.loads(text), [Chart(svg) for svg in self._native.charts("explanation")]
         found["leeway"] = {name: tuple(ends) for name, ends in found["leeway"].items()}
         return Explanation(**found, sentences=sentences, table=table, charts=charts)
@@ -444,9 +454,9 @@ class Study:
         With `fix`, the answer is the best that has those values of the leader's variables.
         """
         self._collect()
-        result = result_of(json.loads(self._native.status(point_of(fix or {}, self._native))))
+        status, notes = self._native.status(point_of(fix or {}, self._native))
         self._pass_on_notices()
-        return result
+        return result_of(json.loads(status), notes)
 
     def pending(self) -> list[Query]:
         """The queries that await an answer."""

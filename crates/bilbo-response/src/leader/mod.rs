@@ -12,7 +12,9 @@ use std::collections::HashSet;
 
 pub use ascent::{Margins, ascend};
 use bilbo_model::SLACK;
-use bilbo_space::{Axis, Error, Point, distance, key, nth, size, snapped, sobol, stream, varying};
+use bilbo_space::{
+    Axis, Error, Point, distance, key, normal_quantile, nth, size, snapped, sobol, stream, varying,
+};
 
 pub use optimism::Promise;
 use rand::RngExt;
@@ -20,7 +22,7 @@ use rayon::prelude::*;
 pub use sensitivity::{Leeway, Price, Sensitivity};
 
 use crate::moves::{extend, scatter, step};
-use crate::outcome::{Breadth, Follower, Response, SampledOutcomes, Sampler, THOROUGH};
+use crate::outcome::{Breadth, Follower, INFLATION, Response, SampledOutcomes, Sampler, THOROUGH};
 use crate::row::RowSummary;
 use crate::surrogate_problem::PRICE;
 
@@ -54,6 +56,8 @@ pub struct Leader<'a> {
     sampler: Sampler,
     seed: u64,
     risk_cost: f64,
+    /// The sds by which the answer stays inside the leader's constraints.
+    margin: f64,
 }
 
 /// An x with its response and its score.
@@ -90,7 +94,19 @@ impl<'a> Leader<'a> {
             true => follower.sampler(32, 1.25),
             false => follower.sampler(128, 1.0),
         };
-        Self { follower, sampler, seed, risk_cost: RISK_COST }
+        let Some(max_risk) = follower.problem.posterior.description.max_risk() else {
+            return Self { follower, sampler, seed, risk_cost: RISK_COST, margin: LEADERS_MARGIN };
+        };
+        // Each constraint gets a share of the risk, and one more share is left for the error of sampling.
+        let shares = follower.problem.upper.len() + follower.problem.lower.len() - 1;
+        let margin = normal_quantile(1.0 - max_risk / shares as f64).max(0.0);
+        Self {
+            follower,
+            sampler: follower.sampler(128, 1.1 * INFLATION),
+            seed,
+            risk_cost: f64::MAX,
+            margin,
+        }
     }
 
     /// A leader who keeps its margins whatever they cost, as suits a small trust region.
@@ -103,7 +119,10 @@ impl<'a> Leader<'a> {
     }
 
     fn projected(&self, x: &[f64]) -> Vec<f64> {
-        self.follower.problem.posterior.domain.projected_x(x)
+        let posterior = self.follower.problem.posterior;
+        let (space, x) = (posterior.description.space(), posterior.domain.projected_x(x));
+        // Two x that differ only in an inactive variable are one choice.
+        if space.has_conditions() { space.held(Point { x, z: space.lower_at(0) }).x } else { x }
     }
 
     /// The best x and its response. The search starts from the `promising` rows, of which there is
@@ -248,7 +267,7 @@ impl<'a> Leader<'a> {
 
     fn score_by_samples(&self, response: Response) -> Result<Scored, Error> {
         let sampled = self.follower.sampled(&response, &self.sampler)?;
-        Ok(Scored { score: score(&response, &sampled, self.risk_cost), response })
+        Ok(Scored { score: score(&response, &sampled, self.risk_cost, self.margin), response })
     }
 
     /// The better of `optimum` and the nearest optimum that keeps a margin from each constraint.
@@ -261,10 +280,14 @@ impl<'a> Leader<'a> {
             // The uncertainty of the response counts too, but is capped in case it comes from a
             // jump.
             let sd = sampled.moments(index).1.min(2.0 * sampled.robust_sd(index));
-            margins.push(if constraint.band() > 0.0 { 0.0 } else { LEADERS_MARGIN * sd });
+            margins.push(if constraint.band() > 0.0 { 0.0 } else { self.margin * sd });
         }
         for constraint in &problem.lower[1..] {
-            let sds = if constraint.band() > 0.0 { 0.0 } else { FOLLOWERS_MARGIN };
+            let sds = if constraint.band() > 0.0 {
+                0.0
+            } else {
+                FOLLOWERS_MARGIN.max(INFLATION * self.margin)
+            };
             margins.push(sds * constraint.sd(&point)?);
         }
         let (mut margins, mut best) = (
@@ -316,14 +339,14 @@ impl<'a> Leader<'a> {
 
 /// The mean outcome, less penalties for its spread, for likely violations and for the chance of no
 /// response.
-fn score(response: &Response, sampled: &SampledOutcomes, risk_cost: f64) -> f64 {
+fn score(response: &Response, sampled: &SampledOutcomes, risk_cost: f64, margin: f64) -> f64 {
     if !response.choice.is_feasible() {
         return response.merit();
     }
     let (mean, sd) = sampled.moments(0);
     let inside = (1..response.leader.len()).map(|index| {
         let (mean, sd) = sampled.moments(index);
-        (mean - LEADERS_MARGIN * sd).min(0.0)
+        (mean - margin * sd).min(0.0)
     });
     let mut penalty = -PRICE * inside.sum::<f64>();
     if response.leader[1..].iter().all(|value| *value >= -SLACK) {

@@ -110,15 +110,23 @@ impl Leader<'_> {
     /// the outcome's sd.
     fn total_indices(&self) -> Result<(Vec<f64>, f64), Error> {
         let size = self.axes().len();
+        let has_equality = self.posterior().description.entries().iter().any(|own| own.equality);
         let at = |x: &[f64]| self.outcome(&self.follower.respond(x, &[], Breadth::Starts(2))?);
         let row = |index| {
             let (x, other) = self.spread_x(index);
+            // A projection would move other variables too, and their effect would pass for this one's.
             let moved = |axis: usize| {
-                self.projected(&[&x[..axis], &other[axis..=axis], &x[axis + 1..]].concat())
+                let alone = [&x[..axis], &other[axis..=axis], &x[axis + 1..]].concat();
+                let allowed = self.projected(&alone);
+                (has_equality || self.posterior().domain.projected_x(&alone) == alone)
+                    .then_some(allowed)
             };
             let here = at(&x)?;
-            let other =
-                |axis| Some(moved(axis)).filter(|own| *own != x).map_or(Ok(here), |own| at(&own));
+            let other = |axis| match moved(axis) {
+                Some(own) if own == x => Ok(here),
+                Some(own) => at(&own),
+                None => Ok(None),
+            };
             Ok((here, (0..size).map(other).collect::<Result<Vec<_>, _>>()?))
         };
         let count = (RESPONSES / (size + 1) / self.follower.cost_of_outcome().isqrt())

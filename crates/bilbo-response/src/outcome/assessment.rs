@@ -5,10 +5,10 @@ use bilbo_space::{Error, Function};
 use crate::outcome::{Follower, Response, THOROUGH};
 
 /// Enough samples to place the ends of a 95% interval.
-const SAMPLES: usize = 400;
+pub(super) const SAMPLES: usize = 400;
 /// Each sample lies this many times as far from the mean as the posterior says. That allows for the
 /// error in the fitted hyperparameters, and for the answer having been chosen for looking good.
-pub(super) const INFLATION: f64 = 1.3;
+pub(crate) const INFLATION: f64 = 1.3;
 
 /// What a model of the whole space may be off by, even where it has many observations.
 pub const IMPRECISION: f64 = 1e-3;
@@ -53,7 +53,16 @@ fn warning_threshold(granted: Vec<f64>, untied: Vec<f64>) -> f64 {
 
 impl Assessment {
     pub fn of(follower: &Follower, response: &Response) -> Result<Self, Error> {
-        let mut sampled = follower.sampled(response, &follower.sampler(SAMPLES, INFLATION))?;
+        Self::from_samples(follower, response, SAMPLES)
+    }
+
+    /// The same from a quarter of the samples, for one of many.
+    pub fn rough(follower: &Follower, response: &Response) -> Result<Self, Error> {
+        Self::from_samples(follower, response, SAMPLES / 4)
+    }
+
+    fn from_samples(follower: &Follower, response: &Response, count: usize) -> Result<Self, Error> {
+        let mut sampled = follower.for_interval(response, count)?;
         let (risk, no_response) = (sampled.risk(), sampled.share(|outcome| !outcome.responds));
         if no_response < 0.9 {
             sampled.0.retain(|outcome| outcome.responds);

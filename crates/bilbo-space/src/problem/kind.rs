@@ -104,6 +104,7 @@ impl Description {
         let kinds = [
             (self.has_chance(), "uncertain variables or statistics"),
             (!self.versions.is_empty(), "cheap versions"),
+            (self.max_risk.is_some(), "`max_risk`"),
             (self.is_game(), "several followers"),
             (self.ties != Ties::Best, "ties that go against the leader (`ties = \"worst\"`)"),
             (self.has_robust_constraints(), "`robust_constraints`"),

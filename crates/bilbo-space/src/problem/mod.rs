@@ -55,6 +55,7 @@ pub struct Description {
     statistics: Vec<(Statistic, Quantity)>,
     versions: Vec<CheapVersion>,
     cheap_costs: Vec<f64>,
+    max_risk: Option<f64>,
 }
 
 impl Description {
@@ -87,6 +88,7 @@ impl Description {
             statistics: Vec::new(),
             versions: Vec::new(),
             cheap_costs: Vec::new(),
+            max_risk: None,
         }
         .with_measured(quantities))
     }
@@ -236,6 +238,20 @@ impl Description {
         require(epsilon.is_finite() && epsilon >= 0.0, "epsilon must be 0 or more")?;
         self.players[0].epsilon = epsilon;
         Ok(self)
+    }
+
+    /// Has the answer keep enough margin for its risk to stay below `max_risk`.
+    pub fn with_max_risk(self, max_risk: f64) -> Result<Self, Error> {
+        require(
+            (1e-6..=0.5).contains(&max_risk),
+            "the greatest risk must lie from 0.000001 to 0.5",
+        )?;
+        Ok(Self { max_risk: Some(max_risk), ..self })
+    }
+
+    /// The risk that the answer must stay below, if one was given.
+    pub fn max_risk(&self) -> Option<f64> {
+        self.max_risk
     }
 
     /// The variables.

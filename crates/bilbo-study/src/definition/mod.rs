@@ -45,6 +45,8 @@ pub(crate) struct Definition {
     pub objectives: Vec<Objective>,
     #[serde(default, skip_serializing_if = "Uncertain::is_empty")]
     pub uncertain: Uncertain,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_risk: Option<f64>,
     /// The real output that each cheap one approximates.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub versions: IndexMap<String, String>,

@@ -41,6 +41,7 @@ struct Started {
     evaluator: usize,
     files: Option<JobFiles>,
     is_journalled: bool,
+    was_picked_up: bool,
 }
 
 impl Commands {
@@ -89,7 +90,7 @@ impl Commands {
             };
             match ending {
 Ending::Finished(report) => {
-let notice = program.ended(id).filter(|own| !self.notices.contains(own));
+let notice = program.ended(id, self.jobs[&id].was_picked_up).filter(|own| !self.notices.contains(own));
 self.notices.extend(notice);
 return Some((finished(id, &report, program.keeps_failures()), report));
 }
@@ -150,7 +151,7 @@ Ending::Doubted(report) => self.notices.extend(observation(&report).ok().map(|se
         let submitted = files.as_ref().map_or(Ok(false), |own| journal(own.handle())).and_then(
             |is_journalled| {
                 self.runner(files.as_ref()).submit(job)?;
-                Ok(Started { evaluator, files, is_journalled })
+                Ok(Started { evaluator, files, is_journalled, was_picked_up: false })
             },
         );
         let started = submitted.inspect_err(|_| self.recorded(query.id, false))?;
@@ -171,7 +172,10 @@ Ending::Doubted(report) => self.notices.extend(observation(&report).ok().map(|se
         let job = program.earlier_job(query.id, &query.outputs, handle);
         let files = job.files.clone();
         self.runner(files.as_ref()).pick_up(job)?;
-        self.jobs.insert(query.id, Started { evaluator, files, is_journalled: true });
+        self.jobs.insert(
+            query.id,
+            Started { evaluator, files, is_journalled: true, was_picked_up: true },
+        );
         Ok(true)
     }
 

@@ -22,13 +22,23 @@ pub(super) struct Draft<'a> {
     robust_constraints: Vec<Node<'a>>,
     variables: Vec<(String, Variable)>,
     pub epsilon: f64,
+    pub max_risk: Option<f64>,
 }
 
 pub(super) fn leader<'a>(table: Node<'a>, names: &mut Names<'a>) -> Result<Draft<'a>, Error> {
-    let [fields @ .., robust] =
-        table.fields(["maximize", "minimize", "constraints", "variables", "robust_constraints"])?;
+    let [fields @ .., robust, max_risk] = table.fields([
+        "maximize",
+        "minimize",
+        "constraints",
+        "variables",
+        "robust_constraints",
+        "max_risk",
+    ])?;
     let draft = Draft::new(table, fields, names)?;
-    Ok(Draft { robust_constraints: constraints(robust, names)?, ..draft })
+    let max_risk = max_risk
+        .map(|own| own.number("a chance from 0.000001 to 0.5", |own| (1e-6..=0.5).contains(&own)))
+        .transpose()?;
+    Ok(Draft { max_risk, robust_constraints: constraints(robust, names)?, ..draft })
 }
 
 /// The followers of `[lower]` or of each `[[lower]]`, and whether ties go against the leader.
@@ -118,6 +128,7 @@ impl<'a> Draft<'a> {
             robust_constraints: Vec::new(),
             variables: Vec::new(),
             epsilon: 0.0,
+            max_risk: None,
         };
         for node in variables.map_or(Ok(Vec::new()), |variables| variables.entries())? {
             let variable = Variable::parse(node)?;

@@ -24,12 +24,21 @@ use crate::value::Point;
 
 const MAX_MEGABYTES: u64 = 4;
 pub(crate) const MAX_BUDGET: usize = bilbo_core::MAX_OBSERVATIONS;
+const ONE_OBJECTIVE: &str = "a `target` or a `gap` needs a study with one objective";
+
+/// What is good enough to stop at, in the objective's units.
+#[derive(Debug, Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Goal {
+    pub target: Option<f64>,
+    pub gap: Option<f64>,
+}
 
 /// A checked study file.
 #[derive(Debug, Clone, PartialEq)]
 pub struct StudyFile {
     pub(crate) budget: usize,
     pub(crate) cost_limit: Option<f64>,
+    pub(crate) goal: Goal,
     pub(crate) definition: Definition,
     /// How each of the definition's evaluators is run, unless by hand.
     pub(crate) commands: Vec<Option<Command>>,
@@ -156,6 +165,26 @@ impl StudyFile {
         match cost_limit.is_none_or(|own| own > 0.0 && own.is_finite()) {
             true => Ok(Self { cost_limit, ..self }),
             false => Err(Error::Invalid("the cost limit must be a number above 0".into())),
+        }
+    }
+
+    /// Its `target` and its `gap`.
+    pub fn goal(&self) -> (Option<f64>, Option<f64>) {
+        (self.goal.target, self.goal.gap)
+    }
+
+    /// The same study, which stops once its outcome surely meets the `target`, or is surely within `gap` of the best.
+    pub fn with_goal(self, target: Option<f64>, gap: Option<f64>) -> Result<Self, Error> {
+        if target.or(gap).is_some() && !self.definition.objectives.is_empty() {
+            return Err(Error::Invalid(ONE_OBJECTIVE.into()));
+        }
+        match target.is_none_or(f64::is_finite)
+            && gap.is_none_or(|own| own > 0.0 && own.is_finite())
+        {
+            true => Ok(Self { goal: Goal { target, gap }, ..self }),
+            false => {
+                Err(Error::Invalid("a target must be a number, and a gap a number above 0".into()))
+            }
         }
     }
 

@@ -8,7 +8,9 @@ use toml::de::{DeTable, DeValue};
 
 use super::evaluators::{self, MAX_OUTPUTS};
 use super::texts::{Names, Reading};
-use super::{MAX_BUDGET, Source, StudyFile, cheap, conditions, levels, uncertain};
+use super::{
+    Goal, MAX_BUDGET, ONE_OBJECTIVE, Source, StudyFile, cheap, conditions, levels, uncertain,
+};
 use crate::definition::{
     Bound, Constraint, Definition, Evaluator, Method, Objective, OtherFollower,
 };
@@ -37,6 +39,8 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
         uncertain,
         scenarios,
         cost_limit,
+        target,
+        gap,
     ] = root.fields([
         "budget",
         "seed",
@@ -50,6 +54,8 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
         "uncertain",
         "scenarios",
         "cost_limit",
+        "target",
+        "gap",
     ])?;
 
     let mut names = Names::new(reading);
@@ -82,7 +88,10 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
     names.check_formulas()?;
 
     let (further, mut objectives) = (upper.further_goals(), Vec::new());
-    let upper = upper.level(&mut names)?;
+    if let Some(node) = target.or(gap).filter(|_| !further.is_empty()) {
+        return Err(node.error(ONE_OBJECTIVE));
+    }
+    let (max_risk, upper) = (upper.max_risk, upper.level(&mut names)?);
     for (node, maximize) in further {
         objectives.push(Objective { text: names.objective(node)?, maximize });
     }
@@ -121,6 +130,7 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
     };
     cheap::arrange(&versions, &mut names, &mut evaluators, &mut commands);
     let definition = Definition {
+        max_risk,
         versions,
         method: method.map_or(Ok(Method::BilboPlus), |node| {
             node.one_of(&[("bilbo-plus", Method::BilboPlus), ("bilbo", Method::Bilbo)])
@@ -163,6 +173,10 @@ pub(super) fn study(text: &str, reading: Reading, folder: &Path) -> Result<Study
     Ok(StudyFile {
         budget: budget.whole(1, MAX_BUDGET as u64)? as usize,
         cost_limit: cost_limit.map(|own| own.positive()).transpose()?,
+        goal: Goal {
+            target: target.map(|own| own.number("a number", f64::is_finite)).transpose()?,
+            gap: gap.map(|own| own.positive()).transpose()?,
+        },
         notices: [notices, names.notices].concat(),
         definition,
         commands,

@@ -33,6 +33,7 @@ pub(crate) struct Portable {
     source: Source,
     budget: usize,
     cost_limit: Option<f64>,
+    goal: super::Goal,
     folder: PathBuf,
     runs: PathBuf,
     seed_override: Option<u64>,
@@ -85,18 +86,20 @@ impl StudyFile {
     }
 
     pub(crate) fn portable(&self) -> Portable {
-        let Self { source, budget, cost_limit, folder, runs, seed_override, .. } = self.clone();
-        Portable { source, budget, cost_limit, folder, runs, seed_override }
+        let Self { source, budget, cost_limit, goal, folder, runs, seed_override, .. } =
+            self.clone();
+        Portable { source, budget, cost_limit, goal, folder, runs, seed_override }
     }
 
     pub(crate) fn from_portable(portable: Portable) -> Result<Self, Error> {
-        let Portable { source, budget, cost_limit, folder, runs, seed_override } = portable;
+        let Portable { source, budget, cost_limit, goal, folder, runs, seed_override } = portable;
         let located =
             |error: Error| source.path.iter().fold(error, |error, path| error.in_file(path));
         let mut file =
             Self::understood(&source.text, source.outputs, source.folder).map_err(located)?;
         file.source.path = source.path;
-        let file = Self { cost_limit, folder, runs, seed_override, ..file }.with_budget(budget)?;
+        let file =
+            Self { cost_limit, goal, folder, runs, seed_override, ..file }.with_budget(budget)?;
         source.joined.iter().try_fold(file, |file, outputs| file.with_joint_outputs(outputs))
     }
 }

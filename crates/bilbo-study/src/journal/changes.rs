@@ -52,7 +52,10 @@ impl Changes {
             self.open.remove(place.ok_or("this settles a recheck that is not open")?);
         match (recheck.cause, results) {
             (_, Settlement::Undone) | (Cause::Surprise { .. }, Settlement::Withdrawn) => {}
-            (Cause::Edit(parts), _) => self.set_fingerprint(recheck.outputs, parts),
+            (Cause::Edit(parts), _) => {
+                let parts = parts.without_written(self.fingerprint(outputs));
+                self.set_fingerprint(recheck.outputs, parts)
+            }
             (Cause::Surprise { output, size, .. }, _) => drop(self.surprises.insert(output, size)),
         }
         self.kept.extend(earlier.iter().filter(|_| results == Settlement::Kept));

@@ -167,11 +167,14 @@ pub(crate) struct Confirmation {
 }
 
 /// What the models said of the outcome before it was measured, in the user's units.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Expected {
     pub low: f64,
     pub high: f64,
     pub risk: f64,
+    /// The intervals of the leader's objectives after the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further: Vec<[f64; 2]>,
 }
 
 /// A check of whether an evaluator still gives what it gave.

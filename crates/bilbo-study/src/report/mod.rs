@@ -7,6 +7,7 @@ mod explanation;
 mod front;
 mod progress;
 mod responses;
+mod review;
 mod slices;
 mod sweep;
 mod words;
@@ -73,7 +74,8 @@ impl Study {
             page = diagnostics::ModelChecks::of(&mut optimiser)?.section(page)?;
         }
         let page = cheap::section(page, &status)?;
-        Ok(diagnostics::failures(diagnostics::spending(page, self, &status), self).html())
+        let page = diagnostics::failures(diagnostics::spending(page, self, &status), self);
+        Ok(review::provenance(page, self).html())
     }
 
     /// The report's charts of one `kind`, each as an SVG image. There are none without a recommendation.
@@ -117,6 +119,7 @@ impl Study {
             page = page
                 .lead(&format!("Choose {}. {}", chosen.join(", "), first.join("")))
                 .text(&rest.join(" "));
+            page = review::section(page, &self.file, status);
         }
         let page =
             status.warnings.iter().fold(page, |page, warning| page.warning(&warning.message));
@@ -161,10 +164,6 @@ impl Study {
                 &["Output or formula", "Expected there (± 1 sd)", "Role"],
                 &outputs.collect::<Vec<_>>(),
             );
-        let margins = margins(optimiser, definition.to_unit(&answer.point)?)?;
-        if !margins.is_empty() {
-            page = page.table(&["Constraint", "Margin (± 1 sd)", "Reading"], &margins);
-        }
         let formulas: Vec<_> =
             definition.formulas.iter().map(|(n, text)| vec![n.clone(), text.clone()]).collect();
         if !formulas.is_empty() {
@@ -181,35 +180,13 @@ impl Study {
     }
 }
 
-/// A row for each constraint: how far inside it `point` is expected to be.
-fn margins(optimiser: &mut Optimiser, point: bilbo_core::Point) -> Result<Vec<Vec<String>>, Error> {
-    let (beliefs, mut rows) = (optimiser.bilbo.beliefs()?, Vec::new());
-    for limit in optimiser.layout.constraints.iter().filter(|limit| {
-        !limit.is_condition && !optimiser.layout.is_summed_up(limit.function.into())
-    }) {
-        let margin = beliefs.predict(limit.function, std::slice::from_ref(&point))?[0];
-        let rounding = 1e-8 * beliefs.scale(limit.function)?;
-        let doubt = 2.0 * margin.sd + rounding;
-        let noise = 2.0 * beliefs.noise_sd(limit.function)?;
-        let reading = match margin.mean {
-            off if limit.equality && off.abs() <= doubt.max(noise) => "met",
-            inside if inside >= doubt && !limit.equality => "met",
-            outside if outside <= -doubt || limit.equality => "not met",
-            _ if margin.sd == 0.0 => "met, at its limit",
-            _ => "at its limit, within the uncertainty",
-        };
-        let mean = if margin.mean.abs() <= rounding { 0.0 } else { margin.mean };
-        rows.push(vec![limit.label(), with_uncertainty(mean, margin.sd), reading.into()]);
-    }
-    Ok(rows)
-}
-
 fn standing(status: &Status) -> String {
     let verdict = match status.state {
         // The greatest budget stands for none, and such a study has no end to reach.
         State::Running if status.budget == MAX_BUDGET => "The study has no budget of its own.",
         State::Running => "The study is not finished.",
         State::Budget => "The budget is spent.",
+        State::Reached => "The study has reached its goal.",
         State::Converged => "The study has converged.",
         State::Infeasible => "The study found the problem infeasible.",
     };

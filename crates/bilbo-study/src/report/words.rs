@@ -4,13 +4,26 @@ use bilbo_report::significant;
 
 use crate::definition::Level;
 use crate::file::StudyFile;
-use crate::study::{RealOutcome, Spending};
+use crate::study::{Interval, RealOutcome, Spending};
 
 /// A value and the ends of its interval, with enough digits to tell those apart.
 pub(super) fn told_apart(all @ [_, low, high]: [f64; 3]) -> [String; 3] {
     let digits = (low.abs().max(high.abs()).log10().floor() - (high - low).log10().floor() + 2.0)
-        .clamp(3.0, 9.0);
+        .clamp(2.0, 7.0);
     all.map(|value| significant(value, digits as usize))
+}
+
+/// An exact value has no interval.
+pub(super) fn with_interval(Interval { mean, low, high }: Interval) -> String {
+    match told_apart([mean, low, high]) {
+        [_, low, high] if low == high => significant(mean, 7),
+        [mean, low, high] => format!("{mean} ({low} to {high})"),
+    }
+}
+
+/// Samples cannot tell a smaller chance from none.
+pub(super) fn percent(share: f64) -> String {
+    if share < 0.005 { "under 0.5%".into() } else { format!("{:.0}%", 100.0 * share) }
 }
 
 impl Spending {
@@ -89,7 +102,12 @@ impl StudyFile {
             }
         };
         let mut sentences = vec![
-            format!("{opening} {objective} of about {mean} (95% interval: {low} to {high})."),
+            match low == high {
+                true => format!("{opening} {objective} of {mean}."),
+                false => format!(
+                    "{opening} {objective} of about {mean} (95% interval: {low} to {high})."
+                ),
+            },
             match definition.objectives.is_empty() {
                 true => format!(
                     "The best choice is unlikely to beat this one by more than {}.",
@@ -103,9 +121,9 @@ impl StudyFile {
                 .then(|| format!("The chance that it proves infeasible is {:.0}%.", 100.0 * risk)),
         );
         sentences.push(match measured {
-            0 => "This is only predicted, as nothing was measured at this very choice. To check it, confirm the study.".into(),
+            0 => "This is only predicted, as nothing was measured at this very choice. ".into(),
             1 => "One evaluation was made at this very choice.".into(),
-            _ => format!("This was measured: {measured} evaluations were made at this very choice."),
+            _ => format!("In all, {measured} evaluations were made at this very choice."),
         });
         sentences
     }

@@ -158,6 +158,9 @@ impl Study {
                 })?;
                 return Ok(Plan::Done(self.history.pending.get(&id).cloned()));
             }
+            if imposed.values.is_empty() && self.has_reached_goal()? {
+                return Ok(Plan::Done(None));
+            }
         }
         let (optimiser, definition) = (self.take_optimiser()?, &self.file.definition);
         let is_recent =
@@ -186,12 +189,7 @@ impl Study {
                 self.record_ask(&optimiser, &query, imposed.values, false)?
             }
             // A confirmation ends early if nothing is left to learn.
-            (_, Some((own, _)))
-                if !self.standing_queries().iter().any(|query| self.is_confirming(query)) =>
-            {
-                self.record(Record::Confirm(Confirmation { runs: 0, ..own }))?
-            }
-            (_, Some(_)) => {}
+            (_, Some(_)) => self.end_idle_confirmation()?,
             // This says nothing of other values, so it is no verdict on the study.
             (Step::Stop(stop), _) if !imposed.values.is_empty() => {
                 let finding = if stop == Stop::Converged {
@@ -290,7 +288,12 @@ impl Study {
     pub fn cancel(&mut self, id: u64) -> Result<(), Error> {
         self.catch_up()?;
         let job = self.history.jobs.get(&id).map(|own| own.files(&self.file.runs));
+        let is_confirming =
+            self.history.pending.get(&id).is_some_and(|own| self.is_confirming(own));
         self.withdraw(id)?;
+        if is_confirming {
+            self.transaction(Self::end_idle_confirmation)?;
+        }
         let failure = bilbo_jobs::cancel(job.as_slice()).err();
         self.notices
             .extend(failure.map(|own| format!("its job may still be running, since {own}")));

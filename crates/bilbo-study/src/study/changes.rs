@@ -59,8 +59,35 @@ impl Study {
 
     fn fingerprints(&self, evaluators: &dyn Evaluators) -> Vec<(Vec<String>, Fingerprint)> {
         let all = self.file.evaluators().into_iter();
-        all.filter_map(|outputs| Some((outputs.to_vec(), evaluators.fingerprint(outputs)?)))
-            .collect()
+        let now = |outputs: &[String]| {
+            Some(
+                evaluators
+                    .fingerprint(outputs)?
+                    .without_written(self.history.changes.fingerprint(outputs)),
+            )
+        };
+        all.filter_map(|outputs| Some((outputs.to_vec(), now(outputs)?))).collect()
+    }
+
+    /// A file that has changed once more while its repeat was out is one that the program writes. Otherwise each
+    /// detached run would take it for a new edit.
+    pub(super) fn note_written_files(&mut self, evaluators: &dyn Evaluators) -> Result<(), Error> {
+        for (outputs, now) in self.fingerprints(evaluators) {
+            let changes = &self.history.changes;
+            let is_out = self.history.jobs.keys().any(|id| {
+                changes.repeats.contains_key(id)
+                    && overlap(&self.history.pending[id].outputs, &outputs)
+            });
+            if let (Some(Recheck { cause: Cause::Edit(then), .. }), Some(recorded), true) =
+                (changes.recheck(&outputs), changes.fingerprint(&outputs), is_out)
+            {
+                let parts = recorded.clone().with_written(then, &now);
+                if parts != *recorded {
+                    self.record(Record::Fingerprint { outputs, parts })?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The study file's commands as they are now, unless nothing is known to compare them with.

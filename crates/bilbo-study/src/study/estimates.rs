@@ -22,8 +22,9 @@ impl Study {
             let own = beliefs.about(reading.quantity).predict(at)?[0];
             all.insert(name.clone(), Estimate { mean: reading.to_user(own.mean), sd: own.sd });
         }
-        let unused =
-            self.history.recorded_outputs().into_iter().filter(|name| !all.contains_key(name));
+        let unused = self.history.recorded_outputs().into_iter().filter(|name| {
+            !all.contains_key(name) && !self.file.definition.versions.contains_key(name)
+        });
         for name in unused.take(MAX_UNUSED).collect::<Vec<_>>() {
             if let Some(mut model) = self.model_of(&name, layout)? {
                 let own = model.beliefs()?.predict(Function::Upper, at)?[0];

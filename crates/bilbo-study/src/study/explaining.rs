@@ -36,12 +36,20 @@ pub struct Explanation {
 impl Study {
     /// What matters to the real outcome. This costs no evaluation, and has no effect on later queries.
     pub fn explain(&mut self) -> Result<Explanation, Error> {
+        self.explain_given(&Point::new())
+    }
+
+    /// The same for the best answer that has these [`imposed`](Self::status_given) values.
+    pub fn explain_given(&mut self, imposed: &Point) -> Result<Explanation, Error> {
         self.require_one_objective("an explanation")?;
         let none = || Error::Invalid("the study has no answer to explain; run it first".into());
-        let Status { recommendation, spreads, .. } = self.status()?;
-        let answer = recommendation.ok_or_else(none)?;
+        let Status { recommendation, spreads, .. } = self.status_given(imposed)?;
+        let (answer, imposed) = (recommendation.ok_or_else(none)?, self.imposed(imposed)?);
         compute(|| {
             let mut optimiser = self.spare_optimiser()?;
+            if !imposed.values.is_empty() {
+                optimiser.bilbo = optimiser.bilbo.given(&imposed.coordinates)?;
+            }
             self.explanation(&mut optimiser, &answer, &spreads)
         })
     }

@@ -33,6 +33,14 @@ pub struct Interval {
     pub high: f64,
 }
 
+impl Interval {
+    pub(super) fn of(outcome: &Outcome, reading: Reading) -> Self {
+        let [mean, one, other] =
+            [outcome.mean, outcome.low, outcome.high].map(|own| reading.to_user(own));
+        Self { mean, low: one.min(other), high: one.max(other) }
+    }
+}
+
 impl Study {
     /// The front from the best of the first objective on, and which member is the most balanced. It is
     /// empty if there is only one objective.
@@ -42,8 +50,7 @@ impl Study {
     ) -> Result<(Vec<Member>, usize), Error> {
         let front = bilbo.front()?;
         let interval = |((text, reading), own): (&(String, Reading), &Outcome)| {
-            let [mean, one, other] = [own.mean, own.low, own.high].map(|own| reading.to_user(own));
-            (text.clone(), Interval { mean, low: one.min(other), high: one.max(other) })
+            (text.clone(), Interval::of(own, *reading))
         };
         let member = |own: &TradeOff| Member {
             point: self.file.definition.to_user(layout.description.space(), &own.point),

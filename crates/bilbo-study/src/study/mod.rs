@@ -5,11 +5,13 @@ mod broken;
 mod changes;
 mod checking;
 mod confirming;
+mod constraints;
 mod costs;
 mod estimates;
 mod exchange;
 mod explaining;
 mod front;
+mod goal;
 mod imposing;
 mod jobs;
 mod known;
@@ -31,6 +33,8 @@ use std::sync::OnceLock;
 use bilbo_core::{Domain, Function};
 
 pub use checking::{Check, CheckedOutput};
+pub use confirming::{Confirmation, Verdict};
+pub use constraints::ConstraintStatus;
 pub use costs::CheapVersion;
 pub use exchange::Imported;
 pub use explaining::Explanation;
@@ -68,6 +72,8 @@ pub struct Study {
     reloads: u64,
     /// A run is under way, and already asks the scheduler about its jobs.
     is_running: bool,
+    /// Whether the goal was met, with the numbers of results and of retractions at the time.
+    reached: Option<((usize, usize), bool)>,
     /// Where the known constraints allow queries, worked out on demand.
     domain: OnceLock<Option<Domain>>,
     notices: Vec<String>,
@@ -111,6 +117,7 @@ impl Study {
             lent: None,
             reloads: 0,
             is_running: false,
+            reached: None,
             domain: OnceLock::new(),
             removals_told: HashSet::new(),
         }
@@ -130,7 +137,7 @@ impl Study {
         {
             (self.optimiser, self.domain) = (None, OnceLock::new());
         }
-        self.file = file;
+        (self.file, self.reached) = (file, None);
         Ok(())
     }
 
@@ -233,7 +240,7 @@ impl Study {
     }
 
     /// An overriding seed stays in force until the file's own seed is changed.
-    fn seed(&self) -> u64 {
+    pub(crate) fn seed(&self) -> u64 {
         let own = self.file.definition.seed;
         let recorded = self.history.study.as_ref().filter(|(earlier, _)| earlier.seed == own);
         self.file.seed_override.or(recorded.map(|(_, seed)| *seed)).unwrap_or(own)

@@ -122,6 +122,8 @@ struct Run<'a> {
     lost: BTreeMap<u64, usize>,
     /// An evaluator has been edited, and the jobs that were picked up belong with its earlier results.
     awaits_earlier: bool,
+    /// The queries whose jobs an earlier run started.
+    picked_up: Vec<u64>,
     keeps_stale: bool,
     /// A confirmation that starts once no evaluator is in doubt.
     to_confirm: Option<(usize, Option<Point>)>,
@@ -196,7 +198,7 @@ impl Study {
         let workers = evaluators.prepare(self.seed(), workers);
         self.notices.extend(evaluators.take_notices());
         let workers = workers?;
-        self.catch_up()?;
+        self.transaction(|study| study.note_written_files(evaluators))?;
         let is_edited = self.is_edited(evaluators);
         let running = BTreeMap::from_iter(
             self.pick_up(evaluators)?.into_iter().map(|own| (own.id, (own, Instant::now()))),
@@ -217,6 +219,7 @@ impl Study {
             evaluators,
             observe: &mut observe,
             workers,
+            picked_up: running.keys().copied().collect(),
             running,
             is_stopped: false,
             lost: BTreeMap::new(),
@@ -445,7 +448,7 @@ impl Study {
                 }
                 _ => {}
             }
-            if !run.awaits_earlier {
+            if !run.picked_up.contains(&query.id) {
                 self.update_fingerprints(run.evaluators, &query.outputs)?;
             }
         }

@@ -5,7 +5,10 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::imposing::Imposed;
-use super::{CheapVersion, Interval, Member, Spending, Study, Warning, WarningKind};
+use super::{
+    CheapVersion, Confirmation, ConstraintStatus, Interval, Member, Spending, Study, Verdict,
+    Warning, WarningKind,
+};
 use crate::error::Error;
 use crate::state::State;
 use crate::threads::compute;
@@ -28,6 +31,10 @@ pub struct Status {
     pub recommendation: Option<Recommendation>,
     /// The best feasible choice whose response has been measured. There is none with noise, or with several objectives.
     pub best_measured: Option<Measured>,
+    /// Each of the leader's constraints at the recommendation.
+    pub constraints: Vec<ConstraintStatus>,
+    /// The check of the recommendation by measurement, if there is one.
+    pub confirmation: Option<Confirmation>,
     /// The evaluations allowed.
     pub budget: usize,
     /// The queries that await an answer.
@@ -142,10 +149,12 @@ pub struct Failure {
 /// The part of a status that comes from the models.
 #[derive(Default)]
 pub(super) struct Answer {
-    recommendation: Option<Recommendation>,
+    pub recommendation: Option<Recommendation>,
     pub warnings: Vec<Warning>,
     front: Vec<Member>,
-    best_measured: Option<Measured>,
+    constraints: Vec<ConstraintStatus>,
+    confirmation: Option<Confirmation>,
+    pub best_measured: Option<Measured>,
     spreads: Vec<Spread>,
     statistics: IndexMap<String, Interval>,
     cheap_versions: Vec<CheapVersion>,
@@ -169,21 +178,27 @@ impl Study {
         } else {
             State::Running
         });
-        let Answer {
-            mut recommendation,
-            mut warnings,
-            front,
-            best_measured,
-            spreads,
-            statistics,
-            cheap_versions,
-        } = match state {
+        let answer = match state {
             State::Infeasible => {
                 Answer { warnings: self.warnings_without_answer(&imposed)?, ..Answer::default() }
             }
             _ => compute(|| self.answer(&imposed))?,
         };
         let changes = self.change_warnings();
+        let is_reached =
+            changes.is_empty() && imposed.values.is_empty() && self.meets_goal(&answer);
+        let state = if is_reached { State::Reached } else { state };
+        let Answer {
+            mut recommendation,
+            mut warnings,
+            front,
+            constraints,
+            confirmation,
+            best_measured,
+            spreads,
+            statistics,
+            cheap_versions,
+        } = answer;
         if let Some(outcome) = recommendation
             .as_mut()
             .and_then(|own| own.outcome.as_mut())
@@ -196,7 +211,9 @@ impl Study {
         let is_refuted = warnings.iter().any(|warning| warning.kind == WarningKind::Refuted);
         let state = match self.confirmation() {
             Some(_) if confirming > 0 => State::Running,
-            Some(_) if !is_refuted => self.history.verdict_to_confirm.unwrap_or(state),
+            Some(_) if !is_refuted && !is_reached => {
+                self.history.verdict_to_confirm.unwrap_or(state)
+            }
             _ => state,
         };
         let (failed, pending) = (self.history.failures().count(), pending_queries.len());
@@ -217,6 +234,8 @@ impl Study {
             cheap_versions,
             confirming,
             imposed: imposed.values,
+            constraints,
+            confirmation,
             front,
             best_measured,
             statistics,
@@ -276,13 +295,6 @@ impl Study {
                 .map(|(name, value)| (name.clone(), value.clone())),
         );
         self.file.definition.hold_inactive(layout.description.space(), &mut answer.point);
-        let mut warnings = self.warnings(&beliefs, &layout, &answer, &found.warnings)?;
-        warnings.extend(self.bound_warnings(&layout, &answer, &imposed.values)?);
-        if let Some(outcome) = answer.outcome.as_ref().filter(|_| is_confirmed)
-            && let Some(expected) = self.refuted(&mut optimiser, outcome)?
-        {
-            warnings.insert(0, self.refutation(expected, outcome));
-        }
         let spreads = optimiser.bilbo.spreads(&found.point)?;
         let statistic = |own: &Spread| {
             let summed = &layout.statistics[own.statistic];
@@ -290,8 +302,30 @@ impl Study {
             (summed.text.clone(), Interval { mean, low, high })
         };
         let statistics = spreads.iter().map(statistic).collect();
+        let mut constraints = self.constraints(&mut optimiser, &found.point, &statistics)?;
+        // A local search or a measurement may know better than the models of the whole space.
+        let risk = answer.outcome.map_or(1.0, |own| own.risk);
+        constraints.iter_mut().for_each(|own| own.risk = own.risk.min(risk));
+        let mut warnings =
+            self.warnings(&beliefs, &layout, &answer, &found.warnings, &constraints)?;
+        warnings.extend(self.bound_warnings(&layout, &answer, &imposed.values)?);
+        let is_unsure = warnings.iter().any(|own| own.kind == WarningKind::Unsure);
+        let confirmation = match answer.outcome.filter(|_| is_confirmed) {
+            Some(outcome) => {
+                self.judge(&mut optimiser, &found.point, &outcome, &constraints, is_unsure)?
+            }
+            None => None,
+        };
+        if let Some(Confirmation { verdict: Verdict::Refuted, cause, .. }) = &confirmation {
+            let message = format!(
+                "The confirmation refutes this answer: {cause}. Run on, with a greater budget if it is spent, so that the search can use its results."
+            );
+            warnings.insert(0, Warning::new(WarningKind::Refuted, message));
+        }
         Ok(Answer {
             recommendation: Some(answer),
+            constraints,
+            confirmation,
             warnings,
             front,
             best_measured,

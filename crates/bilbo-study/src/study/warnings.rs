@@ -4,10 +4,10 @@ use bilbo_core::{Beliefs, CrossCheck};
 use serde::Serialize;
 
 use super::imposing::Imposed;
-use super::{RealOutcome, Recommendation, Study};
+use super::{ConstraintStatus, Recommendation, Study};
 use crate::definition::Variable;
 use crate::error::Error;
-use crate::journal::Expected;
+
 use crate::threads::compute;
 use crate::units::Layout;
 use crate::value::Point;
@@ -68,9 +68,10 @@ impl Study {
         layout: &Layout,
         answer: &Recommendation,
         raised: &[bilbo_core::Warning],
+        constraints: &[ConstraintStatus],
     ) -> Result<Vec<Warning>, Error> {
         let mut warnings: Vec<Warning> =
-            raised.iter().filter_map(|w| self.worded(*w, answer)).collect();
+            raised.iter().filter_map(|w| self.worded(*w, answer, constraints)).collect();
         for (output, reading) in &layout.outputs {
             let count =
                 self.history.observations().filter(|o| o.values.contains_key(output)).count();
@@ -79,7 +80,7 @@ impl Study {
             } else {
                 beliefs.about(reading.quantity).leave_one_out()?
             };
-            let drift = match checks.len() {
+            let drift = match count {
                 ..CrossCheck::ENOUGH_TO_JUDGE => None,
                 _ => beliefs.about(reading.quantity).drift()?,
             };
@@ -132,25 +133,6 @@ impl Study {
         Ok(warnings)
     }
 
-    pub(super) fn refutation(&self, expected: Expected, outcome: &RealOutcome) -> Warning {
-        let finding = match outcome.risk > expected.risk + 0.5 {
-            true => {
-                "The models expected this choice to be feasible, and the measurements say otherwise"
-                    .into()
-            }
-            false => format!(
-                "The models expected {} from {} to {} at this choice, and the measurements put it at about {}",
-                self.file.definition.upper.objective,
-                rounded(expected.low),
-                rounded(expected.high),
-                rounded(outcome.mean)
-            ),
-        };
-        let advice =
-            "Run on, with a greater budget if it is spent, so that the search can use them.";
-        Warning::new(WarningKind::Refuted, format!("{finding}. {advice}"))
-    }
-
     /// What may lie behind a verdict of `infeasible`: no equilibrium, or any failures that still stand.
     pub(super) fn warnings_without_answer(
         &mut self,
@@ -172,24 +154,43 @@ impl Study {
         Ok(warnings)
     }
 
-    fn worded(&self, warning: bilbo_core::Warning, answer: &Recommendation) -> Option<Warning> {
+    fn worded(
+        &self,
+        warning: bilbo_core::Warning,
+        answer: &Recommendation,
+        constraints: &[ConstraintStatus],
+    ) -> Option<Warning> {
         let (upper, risk) = (&self.file.definition.upper, answer.outcome?.risk);
         Some(match warning {
             bilbo_core::Warning::Risky => {
                 let verdict =
                     if risk > 0.5 { "is likely to be infeasible" } else { "may be infeasible" };
-                let danger = match self.file.definition.lower {
-                    Some(_) if self.file.definition.is_game() => {
-                        "the followers have no feasible equilibrium, or that a constraint of the leader's is broken"
-                    }
-                    Some(_) if !upper.robust_constraints.is_empty() => {
-                        "the follower has no feasible response, or that a constraint of the leader's is broken"
-                    }
-                    Some(_) => {
-                        "the follower has no feasible response, or that its response breaks a constraint of the leader's"
-                    }
-                    None => "it breaks a constraint",
-                };
+                let (definition, most) = (
+                    &self.file.definition,
+                    constraints.iter().map(|own| own.risk).fold(0.0, f64::max),
+                );
+                let doubtful = constraints.iter().filter(|own| own.risk > 0.2 * most);
+                let mut dangers =
+                    Vec::from_iter(doubtful.map(|own| format!("`{}` is broken", own.text)));
+                if constraints.iter().map(|own| own.risk).sum::<f64>() < 0.8 * risk {
+                    let limits = Vec::from_iter(
+                        definition
+                            .followers()
+                            .flat_map(|own| &own.constraints)
+                            .map(|own| format!("`{}`", own.text())),
+                    );
+                    dangers.push(match definition.lower {
+                        Some(_) if definition.is_game() => {
+                            "the followers have no feasible equilibrium".into()
+                        }
+                        Some(_) if !limits.is_empty() => format!(
+                            "the follower has no response that meets {}",
+                            limits.join(" and ")
+                        ),
+                        _ => "its evaluation fails".into(),
+                    });
+                }
+                let danger = dangers.join(", or that ");
                 let message = format!(
                     "This answer {verdict}: there is a {:.0}% chance that {danger}. Raise the budget and run on, or confirm the answer to find out.",
                     100.0 * risk
@@ -217,7 +218,11 @@ impl Study {
             bilbo_core::Warning::Failures => {
                 let lower = self.file.definition.lower.as_ref();
                 let message = format!(
-                    "The answer rests on giving up a region where evaluations kept failing. A better choice{} may lie there. The results say why they failed: if you can mend that, retract them and run on.",
+                    "The answer rests on giving up a region where evaluations of {} kept failing. A better choice{} may lie there. The results say why they failed: if you can mend that, retract them and run on.",
+                    Vec::from_iter(indexmap::IndexSet::<_>::from_iter(
+                        self.history.failures().flat_map(|own| &own.0.outputs).cloned()
+                    ))
+                    .join(", "),
                     lower.map_or("", |_| ", or the follower's real response,")
                 );
                 Warning::new(WarningKind::Failures, message)
@@ -235,6 +240,6 @@ impl Study {
 }
 
 /// `value` to four significant digits.
-fn rounded(value: f64) -> String {
+pub(super) fn rounded(value: f64) -> String {
     format!("{:?}", format!("{value:.3e}").parse().unwrap_or(value))
 }

@@ -65,6 +65,15 @@ pub(crate) fn check_known_formulas(
     }
     // The first is the innermost, and the rest would only repeat it.
     notices.truncate(1);
+    for (text, quantity, _) in limits.iter().filter(|own| own.2.involves_follower) {
+        let is_leaders = |limit: &super::layout::Limit| {
+            limit.is_condition
+                && !limit.function.is_lower_level()
+                && *quantity == limit.function.into()
+        };
+        notices.extend(layout.constraints.iter().any(is_leaders).then(|| format!(
+"line {}: `{}` names a follower's variable, so under [upper] it is checked only at the response, and queries may break it. If no evaluation may break it, it belongs under [lower]", line_of(text), excerpt(text))));
+    }
     check_consistent(&layout, line_of).map(|()| notices)
 }
 

@@ -44,18 +44,8 @@ pub(crate) struct Limit {
     pub equality: bool,
     pub robust: bool,
     pub is_condition: bool,
-}
-
-impl Limit {
-    /// Its text, for a table of the margins at the response.
-    #[cfg(feature = "report")]
-    pub(crate) fn label(&self) -> String {
-        if self.robust {
-            format!("{} (robust; shown at the response)", self.text)
-        } else {
-            self.text.clone()
-        }
-    }
+    /// It is 1 if the left side must be the greater, and otherwise -1.
+    pub sign: f64,
 }
 
 pub(crate) struct Layout {
@@ -153,7 +143,7 @@ impl Definition {
                     )
                 }
             };
-            let is_condition = role.is_condition;
+            let (is_condition, sign) = (role.is_condition, role.reading.sign);
             roles.push(role);
             let robust = !function.is_lower_level() && limits.len() >= self.upper.constraints.len();
             limits.push(Limit {
@@ -162,6 +152,7 @@ impl Definition {
                 equality,
                 robust,
                 is_condition,
+                sign,
             });
         }
         for (number, other) in self.others.iter().enumerate() {
@@ -407,6 +398,9 @@ impl Layout {
             Some(_) => description.with_players(self.players(definition))?,
             None => description.with_formula(Function::Lower.into(), |_: &[f64]| 0.0)?,
         };
+        if let Some(most) = definition.max_risk {
+            description = description.with_max_risk(most)?;
+        }
         if definition.worst_ties {
             description = description.with_ties(Ties::Worst);
         }
@@ -524,7 +518,6 @@ impl Layout {
     }
 
     /// The outputs that `quantity` is, or is worked out from.
-    #[cfg(feature = "report")]
     pub(crate) fn outputs_under(&self, quantity: Quantity) -> Vec<&String> {
         let formula = self.description.entry(quantity).ok().and_then(|own| own.formula());
         let uses = formula.map_or(std::slice::from_ref(&quantity), |own| own.0.uses());

@@ -57,7 +57,11 @@ impl Plus {
                 }
                 Check::Stands => false,
             };
-            if !is_beaten && !is_refuted && seen.violation <= own.violation + JUMP {
+            if !is_beaten
+                && !is_refuted
+                && seen.violation <= own.violation + JUMP
+                && posterior.description.max_risk().is_none_or(|most| *risk <= most)
+            {
                 return Ok(Some((point.clone(), seen.with_local_result(values, *risk))));
             }
         }

@@ -69,6 +69,11 @@ impl Version {
         self.fit.as_ref()?.0.relation.cheap_value(point).ok()
     }
 
+    /// The point of its own that matches a real one.
+    pub fn matching_point(&self, point: &[f64]) -> Vec<f64> {
+        self.fit.as_ref().map_or(point.to_vec(), |own| own.0.relation.moved(point).to_vec())
+    }
+
     /// For each real result, what the others predict for it with this version's help.
     pub fn leave_one_out(&self) -> Option<Vec<f64>> {
         Some(self.fit.as_ref()?.0.leave_one_out()?.mean)
@@ -115,6 +120,7 @@ impl Version {
             scale: 1.0,
             inflation: 1.0,
             inputs: Array2::zeros((0, 0)),
+            known: Default::default(),
         }
     }
 
@@ -233,7 +239,10 @@ impl Model {
         self.helped = None;
         versions.iter_mut().try_for_each(|own| own.model.update())?;
         let (count, last) = (self.values().len(), self.state.fitted);
-        let is_due = count <= ALWAYS_REFITTED
+        let has_moved =
+            versions.iter().zip(&fitted).any(|(own, fitted)| own.model.state.fitted != *fitted);
+        let is_due = has_moved
+            || (count > seen && count <= ALWAYS_REFITTED)
             || count as f64 >= last as f64 * (1.0 + self.policy.refit_growth);
         let plain =
             if is_due { self.refit(count > seen + 1)? } else { self.update().map(|()| None)? };

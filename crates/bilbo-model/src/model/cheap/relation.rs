@@ -74,11 +74,29 @@ impl Relation {
         self.axes.iter().copied().zip(self.numbers[FIRST..].chunks(2))
     }
 
-    /// The cheap version's mean in its own units, at the point that matches `point`, and its `slopes` there.
-    fn cheap(&self, point: &[f64], slopes: &mut [f64]) -> Result<f64, Error> {
+    /// The point of the cheap version's that matches `point`.
+    pub(super) fn moved(&self, point: &[f64]) -> Slopes {
         let mut moved = Slopes::from_slice(point);
         self.moves().for_each(|(axis, own)| moved[axis] += own[0] + own[1] * (point[axis] - 0.5));
-        let standard = self.version.surrogate().mean_and_gradient(&moved, slopes)?;
+        moved
+    }
+
+    pub(super) fn all_moved(&self, points: ArrayView2<f64>) -> Array2<f64> {
+        let mut moved = points.to_owned();
+        self.moves().for_each(|(axis, own)| {
+            moved.column_mut(axis).mapv_inplace(|at| at + (own[0] + own[1] * (at - 0.5)))
+        });
+        moved
+    }
+
+    /// The real standard value, where the cheap version's is `standard`.
+    pub(super) fn trend(&self, standard: f64) -> f64 {
+        self.real(self.version.original(standard)).0
+    }
+
+    /// The cheap version's mean in its own units, at the point that matches `point`, and its `slopes` there.
+    fn cheap(&self, point: &[f64], slopes: &mut [f64]) -> Result<f64, Error> {
+        let standard = self.version.surrogate().mean_and_gradient(&self.moved(point), slopes)?;
         let unit = self.version.scale() * self.version.magnification(standard);
         slopes.iter_mut().for_each(|own| *own *= unit);
         Ok(self.version.original(standard))

@@ -245,7 +245,8 @@ impl<'a> Follower<'a> {
             let response = (!self.is_absent())
                 .then(|| follower.respond_in_case(&x, &hints, Breadth::Local))
                 .transpose()?;
-            let point = [x, self.deciding_z(sum, response.as_ref().unwrap_or(median))?].concat();
+            let point =
+                [x, self.deciding_z(sum.term, response.as_ref().unwrap_or(median))?].concat();
             Ok((side * value(point, &normals[uncertain.sources()..])?).max(f64::MIN))
         };
         let draw = Draw { uncertain, ..draw };
@@ -365,24 +366,6 @@ impl<'a> Follower<'a> {
         Ok(responses)
     }
 
-    /// The z at which a term has its value. Under worst ties or a robust constraint, that need not be the response.
-    fn deciding_z(&self, sum: Sum, response: &Response) -> Result<Vec<f64>, Error> {
-        if response.worst_responses.is_empty() && response.adversaries_responses.is_empty() {
-            return Ok(response.choice.z.clone());
-        }
-        let (zs, mut best) = (response.cases(self.axes()), (f64::INFINITY, &response.choice.z[..]));
-        for z in zs.chunks_exact(self.axes().len()) {
-            let value = self.problem.values(
-                &self.problem.upper[sum.term..=sum.term],
-                [&response.x, z],
-                None,
-            )?[0];
-            let miss = (value - response.leader[sum.term]).abs();
-            best = if miss < best.0 { (miss, z) } else { best };
-        }
-        Ok(best.1.to_vec())
-    }
-
     fn seen(
         &self,
         chance: &Chance,
@@ -419,7 +402,7 @@ impl<'a> Follower<'a> {
         let (description, set, usual_z) = (
             &self.problem.posterior.description,
             &chance.sets[sum.set],
-            self.deciding_z(sum, median)?,
+            self.deciding_z(sum.term, median)?,
         );
         // With no uncertain variable, the cases differ only in their scatter.
         let shared = (description.uncertain().sources() == 0)
@@ -444,7 +427,7 @@ impl<'a> Follower<'a> {
                 }
                 return Ok(seen);
             }
-            let z = responses.get(index).map(|own| self.deciding_z(sum, own)).transpose()?;
+            let z = responses.get(index).map(|own| self.deciding_z(sum.term, own)).transpose()?;
             let point = [
                 description.chosen(&median.x),
                 &set.coordinates[index],

@@ -128,7 +128,7 @@ impl Follower<'_> {
                 &hints,
                 Breadth::Local,
             )?;
-            let point = [&response.x[..], &self.deciding_z(sum, &response)?].concat();
+            let point = [&response.x[..], &self.deciding_z(sum.term, &response)?].concat();
             Ok::<_, Error>(sum.value(&self.seen(chance, sum, point, scatter)?, |_| 0.0))
         };
         let (mut values, mut squares) = (Vec::new(), vec![0.0; uncertain.median().len()]);
