@@ -88,6 +88,34 @@ fn a_job_from_before_an_edit_counts_among_the_earlier_results() {
 }
 
 #[test]
+fn a_log_that_the_command_names_is_no_edit_after_a_job_is_picked_up() {
+    let folder = waiting("keep = 'failed'");
+    folder.edit("'{tag}'", "'{tag}', '{study}/started'");
+    finish(&folder, 2);
+    for count in [3, 4] {
+        std::fs::remove_file(folder.0.path().join("go")).unwrap();
+        let mut run = folder.command("run study.toml").spawn().unwrap();
+        await_starts(&folder, count);
+        run.kill().and_then(|()| run.wait()).unwrap();
+        finish(&folder, count);
+    }
+    assert!(!folder.read("study.journal.jsonl").contains("recheck"));
+}
+
+#[test]
+fn a_cheap_version_is_also_found_under_the_real_name() {
+    let cheap = "[[evaluators]]\noutputs = ['rough']\ncommand = ['sh', '-c', 'echo y = 1{a}']\n[outputs]\nrough = { approximates = 'y' }";
+    let folder = study(&format!("command = ['echo', 'y = {{a}}']\ncost = 2\n{cheap}"));
+    let status = folder.json("run study.toml --cost-limit 11");
+    assert!(
+        status["failed"] == 0
+            && status["evaluators"][1]["evaluations"] == 2
+            && status["cost"] == 10.0,
+        "{status}"
+    );
+}
+
+#[test]
 fn stop_lets_evaluations_end_and_with_now_leaves_them_pending() {
     let folder = waiting("keep = 'failed'");
     assert!(folder.expect(0, "stop study.toml").1.contains("no run is under way"));

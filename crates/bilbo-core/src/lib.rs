@@ -18,6 +18,8 @@ mod strategy;
 mod trusted;
 
 pub use beliefs::{Belief, Beliefs};
+#[doc(hidden)]
+pub use bilbo::Outline;
 pub use bilbo::{Bilbo, Decision, Front, Snapshot, TradeOff};
 pub use bilbo_gp::{Data, Prediction};
 pub use bilbo_model::{Estimate, Fitting, GpSettings, MAX_OBSERVATIONS, Surrogate};

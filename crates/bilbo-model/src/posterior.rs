@@ -380,6 +380,14 @@ impl Posterior {
         self.rescale(|computed| !computed.links.is_empty())
     }
 
+    /// Brings every model up to date with no fit, by the hyperparameters of a `later` posterior.
+    pub fn update_like(&mut self, later: &Self) -> Result<(), Error> {
+        let states = Vec::from_iter(
+            self.models.iter().zip(&later.models).map(|(own, later)| own.state_like(later)),
+        );
+        self.restore(&states, &[]).and_then(|()| self.update())
+    }
+
     /// This posterior as if each pending query had returned its predicted mean, which is known as
     /// the kriging believer. The means stay, and the sds shrink where a result is on its way.
     pub fn fantasise(&self, pending: &[Query]) -> Result<Self, Error> {

@@ -7,8 +7,9 @@ import threading
 import time
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
-import problem
+import bilbo
 import loky
+import problem
 import pytest
 from bilbo._isolation import Isolation
 from distributed import Client, LocalCluster

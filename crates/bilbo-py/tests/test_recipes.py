@@ -162,3 +162,12 @@ def test_lab(binary, tmp_path):
         tray = bilbo("ask", "--count", "4", "--fix", f"light={noise.uniform(45, 75)}")
     answer = json.loads(bilbo("status", "--json", "--fix", "light=70"))["recommendation"]["point"]
     assert (answer["dose"], answer["light"]) == pytest.approx((1, 70), abs=0.1)
+
+
+def test_meshes(binary, tmp_path):
+    run_blocks(ROOT / "docs/recipes/meshes.md", binary, tmp_path)
+    result = bilbo.Study.load(tmp_path / "study.toml").status()
+    assert result.failed == 0 and result.cheap_versions[0].used and result.cost <= 400
+    assert result.constraints[0].value.mean == pytest.approx(0.3, rel=0.01)
+    # This is what SLSQP finds on the fine mesh, in benchmarks/cheap/race.py.
+    assert result.outcome.mean == pytest.approx(18.926, rel=0.01)

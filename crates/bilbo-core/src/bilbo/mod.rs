@@ -9,6 +9,7 @@ mod front;
 mod global;
 mod imposed;
 mod round;
+mod sketches;
 mod step;
 mod stopping;
 mod verification;
@@ -24,6 +25,7 @@ use bilbo_space::{
 };
 pub use front::{Front, TradeOff};
 use serde::{Deserialize, Serialize};
+pub use sketches::Outline;
 
 use crate::beliefs::Beliefs;
 use crate::design::Design;

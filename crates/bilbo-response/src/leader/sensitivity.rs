@@ -1,23 +1,23 @@
 //! What the real outcome depends on, by the posterior means.
 
 use bilbo_model::Posterior;
-use bilbo_space::{Axis, Error, Function, Point, sobol};
+use bilbo_space::{Axis, Error, Function, Point, Quantity, sobol};
 use rayon::prelude::*;
 
 use super::{Leader, Margins, STEPS, ascend};
 use crate::outcome::{Assessment, Breadth, Follower, Response, THOROUGH};
 
-/// About this many responses go into the Sobol indices.
-const RESPONSES: usize = 8192;
+/// About this many outcomes go into the Sobol indices, and a sixteenth as many where each takes a follower's search.
+const OUTCOMES: usize = 8192;
 /// The outcome's doubt is judged at this many x.
-const CHECKED: usize = 16;
+const CHECKED: usize = 8;
 /// The indices are in doubt if the outcome's own sd at an x is this share of its sd over all x.
 const DOUBT: f64 = 0.3;
 /// A variable's leeway ends where the outcome has lost this share of its sd.
 const LOSS: f64 = 0.05;
 /// An axis is walked in this many steps, and the last is then halved as often.
-const WALK: u64 = 200;
-const HALVINGS: usize = 12;
+const WALK: u64 = 16;
+const HALVINGS: usize = 10;
 /// A constraint is eased by this share of its scale to find its price.
 const EASING: f64 = 2e-3;
 /// A gain below this, in output scales, is only the solver's rounding.
@@ -67,7 +67,8 @@ impl Leader<'_> {
         let (importance, sd) = self.total_indices()?;
         let best = self.follower.respond(&answer.x, std::slice::from_ref(&answer.z), THOROUGH)?;
         let doubt = |response: &Response| {
-            let [_, low, high] = Assessment::of(self.follower, response)?.values(self.follower)?;
+            let [_, low, high] =
+                Assessment::rough(self.follower, response)?.values(self.follower)?;
             Ok::<_, Error>(0.25 * (high - low))
         };
         let elsewhere =
@@ -76,6 +77,11 @@ impl Leader<'_> {
         let posterior = self.posterior();
         let constraints =
             posterior.description.functions().iter().filter(|own| own.is_constraint());
+        let start = if constraints.clone().next().is_some() {
+            self.optimum_near(&best, None)?
+        } else {
+            None
+        };
         Ok(Sensitivity {
             importance,
             uncertain: self.follower.shares_of_outcome(&best)?,
@@ -84,7 +90,9 @@ impl Leader<'_> {
                 .into_par_iter()
                 .map(|axis| self.leeway(&best, axis, LOSS * sd))
                 .collect::<Result<_, _>>()?,
-            prices: constraints.map(|own| self.price(&best, *own)).collect::<Result<_, _>>()?,
+            prices: constraints
+                .map(|own| self.price(&best, start, *own))
+                .collect::<Result<_, _>>()?,
             is_answer_sure: doubt(&best)? <= 2.0 * LOSS * sd,
         })
     }
@@ -111,7 +119,7 @@ impl Leader<'_> {
     fn total_indices(&self) -> Result<(Vec<f64>, f64), Error> {
         let size = self.axes().len();
         let has_equality = self.posterior().description.entries().iter().any(|own| own.equality);
-        let at = |x: &[f64]| self.outcome(&self.follower.respond(x, &[], Breadth::Starts(2))?);
+        let at = |x: &[f64]| self.outcome(&self.follower.respond(x, &[], Breadth::Starts(1))?);
         let row = |index| {
             let (x, other) = self.spread_x(index);
             // A projection would move other variables too, and their effect would pass for this one's.
@@ -129,7 +137,9 @@ impl Leader<'_> {
             };
             Ok((here, (0..size).map(other).collect::<Result<Vec<_>, _>>()?))
         };
-        let count = (RESPONSES / (size + 1) / self.follower.cost_of_outcome().isqrt())
+        let cost =
+            if self.posterior().description.space().lower_size() == Some(1) { 1 } else { 16 };
+        let count = (OUTCOMES / (size + 1) / cost.max(self.follower.cost_of_outcome().isqrt()))
             .next_power_of_two()
             .clamp(128, 2048)
             / 2;
@@ -154,7 +164,7 @@ impl Leader<'_> {
         let least = self.outcome(best)?.map_or(f64::MAX, |value| value - loss);
         let will_do = |coordinate: f64| {
             let x = [&best.x[..axis], &[coordinate], &best.x[axis + 1..]].concat();
-            let there = self.follower.respond(&x, &best.hints(), THOROUGH)?;
+            let there = self.follower.respond(&x, &best.hints(), Breadth::Starts(1))?;
             // The answer itself may lie a hair outside a constraint.
             let mut limits = there.leader.iter().zip(&best.leader).skip(1);
             let holds = limits.all(|(there, here)| *there >= here.min(0.0) - ROUNDING);
@@ -186,19 +196,31 @@ impl Leader<'_> {
         Ok(Leeway { coordinates: vec![end(-1.0)?, end(1.0)?] })
     }
 
-    fn price(&self, best: &Response, constraint: Function) -> Result<Price, Error> {
+    /// The outcome at the optimum near `best`, with a constraint perhaps `eased` by some amount.
+    fn optimum_near(
+        &self,
+        best: &Response,
+        eased: Option<(Quantity, f64)>,
+    ) -> Result<Option<f64>, Error> {
+        let mut posterior = self.posterior().clone();
+        posterior.eased = eased;
+        let follower = Follower::new(&posterior, self.seed)?;
+        let start = follower.respond(&best.x, &best.hints(), THOROUGH)?;
+        let top = ascend(&follower, &start, &Margins::default(), 2 * STEPS)?;
+        self.outcome(if top.merit() >= start.merit() { &top } else { &start })
+    }
+
+    /// `before` is the optimum with nothing eased.
+    fn price(
+        &self,
+        best: &Response,
+        before: Option<f64>,
+        constraint: Function,
+    ) -> Result<Price, Error> {
         let posterior = self.posterior();
         let amount = EASING * posterior.view(constraint)?.scale();
-        let optimum = |amount: f64| {
-            let mut eased = posterior.clone();
-            eased.eased = Some((constraint.into(), amount));
-            let follower = Follower::new(&eased, self.seed)?;
-            let start = follower.respond(&best.x, &best.hints(), THOROUGH)?;
-            let top = ascend(&follower, &start, &Margins::default(), 2 * STEPS)?;
-            self.outcome(if top.merit() >= start.merit() { &top } else { &start })
-        };
-        let gain =
-            optimum(amount)?.zip(optimum(0.0)?).map_or(0.0, |(after, before)| after - before);
+        let after = self.optimum_near(best, Some((constraint.into(), amount)))?;
+        let gain = after.zip(before).map_or(0.0, |(after, before)| after - before);
         let gain = match posterior.description.entry(constraint.into())?.equality {
             true => gain.abs(),
             // Only the follower can use more freedom against the leader.

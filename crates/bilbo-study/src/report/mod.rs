@@ -67,7 +67,7 @@ impl Study {
                     &self.file,
                     &self.explanation(&mut optimiser, answer, &status.spreads)?,
                 )?;
-                page = progress::section(page, self, &optimiser, answer)?;
+                page = progress::section(page, self, &mut optimiser, answer)?;
             }
             page = front::section(page, &self.file, &status)?;
             page = slices::Views::new(self, &mut optimiser, answer)?.sections(page)?;

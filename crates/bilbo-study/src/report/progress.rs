@@ -1,18 +1,18 @@
 //! How the answer has changed as the study went on.
 
-use bilbo_core::Strategy;
 use bilbo_report::{Axis, Chart, Marker, Page};
 
 use crate::error::Error;
 use crate::journal::Event;
 use crate::study::{Optimiser, RealOutcome, Recommendation, Study};
 
-const CHECKPOINTS: usize = 8;
+/// The shares of the results at which the answer is worked out. Early ones are cheap, and there it changes most.
+const MOMENTS: [f64; 5] = [0.08, 0.16, 0.3, 0.5, 0.75];
 
 pub(super) fn section(
     page: Page,
     study: &Study,
-    optimiser: &Optimiser,
+    optimiser: &mut Optimiser,
     answer: &Recommendation,
 ) -> Result<Page, Error> {
     let charts = charts(study, optimiser, answer)?;
@@ -20,7 +20,7 @@ pub(super) fn section(
         return Ok(page);
     }
     let mut note =
-        "A line that has levelled off in a narrow band means that the answer has settled."
+        "A line that has levelled off in a narrow band means that the answer has settled. The earlier points are rough, and use what has since been learnt of the models' shape."
             .to_owned();
     if study.file.definition.lower.is_some() {
         note += " Single measurements can look better than the answer, because some are made at choices that the follower would not take.";
@@ -30,7 +30,7 @@ pub(super) fn section(
 
 pub(super) fn charts(
     study: &Study,
-    optimiser: &Optimiser,
+    optimiser: &mut Optimiser,
     answer: &Recommendation,
 ) -> Result<Vec<Chart>, Error> {
     let (definition, count) = (&study.file.definition, study.history.receipts.len());
@@ -38,9 +38,12 @@ pub(super) fn charts(
         return Ok(Vec::new());
     }
     let mut expected = Vec::new();
-    for moment in study.earlier_moments(CHECKPOINTS) {
+    let (beliefs, point) = (optimiser.bilbo.beliefs()?.clone(), definition.to_unit(&answer.point)?);
+    for moment in
+        indexmap::IndexSet::<_>::from_iter(MOMENTS.map(|own| (own * count as f64) as usize))
+    {
         let earlier =
-            study.fresh_optimiser(moment)?.bilbo.recommend()?.and_then(|found| found.outcome);
+            study.fresh_optimiser(moment)?.bilbo.outcome_in_hindsight(&beliefs, &point)?;
         expected
             .extend(earlier.map(|own| (moment as f64, RealOutcome::of(own, &optimiser.layout))));
     }

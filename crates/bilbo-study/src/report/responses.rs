@@ -1,6 +1,6 @@
 //! The outcome and the response, as one of the leader's variables moves.
 
-use bilbo_core::{Estimate, Function, Point};
+use bilbo_core::{Outline, Point};
 use bilbo_report::{Axis, Chart, Grid, Marker};
 
 use super::slices::Views;
@@ -18,8 +18,10 @@ struct Cell {
 
 impl Views<'_> {
     pub(super) fn responses(&mut self, across: usize) -> Result<Vec<Chart>, Error> {
-        let ((cells, is_broken), best) =
-            (self.cells(across)?, self.leaders_values(&self.best.clone())?[0].1);
+        let ((cells, is_broken), best) = (
+            self.cells(across)?,
+            self.outlines[across][self.upper[across].cells.len()].values[0].1,
+        );
         let (sweep, (objective, role)) = (&self.upper[across], &self.layout.objectives[0]);
         let is_joined = |a: &Cell, b: &Cell| {
             let mut moves = a.point.z.iter().zip(&b.point.z).map(|(a, b)| (a - b).abs());
@@ -71,27 +73,15 @@ impl Views<'_> {
         Ok(charts)
     }
 
-    /// F and the leader's constraints at a response, or summed up over all the cases of its choice.
-    fn leaders_values(&mut self, point: &Point) -> Result<Vec<(Function, Estimate)>, Error> {
-        if self.layout.description.has_chance() {
-            return Ok(self.bilbo.outline(&point.x)?);
-        }
-        let (beliefs, functions) =
-            (self.bilbo.beliefs()?, self.layout.description.functions().iter());
-        let leaders = functions.filter(|own| !own.is_lower_level());
-        leaders
-            .map(|own| Ok((*own, beliefs.predict(*own, std::slice::from_ref(point))?[0])))
-            .collect()
-    }
-
     /// The cells that have a response, and for every cell whether it breaks a constraint.
     fn cells(&mut self, across: usize) -> Result<(Vec<Cell>, Vec<bool>), Error> {
         let (mut cells, mut is_broken) = (Vec::new(), vec![true; self.upper[across].cells.len()]);
         for (index, &coordinate) in self.upper[across].cells.clone().iter().enumerate() {
-            let x = self.moved_x(across, coordinate);
-            let Some(z) = self.bilbo.response(&x)? else { continue };
-            let point = Point { x, z };
-            let (values, beliefs) = (self.leaders_values(&point)?, self.bilbo.beliefs()?);
+            let Outline { z: Some(z), values } = self.outlines[across][index].clone() else {
+                continue;
+            };
+            let (point, beliefs) =
+                (Point { x: self.moved_x(across, coordinate), z }, self.bilbo.beliefs()?);
             is_broken[index] = false;
             for (limit, (_, own)) in self.layout.constraints.iter().zip(&values[1..]) {
                 let margin = own.mean / beliefs.scale(limit.function)?;

@@ -1,6 +1,6 @@
 //! Views of the models through the recommendation.
 
-use bilbo_core::{Bilbo, Point};
+use bilbo_core::{Bilbo, Outline, Point};
 use bilbo_report::{Chart, Grid, Marker, Page};
 
 use super::sweep::Sweep;
@@ -12,6 +12,8 @@ use crate::units::Layout;
 const MAX_VARIABLES: usize = 3;
 /// Followers' variables that get a slice too.
 const MAX_SLICES: usize = 5;
+/// More measurements would only hide a slice.
+const MAX_DOTS: usize = 1000;
 
 pub(super) struct Views<'a> {
     pub study: &'a Study,
@@ -20,6 +22,8 @@ pub(super) struct Views<'a> {
     pub best: Point,
     pub upper: Vec<Sweep>,
     pub lower: Vec<Sweep>,
+    /// For each of `upper`, what each of its cells comes to, and last the recommendation.
+    pub outlines: Vec<Vec<Outline>>,
 }
 
 impl<'a> Views<'a> {
@@ -36,14 +40,22 @@ impl<'a> Views<'a> {
         });
         let lower = lower.enumerate().filter(|(_, (_, place, _))| *place < MAX_VARIABLES);
         let lower = lower.map(|(index, (level, _, variable))| Sweep::new(level, index, variable));
-        Ok(Self {
+        let (upper, lower) = (upper.collect::<Result<_, _>>()?, lower.collect::<Result<_, _>>()?);
+        let mut views = Self {
             study,
             bilbo,
             layout,
             best: definition.to_unit(&answer.point)?,
-            upper: upper.collect::<Result<_, _>>()?,
-            lower: lower.collect::<Result<_, _>>()?,
-        })
+            upper,
+            lower,
+            outlines: Vec::new(),
+        };
+        for across in 0..views.upper.len() {
+            let cells = views.upper[across].cells.iter().chain([&views.best.x[across]]);
+            let xs = Vec::from_iter(cells.map(|own| views.moved_x(across, *own)));
+            views.outlines.push(views.bilbo.outlines(&views.best, &xs)?);
+        }
+        Ok(views)
     }
 
     pub(super) fn all_responses(&mut self) -> Result<Vec<Chart>, Error> {
@@ -106,9 +118,9 @@ impl<'a> Views<'a> {
         let (columns, rows) = (&self.upper[across], &self.lower[up]);
         let up = rows.index;
         let (mut points, mut trusted) = (Vec::new(), Vec::new());
-        for &cell in &columns.cells {
+        for (&cell, outline) in columns.cells.iter().zip(&self.outlines[across]) {
             let x = self.moved_x(across, cell);
-            let response = self.bilbo.response(&x)?.unwrap_or_else(|| self.best.z.clone());
+            let response = outline.z.clone().unwrap_or_else(|| self.best.z.clone());
             let moved = |cell: &f64| [&response[..up], &[*cell], &response[up + 1..]].concat();
             let mut zs = Vec::from_iter(rows.cells.iter().map(moved));
             points.extend(zs.iter().map(|z| Point::new(&x, z)));
@@ -136,6 +148,7 @@ impl<'a> Views<'a> {
             let measured: Vec<_> = measured
                 .flat_map(|seen| definition.to_unit(&seen.point))
                 .map(|point| place(&point))
+                .take(MAX_DOTS)
                 .collect();
             let failed =
                 self.study.history.failures().filter(|(query, _)| {

@@ -8,7 +8,7 @@ use crate::error::Error;
 use crate::value::Value;
 
 /// Values drawn along one axis.
-const MAX_CELLS: u64 = 61;
+const MAX_CELLS: u64 = 41;
 /// More values than this are drawn as a line.
 const MAX_MARKED: u64 = 20;
 

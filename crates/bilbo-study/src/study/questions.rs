@@ -93,7 +93,7 @@ impl Study {
     }
 
     /// The results held at each of `count` evenly spaced moments, apart from the last.
-    pub(crate) fn earlier_moments(&self, count: usize) -> Vec<usize> {
+    fn earlier_moments(&self, count: usize) -> Vec<usize> {
         let total = self.history.receipts.len();
         let mut moments: Vec<usize> =
             (1..count).map(|step| total * step / count).filter(|own| *own > 0).collect();

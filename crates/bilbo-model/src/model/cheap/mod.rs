@@ -258,6 +258,23 @@ impl Model {
         Ok(())
     }
 
+    /// The state of `later`, which holds these results and more, as if it had been fitted to these alone.
+    pub(crate) fn state_like(&self, later: &Self) -> ModelState {
+        let version = |(own, later): (&Version, &Version)| VersionState {
+            model: own.model.state_like(&later.model),
+            fit: later.state().fit.filter(|_| own.model.values().len() >= FEWEST),
+        };
+        let (count, versions) =
+            (self.values().len(), self.versions.iter().zip(&later.versions).map(version).collect());
+        ModelState {
+            fitted: count,
+            seen: count,
+            revision: self.state.revision,
+            versions,
+            ..later.state.clone()
+        }
+    }
+
     pub(super) fn restore_versions(&mut self) -> Result<(), Error> {
         let mut versions = self.versions.clone();
         for (own, state) in versions.iter_mut().zip(&self.state.versions) {
