@@ -53,7 +53,7 @@ fn a_local_search_that_sees_one_of_several_worst_cases_does_not_spoil_the_answer
 #[test]
 fn worst_cases_that_lie_close_together_are_all_seen() {
     for seed in 100..102 {
-        let loss = honest_loss("absorber", 30, seed);
+        let loss = honest_loss("absorber", 45, seed);
         assert!(loss < 0.01, "seed {seed}: {loss}");
     }
 }

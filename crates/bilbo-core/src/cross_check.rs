@@ -27,12 +27,12 @@ impl CrossCheck {
     /// What a leave-one-out check holds against a model, if anything.
     pub fn complaint(checks: &[Self]) -> Option<&'static str> {
         // A few huge values decide a mean, and a crowd at the optimum decides a median, so both must agree.
-        let is_no_better = |typical: fn(Vec<f64>) -> f64| {
+        let is_no_better = |typical: fn(Vec<f64>) -> f64, share: f64| {
             let of = |part: &dyn Fn(&Self) -> f64| typical(checks.iter().map(part).collect());
             let middle = of(&|check| check.observed);
             let spread = of(&|check| (check.observed - middle).abs());
             let error = of(&|check| (check.observed - check.predicted.mean).abs());
-            error > 0.8 * spread && spread > 1e-9 * middle.abs()
+            error > share * spread && spread > 1e-9 * middle.abs()
         };
         let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
         let median = |mut values: Vec<f64>| {
@@ -42,7 +42,8 @@ impl CrossCheck {
         match checks.len() {
             ..Self::ENOUGH_TO_JUDGE => None,
             _ if Self::covered(checks) < 0.75 => Some("it is surer than its errors allow"),
-            _ if is_no_better(mean) && is_no_better(median) => {
+            // A median of so few varies more by chance.
+            _ if is_no_better(mean, 0.8) && is_no_better(median, 0.6) => {
                 Some("it predicts little better than the average does")
             }
             _ => None,

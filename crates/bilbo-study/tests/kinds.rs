@@ -161,7 +161,7 @@ fn mistakes_are_named_with_their_line() {
         ),
         (
             DUOPOLY.replace("q2 = {", "q1 = {"),
-            "line 15: `q1` is a variable of both levels, or of two followers",
+            "line 15: `q1` is a variable of both levels, of two followers",
         ),
         (
             alone.replace("[upper]", "[upper]\nrobust_constraints = [\"c <= 1\"]"),

@@ -13,7 +13,7 @@ use super::Bilbo;
 use crate::design::drawn;
 
 /// For each variable, its design has at most this many points, and costs at most one real evaluation.
-const DESIGN: f64 = 20.0;
+const DESIGN: f64 = 12.0;
 /// After that it may cost this share of each real evaluation, and make at most so many runs for each.
 const SHARE: f64 = 0.25;
 const PER_REAL: f64 = 8.0;

@@ -18,6 +18,8 @@ use crate::strategy::{Outcome, Recommendation, Warning};
 const ROUGHER_SHARE: f64 = 0.3;
 /// Two models that contradict each other deserve a warning if that comes to this share of the spread.
 const NOTABLE: f64 = 0.1;
+/// Noise of this share of the follower's scale can make a tie out of a mere slope.
+const HIDING_NOISE: f64 = 0.01;
 /// An interval reaches at most this many times the outcome's spread, or its own shorter side, from its mean.
 const MOST_SPREADS: f64 = 5.0;
 
@@ -43,7 +45,7 @@ impl Bilbo {
             // A tie has a warning of its own, and more evaluations would not narrow it, unless it comes of noise.
             if high - low <= IMPRECISION * view.scale()
                 || (warnings.contains(&Warning::Ties)
-                    && posterior.view(Function::Lower)?.noise_sd() < IMPRECISION)
+                    && posterior.view(Function::Lower)?.noise_sd() < HIDING_NOISE)
                 || posterior.description.space().upper_size() == Some(1)
             {
                 continue;

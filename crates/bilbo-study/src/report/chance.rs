@@ -1,8 +1,9 @@
 //! What is left to chance at the recommendation.
 
 use bilbo_core::Spread;
-use bilbo_report::{Axis, Chart, Page};
+use bilbo_report::{Axis, Chart, Page, significant};
 
+use crate::definition::{Distribution, Uncertain, Variable};
 use crate::error::Error;
 use crate::file::StudyFile;
 use crate::study::{Interval, Status};
@@ -18,6 +19,40 @@ impl StudyFile {
         let headings = ["Statistic", "Expected", "95% interval"].map(String::from).to_vec();
         [headings].into_iter().chain(status.statistics.iter().map(row)).collect()
     }
+}
+
+/// How chance draws each uncertain variable.
+pub(super) fn distributions(uncertain: &Uncertain) -> Vec<String> {
+    let (mut all, shown) = (Vec::new(), |own: f64| significant(own, 4));
+    for distribution in &uncertain.distributions {
+        let (count, text) = match (distribution, &uncertain.variables[all.len()].1) {
+            (Distribution::Scenarios { rows, .. }, _) => {
+                (rows[0].len(), format!("one of {} cases", rows.len()))
+            }
+            (Distribution::Normal { mean, sd }, Variable::Range { log: true, .. }) => {
+                let mean = (mean + 0.5 * sd * sd).exp();
+                (
+                    1,
+                    format!(
+                        "lognormal with mean {} and sd {}",
+                        shown(mean),
+                        shown(mean * (sd * sd).exp_m1().sqrt())
+                    ),
+                )
+            }
+            (Distribution::Normal { mean, sd }, _) => {
+                (1, format!("normal with mean {} and sd {}", shown(*mean), shown(*sd)))
+            }
+            (Distribution::Uniform, _) => (1, "uniform".into()),
+        };
+        for (_, variable) in &uncertain.variables[all.len()..][..count] {
+            let range = variable.ends().map_or(String::new(), |(low, high)| {
+                format!(", from {} to {}", shown(low), shown(high))
+            });
+            all.push(format!("{text}{range}"));
+        }
+    }
+    all
 }
 
 pub(super) fn section(
@@ -42,7 +77,7 @@ pub(super) fn charts(layout: &Layout, status: &Status) -> Vec<Chart> {
     let chart = |Spread { statistic, value, distribution, .. }: &Spread| {
         let Summed { text, argument, is_probability, limit, .. } = &layout.statistics[*statistic];
         let across =
-            if *is_probability { format!("margin of {argument}") } else { argument.clone() };
+            if *is_probability { format!("how far inside {argument}") } else { argument.clone() };
         let curve =
             Vec::from_iter(distribution.iter().map(|(value, share)| (*value, 100.0 * share)));
         let mut chart = Chart::new(
@@ -61,5 +96,10 @@ pub(super) fn charts(layout: &Layout, status: &Status) -> Vec<Chart> {
         }
         chart
     };
-    status.spreads.iter().map(chart).collect()
+    let varies = |own: &&Spread| {
+        own.shares.is_empty()
+            || own.shares.iter().any(|own| *own > 0.0)
+            || layout.description.entries().iter().any(|own| own.random)
+    };
+    status.spreads.iter().filter(varies).map(chart).collect()
 }

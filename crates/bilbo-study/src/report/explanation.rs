@@ -19,10 +19,15 @@ impl StudyFile {
         let most =
             importance.iter().max_by(|a, b| a.1.total_cmp(b.1)).filter(|_| importance.len() > 1);
         sentences.extend(most.filter(|own| *own.1 > 0.0).map(|(name, share)| {
-            format!(
-                "{name} matters most: it has a part in {:.0}% of the variation in {objective}.",
-                100.0 * share
-            )
+            let equals = Vec::from_iter(
+                importance.iter().filter(|own| *own.1 > 0.95 * share).map(|own| &**own.0),
+            );
+            let who = if equals.len() > 1 {
+                format!("{} matter most: each", equals.join(" and "))
+            } else {
+                format!("{name} matters most: it")
+            };
+            format!("{who} has a part in {:.0}% of the variation in {objective}.", 100.0 * share)
         }));
         sentences.extend((importance.values().sum::<f64>() > 1.05).then(|| {
             "The shares add up to more than 100%, since an effect that variables have together counts for each.".into()
@@ -43,7 +48,7 @@ impl StudyFile {
             gain => {
                 let verb = if gain > 0.0 { "improve" } else { "worsen" };
                 let unit = if text.contains("probability(") {
-                    "unit by which its condition is eased"
+                    "unit by which the limit inside the brackets is moved"
                 } else {
                     "unit"
                 };

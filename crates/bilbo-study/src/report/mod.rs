@@ -143,15 +143,19 @@ impl Study {
             }));
         };
         let inactive = self.file.inactive(&answer.point);
+        let drawn = std::collections::HashMap::<_, _>::from_iter(
+            definition.uncertain.names().zip(chance::distributions(&definition.uncertain)),
+        );
         let choices = definition.variables().map(|(name, _)| {
             let who = match inactive.contains(&name.as_str()) {
                 true => format!(
                     "nobody, since it matters only when {}",
                     definition.conditions[name].condition
                 ),
-                false if definition.uncertain.names().any(|own| own == name) => {
-                    "chance; this is its median".into()
+                false if drawn.contains_key(name.as_str()) => {
+                    format!("chance: {}. This is its median", drawn[name.as_str()])
                 }
+                false if definition.lower.is_none() => "the study".into(),
                 false => self.file.describe_chooser(name),
             };
             vec![name.clone(), shown(&answer.point[name]), who]

@@ -15,8 +15,8 @@ impl StudyFile {
             let values = Vec::from_iter(
                 own.at.iter().map(|(name, value)| format!("{name} = {}", short(value))),
             );
-            let place = match (definition.uncertain.is_empty(), is_worst || definition.worst_ties) {
-                (false, _) => "over the uncertain variables".into(),
+            let place = match (!own.is_summed_up, is_worst || definition.worst_ties) {
+                (false, _) => "over all that chance may bring".into(),
                 _ if values.is_empty() => "at the choice".into(),
                 (_, true) => format!("at its worst: {}", values.join(", ")),
                 (_, false) => format!("at the response: {}", values.join(", ")),
@@ -43,13 +43,7 @@ impl StudyFile {
                 .map(|worst| row(&format!("{} (not required there)", own.text), worst, true));
             [row(&own.text, own, number >= plain)].into_iter().chain(worst)
         });
-        let headings = [
-            "Constraint",
-            "Left side (95% interval)",
-            "Binds",
-            "Chance that it is not met",
-            "Judged",
-        ];
+        let headings = ["Constraint", "Left side (95% interval)", "Binds", "Risk", "Judged"];
         [headings.map(String::from).to_vec()].into_iter().chain(rows).collect()
     }
 
@@ -94,7 +88,14 @@ impl StudyFile {
                 range(*found)
             )
         };
-        format!("{verdict}: {cause}. The check took {runs} further {noun} at this choice.{values}")
+        let cases = if self.definition.uncertain.is_empty() {
+            ""
+        } else {
+            ", in the cases that decide the result"
+        };
+        format!(
+            "{verdict}: {cause}. The check took {runs} further {noun} at this choice{cases}.{values}"
+        )
     }
 }
 
@@ -103,10 +104,15 @@ pub(super) fn section(mut page: Page, file: &StudyFile, status: &Status) -> Page
     if !status.constraints.is_empty() {
         let rows = file.tabulate_constraints(status);
         page = page.table(&Vec::from_iter(rows[0].iter().map(String::as_str)), &rows[1..]);
-        page = page.text("A constraint binds if the choice lies at its limit, apart from a margin for doubt. The chance that it is not met is the models' doubt, and no rate of failure.");
+        page = page.text("A constraint binds if the choice lies at its limit, apart from a margin for doubt. Its risk is the chance that it is not met, given what is still unknown, and is no rate of failure.");
     }
     let page = file.describe_constraints(status).iter().fold(page, |page, own| page.warning(own));
-    page.lead(&file.describe_confirmation(status))
+    let verdict = file.describe_confirmation(status);
+    let (first, rest) =
+        verdict.split_once(". The ").map_or((verdict.clone(), None), |(first, rest)| {
+            (format!("{first}."), Some(format!("The {rest}")))
+        });
+    rest.iter().fold(page.lead(&first), |page, own| page.text(own))
 }
 
 pub(super) fn provenance(page: Page, study: &Study) -> Page {

@@ -118,7 +118,7 @@ impl StudyFile {
         ];
         sentences.extend(
             (risk >= 0.005)
-                .then(|| format!("The chance that it proves infeasible is {:.0}%.", 100.0 * risk)),
+                .then(|| format!("The chance that it proves infeasible is {:.0}%. That is doubt, and no rate of failure; `max_risk` keeps a wider margin.", 100.0 * risk)),
         );
         sentences.push(match measured {
             0 => "This is only predicted, as nothing was measured at this very choice. ".into(),

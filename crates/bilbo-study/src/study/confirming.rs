@@ -220,6 +220,14 @@ impl Study {
             None if is_unsure => {
                 (Verdict::Inconclusive, "the interval is still too wide to act on".into())
             }
+            None if outcome.risk >= 0.005 => (
+                Verdict::Confirmed,
+                format!(
+                    "no measurement contradicts the models, though a {:.0}% chance remains that {danger}, where up to {:.0}% is allowed",
+                    100.0 * outcome.risk,
+                    100.0 * self.file.definition.max_risk.unwrap_or(RISKY)
+                ),
+            ),
             None => (
                 Verdict::Confirmed,
                 "the measurements bear out every objective and constraint".into(),

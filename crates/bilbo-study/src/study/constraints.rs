@@ -34,6 +34,9 @@ pub struct ConstraintStatus {
     /// In a worst-case design, what it would come to if it were robust.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub worst_case: Option<Box<ConstraintStatus>>,
+    /// It uses a statistic.
+    #[serde(skip)]
+    pub(crate) is_summed_up: bool,
 }
 
 /// The two sides of a comparison.
@@ -149,6 +152,7 @@ impl Study {
             at: lower.collect::<IndexMap<String, Value>>(),
             broken_share: is_noisy.then(|| normal_cdf(-mean / noise.hypot(0.25 * (high - low)))),
             worst_case: None,
+            is_summed_up: layout.is_summed_up(limit.function.into()),
         })
     }
 }

@@ -152,7 +152,8 @@ impl Follower<'_> {
             values.extend(Some(here).filter(|own| own.is_finite()));
         }
         let variance = if values.is_empty() { 0.0 } else { ndarray::aview1(&values).var(0.0) };
-        let is_certain = variance.sqrt() <= 1e-9 * sum.of.scale();
+        // Less than this is only a model's rounding.
+        let is_certain = variance.sqrt() <= 1e-4 * sum.of.scale();
         Ok(squares
             .iter()
             .map(|own| {
