@@ -62,7 +62,8 @@ fn has_ngspice() -> bool {
     let is_there = Command::new("ngspice").arg("--version").output().is_ok();
     if !is_there {
         // `eprintln!` would be captured.
-        writeln!(std::io::stderr(), "skipped the circuit recipe: ngspice is not installed")
+        std::io::stderr()
+            .write_all(b"skipped the circuit recipe: ngspice is not installed\n")
             .unwrap();
     }
     is_there

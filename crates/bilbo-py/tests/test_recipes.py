@@ -169,5 +169,5 @@ def test_meshes(binary, tmp_path):
     result = bilbo.Study.load(tmp_path / "study.toml").status()
     assert result.failed == 0 and result.cheap_versions[0].used and result.cost <= 400
     assert result.constraints[0].value.mean == pytest.approx(0.3, rel=0.01)
-    # This is what SLSQP finds on the fine mesh, in benchmarks/cheap/race.py.
+    # This is what SLSQP finds on the fine mesh, in benchmarks/cheap/savings.py.
     assert result.outcome.mean == pytest.approx(18.926, rel=0.01)

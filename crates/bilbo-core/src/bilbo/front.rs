@@ -131,10 +131,7 @@ impl Bilbo {
 
     fn formulas(&self) -> Result<Vec<Shared>, Error> {
         let each = self.objectives().map(|own| {
-            Ok(self
-                .description()
-                .entry(own)
-                .map(|own| own.summary.as_ref().or(own.formula()).cloned())?)
+            self.description().entry(own).map(|own| own.summary.as_ref().or(own.formula()).cloned())
         });
         each.filter_map(Result::transpose).collect()
     }

@@ -164,11 +164,14 @@ impl<S: Scheduler> Batch<S> {
         let named = job.files.clone().and_then(|own| Some((own.name.clone()?, own)));
         let (name, files) =
             named.ok_or_else(|| Error::Start("a batch job needs a folder".into()))?;
-        Ok(self
-            .jobs
-            .entry(job.id)
-            .insert_entry(Watched { job, files, name, refusal: None, awaited: None })
-            .into_mut())
+        self.jobs.remove(&job.id);
+        Ok(self.jobs.entry(job.id).or_insert(Watched {
+            job,
+            files,
+            name,
+            refusal: None,
+            awaited: None,
+        }))
     }
 
     /// What the scheduler says of all jobs, if it is time to ask and it answers.

@@ -72,14 +72,14 @@ impl Process {
         self.tree.iter_mut().for_each(ProcessTree::end);
     }
 
-    /// The error is its ending, if it has gone without leaving a status.
-    fn exit(&mut self) -> Result<Option<Exit>, Ending> {
+    /// The error says that it has gone without leaving a status.
+    fn exit(&mut self) -> Result<Option<Exit>, String> {
         let doubt = settling_time(self.started.elapsed());
         if let Some(files) = &self.picked_up {
             if is_alive(files) {
                 return Ok(None);
             }
-            let status = files.exit().ok_or(Ending::Unfinished("it was cut short".into()))?.status;
+            let status = files.exit().ok_or("it was cut short")?.status;
             let doubt = if self.tree.is_some() { doubt } else { Duration::ZERO };
             return Ok(Some(Exit { fault: fault_of(status), doubt }));
         }
@@ -106,7 +106,7 @@ impl Process {
                 Ok(None) if !is_stopped() => {}
                 other => {
                     self.end();
-                    return other.err().unwrap_or(Ending::Stopped);
+                    return other.err().map_or(Ending::Stopped, Ending::Unfinished);
                 }
             }
             if let Some(cause) = self.fault() {

@@ -150,10 +150,10 @@ impl<'a> Names<'a> {
         let is_word = |formula: Formula| formula.names().iter().any(|name| name.text() == text);
         // Words with no arithmetic in them, such as `travel time`, were never meant as a formula.
         let is_prose = || {
-            !text.contains(|c| "+-*/^`−–×·÷".contains(c))
-                && !self.has_call(text)
-                && !text.starts_with("if(")
-                && !(self.has_chance && text.contains('('))
+            !(text.contains(|c| "+-*/^`−–×·÷".contains(c))
+                || self.has_call(text)
+                || text.starts_with("if(")
+                || self.has_chance && text.contains('('))
         };
         match self.reading {
             _ if self.is_known(text) => false,

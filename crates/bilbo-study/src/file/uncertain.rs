@@ -64,7 +64,7 @@ fn independent(node: Node) -> Result<(Variable, Distribution), Error> {
         "step",
     ])?;
     let refuse = |keys: &[Option<Node>], beside: Node| {
-        let extra = keys.iter().chain(&others).flatten().next();
+        let extra = keys.iter().chain(&others).flatten().find(|own| own.flag().unwrap_or(true));
         extra.map_or(Ok(()), |own| {
             Err(own.error(format!("`{}` cannot go with `{}`", own.name, beside.name)))
         })

@@ -1,7 +1,7 @@
-"""Evaluations that reach a loss of 0.02 under uncertain variables: python race.py [SEEDS]
+"""Evaluations that reach a loss of 0.02 under uncertain variables: python reliability.py [SEEDS]
 
 The rivals are COBYQA on a fixed sample, and one Gaussian process on a Sobol design. Each gets the
-size of sample that suits it best. `race.py scatter` and `race.py speed` measure two other things.
+size of sample that suits it best. `reliability.py scatter` and `reliability.py speed` measure the rest.
 It needs cobyqa and scikit-learn.
 """
 
@@ -215,7 +215,7 @@ def speed() -> None:
             uncertain={name: bilbo.Normal(0.5, 0.1) for name in names * is_uncertain},
             evaluators=[bilbo.Evaluator(["y", "g"])],
         )
-        rng, times = np.random.default_rng(0), []
+        rng, times = np.random.default_rng(0), list[float]()
         while len(times) < 140 and (query := study.ask()):
             times.append(time.process_time())
             v = np.array(list(query.point.values()))

@@ -1,4 +1,4 @@
-"""What a cheap version saves, on seeds 0 to 4: python race.py meshes|functions.
+"""What a cheap version saves, on seeds 0 to 4: python savings.py meshes|functions.
 
 `meshes` finds the cost at which the CalculiX recipe reaches its optimum, with and without the
 coarse mesh. `functions` gives the loss at equal cost, beside SMT's multi-fidelity kriging.
