@@ -84,7 +84,7 @@ impl Bilbo {
             let useful = Vec::from_iter(
                 posterior
                     .versions_from(evaluator)
-                    .filter(|own| own.1.is_worth_running() && is_asked(own.0)),
+                    .filter(|own| own.1.is_useful() && is_asked(own.0)),
             );
             let has_room = self
                 .allowance(evaluator, pending)
@@ -114,9 +114,8 @@ impl Bilbo {
         pending: &[Query],
     ) -> Result<Option<Query>, Error> {
         let posterior = self.posterior();
-        let useful = Vec::from_iter(
-            posterior.versions_from(evaluator).filter(|own| own.1.is_worth_running()),
-        );
+        let useful =
+            Vec::from_iter(posterior.versions_from(evaluator).filter(|own| own.1.is_useful()));
         let Some((real, _)) = useful.first() else { return Ok(None) };
         let latest = real.inputs().last().map(|own| posterior.description.space().split(own));
         let rows = self.state.incumbent.iter().chain(self.state.memory.first());

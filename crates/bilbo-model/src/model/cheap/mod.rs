@@ -21,8 +21,6 @@ const FEWEST: usize = 4;
 const ALWAYS_REFITTED: usize = 100;
 /// The log evidence that a version must gain.
 const COST: f64 = 1.0;
-/// The same for it to be run again. Almost any smooth function gains a little as a trend.
-const COST_OF_RUNS: f64 = 5.0;
 const LEAST_SCALE: f64 = 1e-3;
 
 #[derive(Clone)]
@@ -62,12 +60,8 @@ impl Version {
     }
 
     /// Whether the real results are better explained with it than without.
-    fn is_useful(&self) -> bool {
+    pub fn is_useful(&self) -> bool {
         self.fit.as_ref().is_some_and(|own| own.1 > COST)
-    }
-
-    pub fn is_worth_running(&self) -> bool {
-        self.fit.as_ref().is_some_and(|own| own.1 > COST_OF_RUNS)
     }
 
     /// Its mean at the point that matches a real one, once the two have been compared.
