@@ -112,6 +112,20 @@ fn a_version_4_journal_opens_whole_with_its_repeats_and_withdrawals() {
     assert!(folder.journal().starts_with(journal.as_bytes()));
 }
 
+#[test]
+fn a_version_4_journal_with_jobs_chance_and_a_cheap_version_opens_whole() {
+    let folder = Folder::with(include_str!("data/v4-jobs/study.toml"));
+    let journal = include_str!("data/v4-jobs/study.journal.jsonl");
+    folder.set_journal(journal);
+    for word in ["submit", "uncertain", "versions", "max_risk"] {
+        assert!(journal.contains(&format!("\"{word}\"")), "{word}");
+    }
+    let mut study = folder.open();
+    assert_eq!(study.export_csv().unwrap(), include_str!("data/v4-jobs/export.csv"));
+    assert!(study.status().unwrap().pending_queries[0].job.is_some());
+    assert!(study.ask().unwrap().is_some() && study.take_notices().is_empty());
+}
+
 /// Release 0.1.1 wrote it in the middle of a local search, with a model of where f is a penalty.
 #[test]
 fn a_snapshot_that_mentions_parts_of_an_earlier_method_resumes() {

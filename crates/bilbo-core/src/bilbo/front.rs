@@ -230,7 +230,8 @@ impl Bilbo {
                 .with_objective(self.scalarised(&extent, &reference)?)?
                 .summed_up()?;
             let (follower, start) = (Follower::new(&posterior, seed)?, &scan.points[start]);
-            let best = match posterior.is_summed_up || (is_final && follower.is_smooth()) {
+            let is_one_of_many = is_final || reference.iter().filter(|own| **own > 0.0).count() > 1;
+            let best = match posterior.is_summed_up || (is_one_of_many && follower.is_smooth()) {
                 // Where outcomes are costly or references many, the search keeps near its start.
                 true => {
                     let follower =
