@@ -1,7 +1,7 @@
 """Evaluations that reach a loss of 0.02 under uncertain variables: python reliability.py [SEEDS]
 
 The rivals are COBYQA on a fixed sample, and one Gaussian process on a Sobol design. Each gets the
-size of sample that suits it best. `reliability.py scatter` and `reliability.py speed` measure the rest.
+size of sample that suits it best. In place of SEEDS, `scatter` and `speed` measure the rest.
 It needs cobyqa and scikit-learn.
 """
 
