@@ -1,6 +1,6 @@
 //! Sums of kernels that each see some of the axes (Duvenaud, Nickisch and Rasmussen, NeurIPS 2011).
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 use crate::error::{Error, in_range, same_size};
 use crate::kernel::Kernel;
@@ -73,14 +73,6 @@ impl<K: Kernel> Additive<K> {
         let terms = self.terms.iter().zip(whole.parameters().len()..).map(term).collect();
         Additive { whole, terms }
     }
-
-    fn add_terms(&self, mut out: ArrayViewMut2<f64>, fill: impl Fn(&Term<K>, ArrayViewMut2<f64>)) {
-        let mut part = Array2::zeros(if self.terms.is_empty() { (0, 0) } else { out.dim() });
-        for term in &self.terms {
-            fill(term, part.view_mut());
-            out += &part;
-        }
-    }
 }
 
 impl<K> Term<K> {
@@ -151,16 +143,30 @@ impl<K: Kernel> Kernel for Additive<K> {
         mut out: ArrayViewMut2<f64>,
     ) {
         self.whole.covariances(left, right, out.view_mut());
-        self.add_terms(out, |term, part| {
-            term.kernel.covariances(term.points(left).view(), term.points(right).view(), part)
-        });
+        let mut part = None;
+        for term in &self.terms {
+            let (left, right) = (term.points(left), term.points(right));
+            // A search holds some axes still, and a term on those alone is then the same at every point.
+            if right.nrows() > 1 && right.rows().into_iter().all(|own| own == right.row(0)) {
+                let mut part = Array2::zeros((1, left.nrows()));
+                term.kernel.covariances(right.slice(s![..1, ..]), left.view(), part.view_mut());
+                out.rows_mut().into_iter().zip(&part).for_each(|(mut row, own)| row += *own);
+            } else {
+                let part = part.get_or_insert_with(|| Array2::zeros(out.dim()));
+                term.kernel.covariances(left.view(), right.view(), part.view_mut());
+                out += &*part;
+            }
+        }
     }
 
     fn upper_covariances(&self, points: ArrayView2<f64>, mut out: ArrayViewMut2<f64>) {
         self.whole.upper_covariances(points, out.view_mut());
-        self.add_terms(out, |term, part| {
-            term.kernel.upper_covariances(term.points(points).view(), part)
-        });
+        let mut part = None;
+        for term in &self.terms {
+            let part = part.get_or_insert_with(|| Array2::zeros(out.dim()));
+            term.kernel.upper_covariances(term.points(points).view(), part.view_mut());
+            out += &*part;
+        }
     }
 
     fn weighted_gradient(&self, points: ArrayView2<f64>, weights: ArrayView2<f64>) -> Vec<f64> {

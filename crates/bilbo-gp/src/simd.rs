@@ -28,32 +28,39 @@ impl Panel {
 }
 
 /// exp(-x) for x >= 0, to about one unit in the last place. Past 300 it returns exp(-300), which
-/// keeps later products clear of slow subnormal numbers.
+/// keeps later products clear of slow subnormal numbers. Each term of the series waits for the last, so
+/// several vectors take turns.
 #[inline(always)]
-pub(crate) fn exp_negative<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+pub(crate) fn exp_negative<S: Simd, const N: usize>(simd: S, x: [S::f64s; N]) -> [S::f64s; N] {
     const ROUNDER: f64 = 6_755_399_441_055_744.0 + 1023.0; // 1.5 × 2^52, plus the exponent bias
     const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
     const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
     const FACTORIALS: [f64; 12] =
         [39916800., 3628800., 362880., 40320., 5040., 720., 120., 24., 6., 2., 1., 1.];
 
-    let x = simd.min_f64s(x, simd.splat_f64s(300.0));
-    let rounder = simd.splat_f64s(ROUNDER);
-    let shifted = simd.mul_add_e_f64s(x, simd.splat_f64s(-std::f64::consts::LOG2_E), rounder);
-    let power = simd.sub_f64s(shifted, rounder);
-    let rest = simd.mul_add_e_f64s(power, simd.splat_f64s(-LN_2_HIGH), simd.neg_f64s(x));
-    let rest = simd.mul_add_e_f64s(power, simd.splat_f64s(-LN_2_LOW), rest);
-    let mut series = simd.splat_f64s(1.0 / 479_001_600.0);
+    let (rounder, mut shifted, mut rest) = (simd.splat_f64s(ROUNDER), x, x);
+    for v in 0..N {
+        let x = simd.min_f64s(x[v], simd.splat_f64s(300.0));
+        shifted[v] = simd.mul_add_e_f64s(x, simd.splat_f64s(-std::f64::consts::LOG2_E), rounder);
+        let power = simd.sub_f64s(shifted[v], rounder);
+        rest[v] = simd.mul_add_e_f64s(power, simd.splat_f64s(-LN_2_HIGH), simd.neg_f64s(x));
+        rest[v] = simd.mul_add_e_f64s(power, simd.splat_f64s(-LN_2_LOW), rest[v]);
+    }
+    let mut series = [simd.splat_f64s(1.0 / 479_001_600.0); N];
     for factorial in FACTORIALS {
-        series = simd.mul_add_e_f64s(series, rest, simd.splat_f64s(1.0 / factorial));
+        for v in 0..N {
+            series[v] = simd.mul_add_e_f64s(series[v], rest[v], simd.splat_f64s(1.0 / factorial));
+        }
     }
     // The low bits of `shifted` are the biased exponent of 2^power. pulp has no 64-bit shift, but
     // the compiler turns this loop into one.
-    let mut scale = shifted;
-    for word in pulp::bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut scale)) {
+    for word in pulp::bytemuck::cast_slice_mut::<_, u64>(&mut shifted) {
         *word <<= 52;
     }
-    simd.mul_f64s(series, scale)
+    for v in 0..N {
+        series[v] = simd.mul_f64s(series[v], shifted[v]);
+    }
+    series
 }
 
 #[inline(always)]
@@ -115,7 +122,7 @@ mod tests {
     impl WithSimd for Exp {
         type Output = f64;
         fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            simd.reduce_max_f64s(exp_negative(simd, simd.splat_f64s(self.0)))
+            simd.reduce_max_f64s(exp_negative(simd, [simd.splat_f64s(self.0)])[0])
         }
     }
 

@@ -7,7 +7,7 @@ use super::{Family, Stationary};
 use crate::simd::{Panel, WIDTH};
 
 /// Vectors in flight at once, to hide the latency of the square root and the series.
-const TILE: usize = 4;
+pub(super) const TILE: usize = 4;
 
 /// A block of points, stored axis by axis.
 struct Block {
@@ -131,8 +131,9 @@ impl Covariances<'_> {
                 }
             }
             for tile in S::as_mut_simd_f64s(target).0.as_chunks_mut::<TILE>().0 {
-                for value in tile {
-                    *value = simd.mul_f64s(variance, family.profile(simd, *value).0);
+                let [values, _] = family.profile(simd, *tile);
+                for v in 0..TILE {
+                    tile[v] = simd.mul_f64s(variance, values[v]);
                 }
             }
             if !in_place {
@@ -184,12 +185,13 @@ impl WithSimd for WeightedGradient<'_> {
                 let copies = simd.splat_f64s(if i < start { 2.0 } else { 1.0 });
                 for (t, tile) in S::as_simd_f64s(&padded).0.chunks_exact(TILE).enumerate() {
                     let lane = t * TILE * S::F64_LANES;
-                    let mut slopes = block.distances(simd, point, lane);
+                    let [values, mut slopes] =
+                        kernel.family.profile(simd, block.distances(simd, point, lane));
                     for v in 0..TILE {
                         let weight = simd.mul_f64s(tile[v], copies);
-                        let (value, slope) = kernel.family.profile(simd, slopes[v]);
-                        by_variance = simd.mul_add_e_f64s(weight, value, by_variance);
-                        slopes[v] = simd.mul_f64s(weight, slope);
+
+                        by_variance = simd.mul_add_e_f64s(weight, values[v], by_variance);
+                        slopes[v] = simd.mul_f64s(weight, slopes[v]);
                     }
                     for (axis, sum) in by_axis.iter_mut().enumerate() {
                         let gaps = block.gaps(simd, axis, point[axis], lane);

@@ -3,11 +3,12 @@
 use ndarray::ArrayView2;
 use pulp::{Simd, WithSimd};
 
-use super::Stationary;
+use super::batch::TILE;
+use super::{Family, Stationary};
 use crate::error::{Error, same_size};
 
-/// Centres are padded to a whole number of vectors on every instruction set.
-const LANES: usize = 8;
+/// Centres are padded to a whole number of tiles on every instruction set.
+const LANES: usize = TILE * 8;
 
 /// Σᵢ wᵢ k(cᵢ, ·). With a posterior's inputs and [weights](crate::Posterior::weights) it is the
 /// posterior mean less the prior's, in the form that a gradient-based search needs.
@@ -18,6 +19,7 @@ pub struct Expansion {
     axes: Vec<(f64, bool)>,
     /// For each group of [`LANES`] centres: their weights, then their coordinates axis by axis.
     groups: Vec<f64>,
+    centres: usize,
 }
 
 impl Expansion {
@@ -43,7 +45,12 @@ impl Expansion {
             let scale = kernel.length_scales[kernel.scale_index(axis)];
             (scale.powi(-2), kernel.unordered.contains(&axis))
         };
-        Ok(Self { kernel: kernel.clone(), axes: (0..dimensions).map(describe).collect(), groups })
+        Ok(Self {
+            kernel: kernel.clone(),
+            axes: (0..dimensions).map(describe).collect(),
+            groups,
+            centres: weights.len(),
+        })
     }
 
     /// The value at `point`. It writes the gradient too, which is 0 along an unordered axis.
@@ -65,7 +72,19 @@ impl WithSimd for Evaluation<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let Self { expansion: Expansion { kernel, axes, groups }, point, gradient } = self;
+        // A constant family lets the compiler build a branch-free loop for each.
+        match self.expansion.kernel.family {
+            Family::Matern52 => self.sum(simd, Family::Matern52),
+            Family::SquaredExponential => self.sum(simd, Family::SquaredExponential),
+            other => self.sum(simd, other),
+        }
+    }
+}
+
+impl Evaluation<'_> {
+    #[inline(always)]
+    fn sum<S: Simd>(self, simd: S, family: Family) -> f64 {
+        let Self { expansion: Expansion { axes, groups, centres, .. }, point, gradient } = self;
         let (zero, one, per_group) =
             (simd.splat_f64s(0.0), simd.splat_f64s(1.0), LANES / S::F64_LANES);
         // An aligned allocation would cost as much as a small sum does.
@@ -74,25 +93,31 @@ impl WithSimd for Evaluation<'_> {
             many.resize(axes.len(), zero);
             &mut many
         });
-        for group in S::as_simd_f64s(groups).0.chunks_exact(per_group * (1 + axes.len())) {
-            for part in 0..per_group {
-                let mut squared = zero;
-                for (axis, &(weight, unordered)) in axes.iter().enumerate() {
-                    let centre = group[(1 + axis) * per_group + part];
-                    let gap = simd.sub_f64s(centre, simd.splat_f64s(point[axis]));
+        let vectors = S::as_simd_f64s(groups).0;
+        for first in (0..centres.div_ceil(S::F64_LANES)).step_by(TILE) {
+            let start = first / per_group * per_group * (1 + axes.len()) + first % per_group;
+            let (weights, mut squared) = (&vectors[start..][..TILE], [zero; TILE]);
+            for (axis, &(weight, unordered)) in axes.iter().enumerate() {
+                let centres = &vectors[start + (1 + axis) * per_group..][..TILE];
+                for v in 0..TILE {
+                    let gap = simd.sub_f64s(centres[v], simd.splat_f64s(point[axis]));
                     let gap = match unordered {
                         true => simd.select_f64s(simd.equal_f64s(gap, zero), zero, one),
                         false => simd.mul_f64s(gap, gap),
                     };
-                    squared = simd.mul_add_e_f64s(gap, simd.splat_f64s(weight), squared);
+                    squared[v] = simd.mul_add_e_f64s(gap, simd.splat_f64s(weight), squared[v]);
                 }
-                let (correlation, slope) = kernel.family.profile(simd, squared);
-                value = simd.mul_add_e_f64s(group[part], correlation, value);
-                let pull = simd.mul_f64s(group[part], slope);
-                for (axis, sum) in slopes.iter_mut().enumerate() {
-                    let centre = group[(1 + axis) * per_group + part];
-                    let gap = simd.sub_f64s(centre, simd.splat_f64s(point[axis]));
-                    *sum = simd.mul_add_e_f64s(gap, pull, *sum);
+            }
+            let [correlations, mut pulls] = family.profile(simd, squared);
+            for v in 0..TILE {
+                value = simd.mul_add_e_f64s(weights[v], correlations[v], value);
+                pulls[v] = simd.mul_f64s(weights[v], pulls[v]);
+            }
+            for (axis, sum) in slopes.iter_mut().enumerate() {
+                let centres = &vectors[start + (1 + axis) * per_group..][..TILE];
+                for v in 0..TILE {
+                    let gap = simd.sub_f64s(centres[v], simd.splat_f64s(point[axis]));
+                    *sum = simd.mul_add_e_f64s(gap, pulls[v], *sum);
                 }
             }
         }

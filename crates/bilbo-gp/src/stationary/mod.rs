@@ -29,38 +29,47 @@ pub enum Family {
 }
 
 impl Family {
-    /// The correlation ρ at the squared distance r², and its slope -2 ∂ρ/∂r².
+    /// The correlation ρ at each squared distance r², and its slope -2 ∂ρ/∂r².
     #[inline(always)]
-    fn profile<S: Simd>(self, simd: S, squared: S::f64s) -> (S::f64s, S::f64s) {
-        let one = simd.splat_f64s(1.0);
-        // An overflow to infinity would turn the products below into NaN.
-        let squared = simd.min_f64s(squared, simd.splat_f64s(1e6));
-        match self {
-            Self::Matern12 => {
-                let r = simd.sqrt_f64s(squared);
-                let decay = exp_negative(simd, r);
-                (decay, simd.div_f64s(decay, simd.max_f64s(r, simd.splat_f64s(1e-100))))
-            }
-            Self::Matern32 => {
-                let three = simd.splat_f64s(3.0);
-                let r = simd.sqrt_f64s(simd.mul_f64s(squared, three));
-                let decay = exp_negative(simd, r);
-                (simd.mul_add_e_f64s(r, decay, decay), simd.mul_f64s(decay, three))
-            }
-            Self::Matern52 => {
-                let r = simd.sqrt_f64s(simd.mul_f64s(squared, simd.splat_f64s(5.0)));
-                let decay = exp_negative(simd, r);
-                let (linear, five_thirds) = (simd.add_f64s(one, r), simd.splat_f64s(5.0 / 3.0));
-                (
-                    simd.mul_f64s(simd.mul_add_e_f64s(squared, five_thirds, linear), decay),
-                    simd.mul_f64s(simd.mul_f64s(linear, five_thirds), decay),
-                )
-            }
-            Self::SquaredExponential => {
-                let decay = exp_negative(simd, simd.mul_f64s(squared, simd.splat_f64s(0.5)));
-                (decay, decay)
-            }
+    fn profile<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        mut squared: [S::f64s; N],
+    ) -> [[S::f64s; N]; 2] {
+        let mut exponents = squared;
+        for v in 0..N {
+            // An overflow to infinity would turn the products below into NaN.
+            squared[v] = simd.min_f64s(squared[v], simd.splat_f64s(1e6));
+            exponents[v] = match self {
+                Self::Matern12 => simd.sqrt_f64s(squared[v]),
+                Self::Matern32 => simd.sqrt_f64s(simd.mul_f64s(squared[v], simd.splat_f64s(3.0))),
+                Self::Matern52 => simd.sqrt_f64s(simd.mul_f64s(squared[v], simd.splat_f64s(5.0))),
+                Self::SquaredExponential => simd.mul_f64s(squared[v], simd.splat_f64s(0.5)),
+            };
         }
+        let [mut values, mut slopes] = [exp_negative(simd, exponents); 2];
+        for v in 0..N {
+            let (r, decay) = (exponents[v], values[v]);
+            (values[v], slopes[v]) = match self {
+                Self::Matern12 => {
+                    (decay, simd.div_f64s(decay, simd.max_f64s(r, simd.splat_f64s(1e-100))))
+                }
+                Self::Matern32 => (
+                    simd.mul_add_e_f64s(r, decay, decay),
+                    simd.mul_f64s(decay, simd.splat_f64s(3.0)),
+                ),
+                Self::Matern52 => {
+                    let linear = simd.add_f64s(simd.splat_f64s(1.0), r);
+                    let five_thirds = simd.splat_f64s(5.0 / 3.0);
+                    (
+                        simd.mul_f64s(simd.mul_add_e_f64s(squared[v], five_thirds, linear), decay),
+                        simd.mul_f64s(simd.mul_f64s(linear, five_thirds), decay),
+                    )
+                }
+                Self::SquaredExponential => (decay, decay),
+            };
+        }
+        [values, slopes]
     }
 }
 
@@ -127,7 +136,8 @@ impl Stationary {
 
 impl Kernel for Stationary {
     fn covariance(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.variance * self.family.profile(Scalar::new(), self.squared_gaps(a, b).sum()).0
+        let [[value], _] = self.family.profile(Scalar::new(), [self.squared_gaps(a, b).sum()]);
+        self.variance * value
     }
 
     fn parameters(&self) -> Vec<f64> {
@@ -142,7 +152,8 @@ impl Kernel for Stationary {
     }
 
     fn gradient(&self, a: &[f64], b: &[f64], out: &mut [f64]) {
-        let (value, slope) = self.family.profile(Scalar::new(), self.squared_gaps(a, b).sum());
+        let [[value], [slope]] =
+            self.family.profile(Scalar::new(), [self.squared_gaps(a, b).sum()]);
         out.fill(0.0);
         let Some((by_variance, by_scale)) = out.split_first_mut() else { return };
         *by_variance = self.variance * value;
