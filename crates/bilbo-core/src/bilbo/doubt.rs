@@ -13,9 +13,9 @@ use super::Bilbo;
 use crate::rule::ANSWER_CASES;
 use crate::strategy::{Outcome, Recommendation, Warning};
 
-/// Each end of an interval moves this share of the way to the rougher model's, and at most half its width,
-/// unless the two contradict each other.
-const ROUGHER_SHARE: f64 = 0.3;
+/// Each end of an interval moves this share of the way to the rougher model's, unless the two contradict
+/// each other.
+const ROUGHER_SHARE: f64 = 0.5;
 /// Two models that contradict each other deserve a warning if that comes to this share of the spread.
 const NOTABLE: f64 = 0.1;
 /// Noise of this share of the follower's scale can make a tie out of a mere slope.
@@ -83,17 +83,17 @@ fn widen(
         let rougher = &rougher.with_cases(x, ANSWER_CASES)?;
         let response = rougher.respond(x, hints, THOROUGH)?;
         if response.choice.is_feasible() {
-            let ([_, least, most], room) =
-                (Assessment::of(rougher, &response)?.values(rougher)?, 0.5 * (high - low));
-            let moved =
-                |own: f64, other: f64| own + (ROUGHER_SHARE * (other - own)).max(-room).min(room);
+            let [_, least, most] = Assessment::of(rougher, &response)?.values(rougher)?;
             let expected = view.original(response.leader[0]);
             is_contradicted = !(low..=high).contains(&expected)
                 && (expected - outcome.mean).abs() > 0.25 * (most - least);
+            // Its longer tail comes from its doubt far from the response, which says nothing of a bias here.
+            let reach = (expected - least).min(most - expected).max(0.0);
+            let moved = |own: f64, other: f64| own + ROUGHER_SHARE * (other - own);
             held.extend(if is_contradicted {
                 [least, most]
             } else {
-                [moved(low, least), moved(high, most)]
+                [moved(low, expected - reach), moved(high, expected + reach)]
             });
             held.push(expected);
         }

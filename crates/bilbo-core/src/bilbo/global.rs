@@ -45,11 +45,11 @@ impl Round<'_> {
         let search = SearchContext { posterior: &fantasised, ..self.context() }.with_effort(1)?;
         let sqrt_betas = self.sqrt_betas()?;
         // The search takes most of a step's time, and is wasted if the query then goes to the incumbent.
-        // Its turn lasts for as long as it is the query point too, which only a new search can change.
+        // Its turn lasts for as long as it is the query point too, so every second step then searches again.
         if let Some((incumbent, last)) =
             self.state.incumbent.as_ref().zip(self.state.memory.first())
             && (self.state.beta.is_incumbents_turn() || self.is_check_due())
-            && !self.is_same_choice(&last.x, &incumbent.x)
+            && (!self.is_same_choice(&last.x, &incumbent.x) || self.context().step % 2 == 1)
             && !self.bilbo.is_exhaustive()
         {
             let search = Remembered { search: &*search, best: last, memory: &self.state.memory };
