@@ -35,8 +35,9 @@ const OPTIMA: usize = 3;
 /// What it costs if the follower has no response, in output scales.
 const NO_RESPONSE: f64 = 3.0;
 /// What it costs to break a constraint of the leader's by a hair, and by each further output scale.
-/// A margin that costs more than the risk which it removes is not kept.
-const RISK_COST: f64 = 0.7;
+/// A margin that costs more than the risk which it removes is not kept. The answer then warns, and
+/// `max_risk` overrides this.
+const RISK_COST: f64 = 0.35;
 const VIOLATION_COST: f64 = 3.0;
 /// An x is scored by its mean outcome less this many sds, since the best-looking x is often where
 /// the models err in its favour.
