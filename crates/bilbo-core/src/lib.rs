@@ -16,6 +16,7 @@ mod settings;
 mod state;
 mod strategy;
 mod trusted;
+mod working;
 
 pub use beliefs::{Belief, Beliefs};
 #[doc(hidden)]

@@ -175,7 +175,7 @@ fn an_optimum_at_the_edge_of_a_failing_region_does_not_draw_endless_failures() {
             solve(&description, Settings::plus().with_seed(seed), 120, noisy(0.002, formula));
         let failed = solved.queries.iter().filter(|query| query.point.x[0] > 0.9).count();
         let answer = solved.answer()[0];
-        assert!(failed < 55 && (0.8..0.92).contains(&answer), "{failed} failed, {answer}");
+        assert!(failed < 55 && (0.8..=0.9).contains(&answer), "{failed} failed, {answer}");
     }
 }
 

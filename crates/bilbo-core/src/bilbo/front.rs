@@ -13,6 +13,7 @@ use super::Bilbo;
 use crate::recommendation::recommendation;
 use crate::scalarisation::{Extent, Scalarisation, dominates};
 use crate::strategy::{Outcome, Step, Stop};
+use crate::working::{may_fail, or_working};
 
 /// A scan has this many x from across the space, and as many of the latest that were evaluated.
 const SCANNED: usize = 48;
@@ -243,6 +244,8 @@ impl Bilbo {
                 }
                 false => Leader::new(&follower, seed).decide(&[RowSummary::at(start)])?,
             };
+            let is_doubtful = is_final && may_fail(&posterior, &best.x);
+            let best = if is_doubtful { or_working(&follower, best, seed)? } else { best };
             let point =
                 Point { z: snapped(self.description().space().lower(), &best.choice.z), x: best.x };
             Ok(posterior.domain.nearest_allowed(&point).unwrap_or(point))

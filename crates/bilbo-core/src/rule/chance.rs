@@ -18,6 +18,7 @@ use crate::search::{Feasibility, ScoredRow, SearchContext, SearchResult, Searche
 use crate::state::State;
 use crate::strategy::Recommendation;
 use crate::trusted::Responses;
+use crate::working::{may_fail, or_working};
 
 /// An answer rests on this many times the cases of a search.
 pub(crate) const ANSWER_CASES: usize = 32;
@@ -250,8 +251,14 @@ impl Rule for UnderChance {
                 .map(|own| summary(posterior, &own.response)),
         );
         let rough = leader.decide_among(&starts)?;
-        let precise = follower.with_cases(&rough.x, ANSWER_CASES)?;
-        let [optimum, best] = Leader::new(&precise, seed).refine(&rough)?;
+        let mut precise = follower.with_cases(&rough.x, ANSWER_CASES)?;
+        let [optimum, mut best] = Leader::new(&precise, seed).refine(&rough)?;
+        if may_fail(posterior, &best.x) {
+            let doubtful = respond(&follower, &summary(posterior, &best))?;
+            let working = summary(posterior, &or_working(&follower, doubtful, seed)?);
+            precise = follower.with_cases(&working.x, ANSWER_CASES)?;
+            best = respond(&precise, &working)?;
+        }
         let (assessment, at) = (Assessment::of(&precise, &best)?, summary(posterior, &best));
         // Another choice can lead only by the models' doubt, which is measured on the same few cases as this one.
         let here = ascend(&follower, &respond(&follower, &at)?, &Margins::default(), 8)?;

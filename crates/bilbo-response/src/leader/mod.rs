@@ -151,6 +151,14 @@ impl<'a> Leader<'a> {
         Ok(self.random_search(options.swap_remove(0), usize::MAX)?.response)
     }
 
+    /// The one of `options` that scores best over posterior samples.
+    pub fn best_of(&self, options: Vec<Response>) -> Result<Option<Response>, Error> {
+        let scored = options.into_par_iter().map(|own| self.score_by_samples(own));
+        let mut options = scored.collect::<Result<Vec<_>, _>>()?;
+        best_first(&mut options);
+        Ok(options.into_iter().next().map(|own| own.response))
+    }
+
     /// The best of the local optima that the `promising` rows lead to. It is quicker than [`decide`](Self::decide), and keeps no margin.
     pub fn decide_among(&self, promising: &[RowSummary]) -> Result<Response, Error> {
         let respond = |own: &RowSummary| {

@@ -18,6 +18,7 @@ use crate::settings::Part;
 use crate::state::State;
 use crate::strategy::Recommendation;
 use crate::trusted::with_violations;
+use crate::working::{may_fail, or_working};
 
 /// √β for the gap that the user is told. Noise lets a smooth model be biased, so it needs more.
 pub(crate) fn gap_sqrt_beta(posterior: &Posterior) -> f64 {
@@ -59,6 +60,7 @@ impl Plus {
             };
             if !is_beaten
                 && !is_refuted
+                && !may_fail(posterior, &point.x)
                 && seen.violation <= own.violation + JUMP
                 && posterior.description.max_risk().is_none_or(|most| *risk <= most)
             {
@@ -96,7 +98,7 @@ impl Plus {
                 THOROUGH,
             )?,
         };
-        let response = or_measured(&follower, response)?;
+        let response = or_working(&follower, or_measured(&follower, response)?, context.seed)?;
         let assessment = Assessment::of(&follower, &response)?;
         // If the followers have no equilibrium, the user gets an answer that says so.
         if !trusted && assessment.risk == 1.0 && !assessment.no_equilibrium {
