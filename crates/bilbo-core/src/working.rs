@@ -22,11 +22,15 @@ struct Tried {
 impl Tried {
     /// One for each evaluator that has a region to avoid.
     fn all(posterior: &Posterior) -> Vec<Self> {
-        let space = posterior.description.space();
+        let description = &posterior.description;
+        let (space, median) = (description.space(), description.uncertain().median());
+        // An answer holds the uncertain variables at their median, whatever case was evaluated.
+        let as_answer = |Point { x, z }| Point { x: description.in_case(&x, median), z };
         let points = |failures: &Failures, has_worked: bool| {
             let labelled = failures.outcomes.inputs().iter().zip(failures.outcomes.values());
             let chosen = labelled.filter(|(_, label)| (**label > 0.0) == has_worked);
-            chosen.map(|(input, _)| space.split(input)).filter(|own| space.holds(own)).collect()
+            let answers = chosen.map(|(input, _)| as_answer(space.split(input)));
+            answers.filter(|own| space.holds(own)).collect()
         };
         let failing = posterior.failures.iter().filter(|own| own.any());
         failing.map(|own| Self { worked: points(own, true), failed: points(own, false) }).collect()

@@ -45,3 +45,22 @@ def test_scenarios_come_from_a_frame_and_a_confirmation_goes_across_them():
     rows = study.observations()[25:]
     assert len({(row["load"], row["wet"]) for row in rows}) == len(rows) > 2
     assert checked.statistics["expected(cost)"].mean == pytest.approx(checked.outcome.mean, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("objective", "uncertain"),
+    [("expected(cost)", {"w": bilbo.Normal(0.5, 0.1)}), (["cost", "x^2"], None)],
+)
+def test_no_answer_lies_in_a_region_where_evaluations_fail(objective, uncertain):
+    def cost(x, y, w=0.5):
+        if x > 0.8:
+            raise RuntimeError("diverged")
+        return (y - w) ** 2 - x
+
+    unit = bilbo.Real(0, 1)
+    upper = bilbo.Level({"x": unit, "y": unit}, minimize=objective)
+    study = bilbo.Study(upper, uncertain=uncertain)
+    for budget in (20, 30, 40):
+        result = study.optimize({"cost": cost}, budget=budget)
+        answers = [result.point, *(member.point for member in result.front or [])]
+        assert 0.6 < max(answer["x"] for answer in answers) <= 0.8
