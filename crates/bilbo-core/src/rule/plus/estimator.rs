@@ -112,7 +112,8 @@ impl Plus {
             .local_answer(state, &follower, (&point.x, &assessment))?
             .unwrap_or((point, assessment));
         let is_local = state.local.results().any(|own| own.point == point);
-        let (measured, view) = (best_measured(&follower)?, posterior.view(Function::Upper)?);
+        let measured = best_measured(&follower, is_local.then_some(assessment.mean))?;
+        let view = posterior.view(Function::Upper)?;
         let best_measured =
             measured.as_ref().map(|(there, own)| (there.clone(), view.original(own.mean)));
         let (point, assessment) = match measured {

@@ -17,6 +17,8 @@ const COMPARED: usize = 12;
 
 /// A z this near to the expected response stands for it.
 const AT_RESPONSE: f64 = 1e-2;
+/// F there may differ by this much from F at the response, in scales.
+const TOLERANCE: f64 = 0.1 * IMPRECISION;
 /// At most this many measured points are tried as the response, and this many are then assessed.
 const TRIED: usize = 500;
 const ASSESSED: usize = 4;
@@ -63,7 +65,13 @@ pub(super) fn or_measured(follower: &Follower, response: Response) -> Result<Res
 
 /// The best feasible point at which the follower's response has been measured, and its outcome. The models
 /// must leave no doubt that it is the response. With noise there is none, since the best value is the luckiest.
-pub(super) fn best_measured(follower: &Follower) -> Result<Option<(Point, Assessment)>, Error> {
+///
+/// A z just beside the response can flatter F. A local search finds the response far more precisely, so a lead
+/// of that size over its outcome, `local`, does not count.
+pub(super) fn best_measured(
+    follower: &Follower,
+    local: Option<f64>,
+) -> Result<Option<(Point, Assessment)>, Error> {
     let posterior = follower.problem.posterior;
     if !posterior.models.iter().all(Model::is_quiet) {
         return Ok(None);
@@ -80,6 +88,10 @@ pub(super) fn best_measured(follower: &Follower) -> Result<Option<(Point, Assess
     };
     let models = posterior.models_of(Function::Upper).map(|own| own.0).chain(&posterior.models);
     let mut all = Vec::from_iter(models.take(1).flat_map(Model::inputs).filter_map(measured));
+    let is_alone = space.lower_size() == Some(1);
+    if let Some(local) = local.filter(|_| space.lower_size().is_none()) {
+        all.retain(|own| !(local + IMPRECISION.powi(2)..local + 2.0 * TOLERANCE).contains(&own.0));
+    }
     all.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut assessed = 0;
     for (value, point) in all.into_iter().take(TRIED).filter(|own| posterior.domain.admits(&own.1))
@@ -87,11 +99,10 @@ pub(super) fn best_measured(follower: &Follower) -> Result<Option<(Point, Assess
         let is_there = |own: &Response| {
             own.choice.is_feasible()
                 && distance(&own.choice.z, &point.z) < AT_RESPONSE
-                && (own.leader[0] - value).abs() < 0.1 * IMPRECISION
+                && (own.leader[0] - value).abs() < TOLERANCE
         };
         let respond = |breadth| follower.respond(&point.x, std::slice::from_ref(&point.z), breadth);
         // A model that is rough misses even its own data, and with no follower it has nothing to add.
-        let is_alone = space.lower_size() == Some(1);
         if !is_alone && !is_there(&respond(Breadth::Local)?) {
             continue;
         }
