@@ -49,6 +49,17 @@ fn an_active_constraint_is_reached_to_many_digits_and_a_descent_resumes_exactly(
 }
 
 #[test]
+fn a_lucky_point_beside_the_response_does_not_displace_a_precise_answer() {
+    // The leader gains by every error of the follower's, whose response is sin x.
+    let conflict = |x: &[f64], z: &[f64]| {
+        let error = (3.0 * (z[0] - x[0].sin())).cosh();
+        vec![error - (2.0 * (x[0] - 0.4)).cosh(), -error]
+    };
+    let answer = solve(&with_noise_sd(square(0), 0.0), Settings::plus(), 300, conflict).answer();
+    assert!(conflict(&answer[..1], &answer[1..])[0].abs() < 1e-7, "{answer:?}");
+}
+
+#[test]
 fn thousands_of_noisy_observations_give_a_sharp_answer_and_a_check_of_each() {
     let mut bilbo = Bilbo::new(square(0), Settings::plus()).unwrap();
     let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
