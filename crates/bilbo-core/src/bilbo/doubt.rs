@@ -5,7 +5,7 @@
 //! Statistical Science, 1999).
 
 use bilbo_model::Posterior;
-use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, THOROUGH};
+use bilbo_response::{Assessment, Follower, IMPRECISION, Leader, Row, THOROUGH};
 use bilbo_space::{Error, Function, Point};
 
 use super::Bilbo;
@@ -84,7 +84,8 @@ fn widen(
         let response = rougher.respond(x, hints, THOROUGH)?;
         if response.choice.is_feasible() {
             let [_, least, most] = Assessment::of(rougher, &response)?.values(rougher)?;
-            let expected = view.original(response.leader[0]);
+            let bias = edge_bias(rougher.problem.posterior, x, z, &response.choice.z)?;
+            let expected = view.original(response.leader[0] - bias);
             is_contradicted = !(low..=high).contains(&expected)
                 && (expected - outcome.mean).abs() > 0.25 * (most - least);
             // Its longer tail comes from its doubt far from the response, which says nothing of a bias here.
@@ -103,6 +104,31 @@ fn widen(
     }
     outcome.gap = (outcome.gap + (low - outcome.low)).min(f64::MAX);
     Ok(is_contradicted)
+}
+
+/// Where f is nearly flat, noise moves a rough model's `response` off a bound on which `z` lies, and always the
+/// same way. This is how far that moves F, or 0 if the model prefers its response by one sd or more.
+fn edge_bias(rougher: &Posterior, x: &[f64], z: &[f64], response: &[f64]) -> Result<f64, Error> {
+    let each = rougher.description.space().lower().iter().zip(z).zip(response);
+    let on_bounds =
+        each.map(
+            |((axis, own), other)| {
+                if axis.levels().is_none() && [0.0, 1.0].contains(own) { *own } else { *other }
+            },
+        );
+    let both = Vec::from_iter(on_bounds.chain(response.iter().copied()));
+    if both.starts_with(response) {
+        return Ok(0.0);
+    }
+    let row = Row::new(rougher, x, &both);
+    for player in rougher.description.players() {
+        let own = row.column(player.objective, &[0, 1])?;
+        if own.mean[1] - own.mean[0] >= row.difference_sds(player, &own, &[1], 0)?[0] {
+            return Ok(0.0);
+        }
+    }
+    let objective = row.column(Function::Upper, &[0, 1])?.mean;
+    Ok(objective[1] - objective[0])
 }
 
 /// How far the median of `values` lies from the best, or their quartiles from each other if that is more.
