@@ -115,6 +115,14 @@ fn a_constraint_that_never_holds_is_infeasible_but_not_at_once() {
 }
 
 #[test]
+fn a_constraint_that_only_the_response_breaks_is_infeasible_once_f_is_well_measured() {
+    let formula = |_: &[f64], z: &[f64]| vec![z[0], -(z[0] - 0.8).powi(2), 0.3 - z[0]];
+    let solved = solve(&tenths(1, 0), Settings::plus(), 150, formula);
+    assert_eq!(solved.stop, Stop::Infeasible);
+    assert!(solved.count(Function::Lower) >= 20, "{}", solved.count(Function::Lower));
+}
+
+#[test]
 fn penalty_values_do_not_hide_the_answer() {
     for (settings, penalty) in both_rules().into_iter().flat_map(|s| [(s.clone(), -1e3), (s, -1e6)])
     {

@@ -74,8 +74,10 @@ fn broken_at(posterior: &Posterior, miss: &ScoredRow) -> Result<Vec<Quantity>, E
                 || Row::new(posterior, &x, &z).column_of(side, &[0])?.mean[0] < 0.0
             {
                 broken.push(function.into());
-                // A known constraint is certain, but the response that breaks it is not.
-                broken.extend(description.followers_quantities().filter(|_| side.is_known()));
+                // However well the constraint is known, the response that breaks it may be wrong.
+                let at_response =
+                    side.is_known() || matches!(function, Function::UpperConstraint(_));
+                broken.extend(description.followers_quantities().filter(|_| at_response));
             }
         }
     }
