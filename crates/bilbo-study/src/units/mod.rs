@@ -10,6 +10,7 @@ use bilbo_core::{EvaluatorId, Published, Settings, Space};
 use bilbo_formula::{Comparison, Relation};
 
 pub(crate) use layout::{Layout, Reading};
+#[cfg(feature = "report")]
 pub(crate) use statistics::Summed;
 
 pub(crate) use known_formulas::check_known_formulas;

@@ -12,6 +12,7 @@ use crate::value::Value;
 const ROUNDING: f64 = 1e-9;
 
 /// One statistic of a leader's objective or constraint.
+#[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only the report reads them all"))]
 pub(crate) struct Summed {
     pub text: String,
     /// What it is taken of. For a probability, that is the margin of its condition.
