@@ -74,12 +74,19 @@ fn broken_at(posterior: &Posterior, miss: &ScoredRow) -> Result<Vec<Quantity>, E
                 || Row::new(posterior, &x, &z).column_of(side, &[0])?.mean[0] < 0.0
             {
                 broken.push(function.into());
-                // However well the constraint is known, the response that breaks it may be wrong.
-                let at_response =
-                    side.is_known() || matches!(function, Function::UpperConstraint(_));
+                // If it holds at some z, the verdict rests on the response too, which may be wrong.
+                let at_response = side.is_known()
+                    || (!function.is_lower_level() && has_held(posterior, function)?);
                 broken.extend(description.followers_quantities().filter(|_| at_response));
             }
         }
     }
     Ok(broken)
+}
+
+/// Whether a constraint was met at some point that has been measured.
+fn has_held(posterior: &Posterior, constraint: Function) -> Result<bool, Error> {
+    let (view, space) = (posterior.view(constraint)?, posterior.description.space());
+    let mut inputs = posterior.models_of(constraint).flat_map(|own| own.0.inputs());
+    Ok(inputs.any(|input| view.measured(&space.split(input)).is_some_and(|own| own >= 0.0)))
 }
