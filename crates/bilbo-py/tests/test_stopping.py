@@ -125,6 +125,20 @@ def test_a_handler_that_exits_ends_a_serial_run_even_if_the_function_swallows_it
     assert run.returncode == 7
 
 
+def test_a_signal_after_the_last_result_lets_a_pool_close(folder_of):
+    folder = folder_of(QUICK)
+    run = folder.python(
+        "def signalled(status=study.status):\n"
+        "    os.kill(os.getpid(), signal.SIGTERM)\n"
+        "    return status()\n"
+        "study.status = signalled\n"
+        "with ProcessPoolExecutor(2) as pool:\n"
+        "    study.optimize({'F': script}, budget=2, executor=pool)"
+    )
+    assert (run.wait(20), len(folder.records("tell"))) == (143, 2)
+    eventually(lambda: not folder.survivors(), patience=3)
+
+
 def test_a_forked_child_can_run_a_study(folder_of):
     run = folder_of(QUICK).python(
         "import multiprocessing\n"

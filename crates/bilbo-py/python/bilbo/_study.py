@@ -281,7 +281,9 @@ class Study:
                     self._pass_on_notices()
                 if called is not None and called.error is not None:
                     raise called.error
-            return self.status()
+                # The answer can take seconds, and being killed then would orphan a pool's workers.
+                with shutdown.interrupting():
+                    return self.status()
         finally:
             self._native.set_budget(own_budget)
             self._native.set_limits(own_limits)
