@@ -136,11 +136,7 @@ impl<'a> Leader<'a> {
         let mut responses = promising.par_iter().map(respond).collect::<Result<Vec<_>, _>>()?;
         let local_optima = self.local_optima(&responses)?;
         responses.extend(local_optima.iter().map(|optimum| optimum.response.clone()));
-        let mut options = responses
-            .into_par_iter()
-            .map(|r| self.score_by_samples(r))
-            .collect::<Result<Vec<_>, _>>()?;
-        best_first(&mut options);
+        let mut options = self.ranked(responses)?;
         // A margin can only cost an optimum something, so one that is already beaten is left alone.
         for (number, optimum) in local_optima.into_iter().enumerate() {
             if optimum.score > options[0].score + 1e-5 {
@@ -153,10 +149,14 @@ impl<'a> Leader<'a> {
 
     /// The one of `options` that scores best over posterior samples.
     pub fn best_of(&self, options: Vec<Response>) -> Result<Option<Response>, Error> {
-        let scored = options.into_par_iter().map(|own| self.score_by_samples(own));
+        Ok(self.ranked(options)?.into_iter().next().map(|own| own.response))
+    }
+
+    fn ranked(&self, responses: Vec<Response>) -> Result<Vec<Scored>, Error> {
+        let scored = responses.into_par_iter().map(|own| self.score_by_samples(own));
         let mut options = scored.collect::<Result<Vec<_>, _>>()?;
         best_first(&mut options);
-        Ok(options.into_iter().next().map(|own| own.response))
+        Ok(options)
     }
 
     /// The best of the local optima that the `promising` rows lead to. It is quicker than [`decide`](Self::decide), and keeps no margin.
