@@ -3,12 +3,18 @@
 use bilbo_gp::{Data, Prediction};
 use bilbo_space::{Error, Space};
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, aview1};
 
+use super::choice::FIT_LIMIT;
 use super::fit::Fitter;
 use super::hyperparameters::{Hyperparameters, LEAST_NOISE_SD, Shape};
-use super::{Modelling, Surrogate};
+use super::{Modelling, Surrogate, has_grown_by_a_third};
 use crate::settings::GpSettings;
+
+/// A fit has failed if it trails pure noise by this much log evidence, which the priors cannot account for.
+const FAILED: f64 = 100.0;
+/// So many of the observations that it explains worst join the sample for the next try.
+const WORST_EXPLAINED: usize = 100;
 
 #[derive(Clone)]
 pub struct BuiltIn {
@@ -35,6 +41,29 @@ impl BuiltIn {
         Ok(evidence)
     }
 
+    /// Returns the log evidence plus the log prior.
+    fn fit_once(
+        &mut self,
+        data: &Data,
+        noise_sd: Option<f64>,
+        afresh: bool,
+        required: &[usize],
+    ) -> Result<f64, Error> {
+        let last = (self.fitted > 0).then_some(&self.hyperparameters);
+        let (found, log_prior) = self.fitter.fit(data, noise_sd, last, afresh, required)?;
+        Ok(self.adopt(found, data)? + log_prior)
+    }
+
+    /// The observations that lie most sds from what the others predict.
+    fn worst_explained(&self, data: &Data) -> Vec<usize> {
+        let Prediction { mean, variance } = self.leave_one_out().unwrap_or_default();
+        let error = |row: usize| (data.outputs()[row] - mean[row]).powi(2) / variance[row];
+        let mut rows = Vec::from_iter(0..mean.len());
+        rows.sort_by(|a, b| error(*b).total_cmp(&error(*a)));
+        rows.truncate(WORST_EXPLAINED);
+        rows
+    }
+
     fn check(&self, coordinates: usize) -> Result<&dyn Surrogate, Error> {
         match coordinates == self.fitter.dimensions {
             true => Ok(&*self.posterior),
@@ -43,11 +72,31 @@ impl BuiltIn {
     }
 }
 
+/// Whether a log evidence is far below that of taking the outputs for independent noise.
+fn has_failed(evidence: f64, data: &Data) -> bool {
+    if data.len() < 2 {
+        return false;
+    }
+    let variance = aview1(data.outputs()).var(0.0);
+    let of_noise = -0.5 * (1.0 + (std::f64::consts::TAU * variance).ln());
+    variance > 0.0 && evidence < of_noise * data.len() as f64 - FAILED
+}
+
 impl Surrogate for BuiltIn {
     fn fit(&mut self, data: &Data, noise_sd: Option<f64>) -> Result<Option<f64>, Error> {
-        let (hyperparameters, log_prior) =
-            self.fitter.fit(data, noise_sd, &self.hyperparameters, self.fitted)?;
-        Ok(Some(self.adopt(hyperparameters, data)? + log_prior))
+        // A warm start can stay in a poor optimum, so now and then the fit also starts afresh.
+        let afresh = has_grown_by_a_third(self.fitted, data.len());
+        let evidence = self.fit_once(data, noise_sd, afresh, &[])?;
+        if !has_failed(evidence, data) || (afresh && data.len() <= FIT_LIMIT) {
+            return Ok(Some(evidence));
+        }
+        // The start was too far off, as after an extreme value, or the sample lacked what is hard to fit.
+        let mut other = self.clone();
+        let again = other.fit_once(data, noise_sd, true, &self.worst_explained(data))?;
+        if again > evidence {
+            *self = other;
+        }
+        Ok(Some(again.max(evidence)))
     }
 
     fn observe(&mut self, input: &[f64], output: f64, extra_variance: f64) -> Result<(), Error> {
@@ -124,5 +173,57 @@ impl Surrogate for BuiltIn {
 
     fn leave_one_out(&self) -> Option<Prediction> {
         self.posterior.leave_one_out()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bilbo_space::{Axis, sobol};
+
+    use super::*;
+
+    fn model() -> (BuiltIn, Space) {
+        let space = Space::new(vec![Axis::continuous()], vec![Axis::continuous()]).unwrap();
+        let modelling = Modelling {
+            always_compress: false,
+            compress_raw: false,
+            warping: false,
+            output_warping: false,
+            uneven_noise: false,
+            nugget: false,
+            kernel_choice: true,
+            polynomials: false,
+            additive: false,
+            large_data: true,
+            variable_selection: false,
+            length_scale_sd: 0.75,
+        };
+        (BuiltIn::new(GpSettings::default(), modelling, &space).unwrap(), space)
+    }
+
+    /// A smooth function, with 1 added in the `odd` row.
+    fn data(space: &Space, count: usize, odd: usize) -> Data {
+        let (axes, mut data) = (Vec::from_iter(space.axes().cloned()), Data::empty(2));
+        for row in 0..count {
+            let at = sobol(&axes, row, 0);
+            let value = (3.0 * at[0]).sin() + (4.0 * at[1]).cos() + f64::from(row == odd);
+            data.push(&at, value, 0.0).unwrap();
+        }
+        data
+    }
+
+    #[test]
+    fn a_warm_start_that_a_new_value_makes_hopeless_is_dropped() {
+        let (mut model, space) = model();
+        model.fit(&data(&space, 200, 200), Some(0.0)).unwrap();
+        let evidence = model.fit(&data(&space, 201, 200), Some(0.0)).unwrap().unwrap();
+        assert!(evidence > 0.0, "{evidence}");
+    }
+
+    #[test]
+    fn a_value_outside_the_sample_shapes_the_fit_if_it_contradicts_it() {
+        let (mut model, space) = model();
+        let evidence = model.fit(&data(&space, 500, 499), Some(0.0)).unwrap().unwrap();
+        assert!(evidence > 0.0, "{evidence}");
     }
 }

@@ -3,7 +3,7 @@
 //! The kinds are a Gaussian process with one of two kernels, and a sparse polynomial. The one with
 //! the greatest evidence (marginal likelihood) times prior is kept.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use bilbo_gp::Data;
 use bilbo_space::Error;
@@ -12,21 +12,22 @@ use rayon::prelude::*;
 use super::fit::{FAMILIES, Fitter, INITIAL_NOISE_SD, STEPS, Start};
 use super::hyperparameters::{Hyperparameters, LEAST_NOISE_SD, Shape};
 use super::stepwise::EXACT;
-use super::{additive, gp, has_grown_by_a_third, selection};
+use super::{additive, gp, selection};
 use crate::settings::Fitting;
 
-/// Hyperparameters are fitted on at most this many observations. Predictions use all of them.
-const FIT_LIMIT: usize = 400;
+/// Hyperparameters are fitted on a sample of this many observations. Predictions use all of them.
+pub(super) const FIT_LIMIT: usize = 400;
 
 impl Fitter {
-    /// The best hyperparameters for `data`, and their log prior. The `last` ones came from `fitted`
-    /// observations.
+    /// The best hyperparameters for `data`, and their log prior. The search starts from the `last` ones,
+    /// and if `afresh` from the initial ones too. The `required` observations join the sample.
     pub(super) fn fit(
         &self,
         data: &Data,
         noise_sd: Option<f64>,
-        last: &Hyperparameters,
-        fitted: usize,
+        last: Option<&Hyperparameters>,
+        afresh: bool,
+        required: &[usize],
     ) -> Result<(Hyperparameters, f64), Error> {
         let fallback = |mean| Hyperparameters {
             noise_sd: noise_sd.unwrap_or(INITIAL_NOISE_SD),
@@ -36,16 +37,15 @@ impl Fitter {
             return Ok((fallback(0.0), 0.0));
         }
         let count = data.len().min(FIT_LIMIT);
-        let sample =
-            gp::selection(data, data.inputs(), (0..count).map(|i| i * data.len() / count))?;
+        let spaced = (0..count).map(|i| i * data.len() / count);
+        let rows = BTreeSet::from_iter(spaced.chain(required.iter().copied()));
+        let sample = gp::selection(data, data.inputs(), rows.into_iter())?;
         let first = sample.outputs().first().copied().unwrap_or(0.0);
         // Outputs that are all alike would only say that the function is flat everywhere.
         if sample.outputs().iter().all(|output| *output == first) {
             return Ok((fallback(first), 0.0));
         }
-        // A warm start can stay in a poor optimum, so now and then the fit also starts afresh.
-        let afresh = has_grown_by_a_third(fitted, data.len());
-        let starts = self.starts(&sample, (fitted > 0).then_some(last), afresh, noise_sd);
+        let starts = self.starts(&sample, last, afresh, noise_sd);
         let fit = |start: Start| match start.values.shape {
             Shape::Process { .. } if self.selects => {
                 selection::select(self, start, &sample, noise_sd)
