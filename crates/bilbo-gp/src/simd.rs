@@ -5,6 +5,8 @@ use pulp::{Simd, WithSimd};
 
 /// Points handled together: a whole number of vectors on every instruction set.
 pub(crate) const WIDTH: usize = 32;
+/// So few points would leave most of a block empty.
+pub(crate) const FEW: usize = 12;
 
 /// Rows of [`WIDTH`] values, each starting on a cache line.
 pub(crate) struct Panel {

@@ -142,13 +142,14 @@ proptest! {
 fn a_prediction_does_not_depend_on_its_batch() {
     let posterior = prior(Family::Matern52, false).condition(&data(37, 0)).unwrap();
     let at = points(5000, 1);
-    let (all, few) =
-        (posterior.predict(at.view()), posterior.predict(at.slice(s![4001..4004, ..])));
-    let (all, few) = (all.unwrap(), few.unwrap());
-    assert_eq!(
-        (&all.mean[4001..4004], &all.variance[4001..4004]),
-        (&few.mean[..], &few.variance[..])
-    );
+    let all = posterior.predict(at.view()).unwrap();
+    for end in 4002..4070 {
+        let few = posterior.predict(at.slice(s![4001..end, ..])).unwrap();
+        assert_eq!(
+            (&all.mean[4001..end], &all.variance[4001..end]),
+            (&few.mean[..], &few.variance[..])
+        );
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::error::{Error, same_size};
 use crate::kernel::Kernel;
 use crate::likelihood::inner;
 use crate::posterior::Posterior;
-use crate::simd::{Panel, WIDTH, column_squares, combine_rows};
+use crate::simd::{FEW, Panel, WIDTH, column_squares, combine_rows};
 
 /// Points in one thread's share of a large batch.
 const CHUNK: usize = 64 * WIDTH;
@@ -184,16 +184,25 @@ impl<K: Kernel> Posterior<K> {
         let inputs = self.data.inputs().slice_move(s![..count, ..]);
         let run = |(chunk, (first, second)): (usize, (&mut [f64], &mut [f64]))| {
             let mut panel = Panel::zeros(count);
-            // A short last block keeps stale rows, so that every block takes the full-width path.
-            let mut block = Array2::zeros((WIDTH, points.ncols()));
             let outputs = first.chunks_mut(WIDTH).zip(second.chunks_mut(WIDTH));
             for (index, (first, second)) in outputs.enumerate() {
                 let start = chunk * CHUNK + index * WIDTH;
                 let source = points.slice(s![start..start + first.len(), ..]);
-                block.slice_mut(s![..first.len(), ..]).assign(&source);
                 let out = ArrayViewMut2::from_shape((count, WIDTH), panel.values())
                     .expect("the panel has a row for each input");
-                self.gp.kernel.covariances(inputs, block.view(), out);
+                if (FEW + 1..WIDTH).contains(&first.len()) {
+                    // Repeating a point is quicker than writing to part of each row.
+                    let padded = Array2::from_shape_fn((WIDTH, points.ncols()), |(row, axis)| {
+                        source[[row.min(first.len() - 1), axis]]
+                    });
+                    self.gp.kernel.covariances(inputs, padded.view(), out);
+                } else {
+                    self.gp.kernel.covariances(
+                        inputs,
+                        source,
+                        out.slice_move(s![.., ..first.len()]),
+                    );
+                }
                 visit(panel.values(), first, second);
             }
         };

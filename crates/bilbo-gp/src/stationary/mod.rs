@@ -173,7 +173,11 @@ impl Kernel for Stationary {
     }
 
     fn covariances(&self, left: ArrayView2<f64>, right: ArrayView2<f64>, out: ArrayViewMut2<f64>) {
-        let (left, right, out) = (left.view(), right.view(), out.reborrow());
+        let (mut left, mut right, mut out) = (left.view(), right.view(), out.reborrow());
+        // Blocks are made of the right-hand points. The kernel is symmetric to the last bit.
+        if right.nrows() <= crate::simd::FEW && left.nrows() > right.nrows() {
+            (left, right, out) = (right, left, out.reversed_axes());
+        }
         pulp::Arch::new().dispatch(batch::Covariances { kernel: self, left, right, out });
     }
 
