@@ -185,18 +185,10 @@ mod tests {
     fn model() -> (BuiltIn, Space) {
         let space = Space::new(vec![Axis::continuous()], vec![Axis::continuous()]).unwrap();
         let modelling = Modelling {
-            always_compress: false,
-            compress_raw: false,
-            warping: false,
-            output_warping: false,
-            uneven_noise: false,
-            nugget: false,
             kernel_choice: true,
-            polynomials: false,
-            additive: false,
             large_data: true,
-            variable_selection: false,
             length_scale_sd: 0.75,
+            ..Modelling::PLAIN
         };
         (BuiltIn::new(GpSettings::default(), modelling, &space).unwrap(), space)
     }
